@@ -1,0 +1,1 @@
+"""Steps of a job. Each takes an iterator of frames and yields frames."""

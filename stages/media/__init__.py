@@ -1,0 +1,1 @@
+"""Containers, codecs and colour, shared by the decode and encode stages."""
