@@ -1,0 +1,1 @@
+"""Data and training for the weights in models/weights. Not installed."""
