@@ -1,0 +1,37 @@
+"""What a run did: the lens on each frame, and where the time went."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..stages.frame import Frame
+from .files import write_whole
+
+
+@dataclass
+class Report:
+    output: str
+    frames: list[dict[str, float]] = field(default_factory=list)
+    """`time`, `focus` and `blur` of each frame in the range."""
+    cuts: list[float] = field(default_factory=list)
+    """When each shot after the first begins."""
+    seconds: dict[str, float] = field(default_factory=dict)
+    """Each stage's working time. Stages overlap, so these add up to more than the run took."""
+
+    def watch(self, frames: Iterator[Frame], start: int) -> Iterator[Frame]:
+        """Pass frames through, noting those from `start` on."""
+        for frame in frames:
+            if frame.index >= start:
+                if self.frames and frame.motion and frame.motion.cut:
+                    self.cuts.append(frame.time)
+                lens = {"time": frame.time, "focus": frame.focus, "blur": frame.blur}
+                self.frames.append({key: round(float(value), 6) for key, value in lens.items()})
+            yield frame
+
+    def save(self, path: Path) -> None:
+        seconds = {name: round(spent, 3) for name, spent in self.seconds.items()}
+        content = {"frames": self.frames, "cuts": self.cuts, "seconds": seconds}
+        write_whole(path, json.dumps(content, indent=1).encode() + b"\n")

@@ -1,0 +1,137 @@
+"""Running one job to a file: `render`, and its sibling `depth`."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..models.errors import InputError
+from ..stages.encode import Output, encode
+from ..stages.frame import Frame
+from ..stages.view import disparity_maps
+from .chain import Chain
+from .files import check_writable
+from .job import Job
+from .plan import Plan, default_output, make_plan, readable
+from .report import Report
+from .runner import Runner
+
+Progress = Callable[[int, int], None]
+"""Called with the frames done and the frames in all."""
+
+log = logging.getLogger("focuspull")
+
+
+@dataclass
+class Options:
+    """How a job is run, as opposed to what it makes."""
+
+    overwrite: bool = False
+    report: Path | None = None
+    progress: Progress | None = None
+    cancel: threading.Event | None = None
+    """Setting it ends the run with `runner.Stopped`."""
+    keep: tuple[Path, ...] = ()
+    """Files besides the inputs that no output may replace."""
+
+    def check(self, plan: Plan, outputs: Iterable[Path]) -> None:
+        outputs, inputs = list(outputs), [*plan.inputs(), *self.keep]
+        check_writable(outputs, inputs, self.overwrite)
+        if self.report:
+            check_writable([*outputs, self.report], inputs, overwrite=True)
+            if not _is_report(self.report):
+                check_writable([self.report], inputs, self.overwrite)
+
+    def follow(self, frames: Iterator[Frame], start: int, stop: int) -> None:
+        """Draw all of `frames`, which is what makes the stages run."""
+        for frame in frames:
+            if self.progress:
+                self.progress(frame.index + 1 - start, stop - start)
+
+    def finish(self, report: Report, runner: Runner[Frame]) -> Report:
+        report.seconds = runner.seconds
+        if self.report:
+            report.save(self.report)
+        return report
+
+
+def render(
+    job: Job, *, overwrite: bool = False, report: str | os.PathLike[str] | None = None
+) -> str:
+    """Render `job`, and return the output's path.
+
+    Raises `InputError`, a `ValueError`, for anything that the job's author can fix.
+    """
+    return render_job(job, Options(overwrite, Path(report) if report else None)).output
+
+
+def render_job(job: Job, options: Options) -> Report:
+    with planned(job) as plan:
+        return render_plan(plan, options)
+
+
+def render_plan(plan: Plan, options: Options) -> Report:
+    output = picture_output(plan)
+    options.check(plan, output.files())
+    report = Report(output_path(plan.job))
+    resume_at = output.resume_at
+    if resume_at > plan.start:
+        log.warning("going on from frame %d, where the last run stopped", resume_at)
+    with Runner[Frame](options.cancel) as runner:
+        chain = Chain(plan, runner)
+        # Stored frames are focused again, from cached depth, so the lens joins without a jump.
+        frames = report.watch(chain.focus(chain.disparity()), plan.start)
+        frames = chain.render(since(frames, resume_at))
+        frames = runner.stage("encode", encode(frames, output))
+        options.follow(frames, plan.start, plan.stop)
+    return options.finish(report, runner)
+
+
+def export_depth(job: Job, options: Options) -> Report:
+    with planned(job) as plan:
+        path = output_path(job, "depth", ".png" if plan.clip.kind == "still" else ".mkv")
+        output = Output(plan.clip, path, job.encode, plan.start, plan.stop, content="disparity")
+        options.check(plan, output.files())
+        report = Report(path)
+        with Runner[Frame](options.cancel) as runner:
+            chain = Chain(plan, runner)
+            frames = chain.disparity()
+            if options.report:
+                frames = report.watch(chain.focus(frames), plan.start)
+            frames = runner.stage("render", disparity_maps(since(frames, plan.start)))
+            options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
+        return options.finish(report, runner)
+
+
+@contextlib.contextmanager
+def planned(job: Job) -> Iterator[Plan]:
+    if job.input == "-" and not job.output:
+        raise InputError("a piped input has no name to lend; add -o OUT")
+    with readable(job.input) as source:
+        yield make_plan(dataclasses.replace(job, input=source))
+
+
+def output_path(job: Job, kind: str = "focuspull", suffix: str | None = None) -> str:
+    return str(job.output) if job.output else default_output(str(job.input), kind, suffix)
+
+
+def picture_output(plan: Plan) -> Output:
+    path = output_path(plan.job)
+    return Output(plan.clip, path, plan.job.encode, plan.start, plan.stop, key=plan.key)
+
+
+def since(frames: Iterator[Frame], start: int) -> Iterator[Frame]:
+    return (frame for frame in frames if frame.index >= start)
+
+
+def _is_report(path: Path) -> bool:
+    """An earlier report may be replaced unasked; any other file may not."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return file.read(12) == b'{\n "frames":'
+    return False
