@@ -1,0 +1,153 @@
+"""Which pixels belong to the thing at a point or in a box, told apart by their disparity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from .scene import Box, Scene, box_around, centre_and_size, clip_box, quantiles, sample_places
+
+STANDS_OUT = 0.025
+"""The least prominence of a thing, as opposed to a patch of floor or wall."""
+
+PATCH = 0.16
+"""Side of the patch followed on a floor or wall, as a share of the picture's short side."""
+
+LARGEST_PART = 0.5
+"""Side of the largest part of a thing that is followed for a point, likewise."""
+
+_BINS = 100
+_SAMPLES = (48, 48)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A thing on one frame: what lies in `box` between two disparities."""
+
+    box: Box
+    farthest: float
+    nearest: float
+    point: tuple[float, float] | None = None
+    """The very spot to focus on, where one was given."""
+
+
+def prominence(disparity: np.ndarray, one_sided: float = 0.3) -> np.ndarray:
+    """How much nearer each pixel is than the farthest things to its left and to its right.
+
+    A floor or a table runs across its rows and so has none, however near it is. What the side of
+    the picture cuts off stands out on one side only, which counts for the share `one_sided`.
+    """
+    left = np.minimum.accumulate(disparity, axis=1)
+    right = np.minimum.accumulate(disparity[:, ::-1], axis=1)[:, ::-1]
+    both = disparity - np.maximum(left, right)
+    return np.maximum(both, one_sided * (disparity - np.minimum(left, right)))
+
+
+def body_at(grid: np.ndarray, relief: np.ndarray, column: int, row: int) -> np.ndarray | None:
+    """The mask of the thing at one cell of a disparity grid whose prominence is `relief`.
+
+    It spreads over smooth surface, and stops at depth edges and where the thing meets the ground.
+    None if nothing stands out there.
+    """
+    height = float(relief[row, column])
+    if height < STANDS_OUT:
+        return None
+    reach = min(0.55 * height + 0.01, 0.25)
+    barred = (relief < 0.3 * height) | (np.abs(grid - grid[row, column]) > reach)
+    mask = np.pad(barred.astype(np.uint8), 1)
+    step = float(np.clip(0.12 * height, 0.012, 0.03))
+    flags = 4 | cv2.FLOODFILL_MASK_ONLY | 2 << 8
+    cv2.floodFill(grid, mask, (column, row), (0,), (step,), (step,), flags)
+    return mask[1:-1, 1:-1] == 2
+
+
+def bounds(scene: Scene, mask: np.ndarray) -> Box:
+    """The box round a mask on the grid."""
+    x, y, width, height = cv2.boundingRect(mask.astype(np.uint8))
+    cell = centre_and_size(scene.window)[1] / scene.grid_shape
+    size = cell * (width, height)
+    return box_around(scene.window[:2] + cell * (x, y) + size / 2, size)
+
+
+def cell_at(scene: Scene, place: np.ndarray) -> tuple[int, int]:
+    """Column and row of the grid's cell nearest to `place`."""
+    share = (place - scene.window[:2]) / centre_and_size(scene.window)[1]
+    column, row = np.clip(share * scene.grid_shape, 0, np.subtract(scene.grid_shape, 1))
+    return int(column), int(row)
+
+
+def subject_at(scene: Scene, point: tuple[float, float]) -> Subject:
+    """The thing under a point; of a large thing, the part round the point."""
+    place = np.clip(point, np.add(scene.window[:2], 0.004), np.subtract(scene.window[2:], 0.004))
+    spot = (float(place[0]), float(place[1]))
+    level = float(np.median(scene.depths(box_around(place, 0.008 * scene.short_side), (3, 3))))
+    column, row = cell_at(scene, place)
+    body = body_at(scene.grid, prominence(scene.grid), column, row)
+    # The grid is coarse: a thin thing may fall between its cells.
+    if body is None or body.sum() < 6 or abs(scene.grid[row, column] - level) > 0.04:
+        patch = clip_box(box_around(place, PATCH * scene.short_side), scene.window)
+        return Subject(patch, level - 0.04, level + 0.04, spot)
+    part = clip_box(bounds(scene, body), box_around(place, LARGEST_PART * scene.short_side))
+    depths = scene.grid[body]
+    return Subject(part, min(float(depths.min()), level), max(float(depths.max()), level), spot)
+
+
+def subject_in(scene: Scene, box: Box) -> Subject:
+    """The thing in a box: the layer of depth that is common inside it and rare just outside."""
+    centre, size = centre_and_size(clip_box(box, scene.window))
+    size = np.maximum(size, 0.02 * scene.short_side)
+    box, surround = box_around(centre, size), box_around(centre, 1.5 * size)
+    x, y = sample_places((-1.5, -1.5, 1.5, 1.5), _SAMPLES)
+    within = (np.abs(y) < 1)[:, None] & (np.abs(x) < 1)
+    central = np.exp(-(y[:, None] ** 2 + x**2))
+    depths = scene.depths(surround, _SAMPLES)
+    seen = scene.inside(surround, _SAMPLES)
+    inner = _density(depths, within * central)
+    outer = _density(depths, ~within & seen)
+    own = inner / (inner + outer + 1e-6)
+    peak = int(np.argmax(_smooth(inner * own**3, 2.0)))
+
+    # The layer runs from the peak to where the surroundings take over, or to a gap in depth.
+    belongs = (own > min(0.5, 0.8 * own[peak])) & (inner > 0.02 * inner[peak])
+    first = last = peak
+    while first > 0 and belongs[first - 1]:
+        first -= 1
+    while last < _BINS and belongs[last + 1]:
+        last += 1
+    return Subject(box, (first - 1) / _BINS, (last + 1) / _BINS)
+
+
+def depth_range(scene: Scene, place: np.ndarray, level: float) -> tuple[float, float] | None:
+    """The farthest and nearest disparity of the whole thing at `place`, if it lies at `level`."""
+    column, row = cell_at(scene, place)
+    if abs(scene.grid[row, column] - level) > 0.06:
+        return None
+    body = body_at(scene.grid, prominence(scene.grid), column, row)
+    if body is None:
+        return None
+    # An estimated map slopes off toward the background along the outline.
+    core = cv2.erode(body.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
+    if not core.any():
+        return None
+    farthest, nearest = np.quantile(scene.grid[core], (0.04, 0.97))
+    return float(farthest), float(nearest)
+
+
+def extreme(scene: Scene, nearest: bool) -> tuple[float, float, float]:
+    """The least, middle and most disparity of the nearest or farthest thing, specks aside."""
+    depths = cv2.medianBlur(scene.grid, 3)
+    end = np.quantile(depths, 0.995 if nearest else 0.005)
+    low, middle, high = quantiles(depths, np.abs(depths - end) < 0.06, (0.02, 0.5, 0.98))
+    return low, middle, high
+
+
+def _density(depths: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    bins = np.rint(np.clip(depths, 0, 1) * _BINS).astype(np.intp).ravel()
+    counts = np.bincount(bins, weights.ravel(), _BINS + 1)
+    return _smooth(counts / max(counts.sum(), 1e-6), 1.0)
+
+
+def _smooth(counts: np.ndarray, sigma: float) -> np.ndarray:
+    return cv2.GaussianBlur(counts[None], (0, 1), sigma, borderType=cv2.BORDER_CONSTANT)[0]

@@ -1,0 +1,240 @@
+"""Follow one subject from frame to frame, and read its distance from its own pixels.
+
+Optical flow predicts where the subject went, and its appearance corrects that so that errors do
+not add up. While it is hidden nothing is learnt and nothing is read: its box coasts, and a
+widening area is searched for it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from .appearance import AROUND, BOX, MARGIN, SIDE, Appearance, Patch, correlation, coverage
+from .scene import Box, Scene, box_around, centre_and_size, clip_box, quantiles, sample_places
+from .subject import Subject, depth_range
+
+MEMORY = 0.3
+"""Seconds over which the subject's pattern is renewed."""
+
+VISIBLE = 0.3
+"""The share of the subject that must be in sight for its distance to be read."""
+
+SAME_PATTERN = 0.75
+"""A correlation that settles the matter, whatever the depth map says."""
+
+COAST = 1.5
+"""Seconds for which a hidden subject is taken to keep its course."""
+
+_X, _Y = np.meshgrid(*sample_places((-0.5, -0.5, 0.5, 0.5), (SIDE, SIDE)))
+_OFFSETS = np.stack([_X, _Y], axis=-1)
+"""Each sample's place in the box, from its centre, in box sizes."""
+_CENTRAL = np.exp(-2.5 * (_X**2 + _Y**2))
+
+
+@dataclass(frozen=True)
+class Sighting:
+    box: Box
+    disparity: float
+    farthest: float
+    nearest: float
+
+
+class Tracker:
+    def __init__(self, scene: Scene, subject: Subject) -> None:
+        self._centre, self._size = centre_and_size(subject.box)
+        self._size = np.maximum(self._size, 0.02 * scene.short_side)
+        self._spot = None if subject.point is None else (subject.point - self._centre) / self._size
+        self._velocity = np.zeros(2)
+        """Fractions of the picture a second, less the camera's share."""
+        patch = self._patch(scene)
+        self._look = Appearance(patch, subject)
+        likelihood = self._look.likelihood(patch)
+        self._usual = self._mean(likelihood[BOX])
+        """The mean likelihood of the subject's pixels when all are in sight."""
+        self._spread = _spread(likelihood)
+        self._weights = self._look.mask
+        """The samples that were on the subject and in sight in the last frame."""
+        self._searches = 0
+        self.hidden_for = 0.0
+        """Seconds since the subject was last seen."""
+        self.last = self._read(scene, patch)
+        """The latest sighting."""
+
+    def update(self, scene: Scene, seconds: float) -> Sighting | None:
+        """Follow the subject into the next frame, `seconds` later. None if it is not in sight."""
+        seconds = max(seconds, 1e-3)
+        before = self._centre + scene.camera_step
+        coasted = before + self._velocity * seconds * (self.hidden_for < COAST)
+        if self.hidden_for:
+            self._centre = coasted
+            match = self._search(scene)
+        else:
+            self._ride_flow(scene, coasted)
+            match = self._align(scene)
+
+        patch = self._patch(scene) if match is not None else None
+        if patch is None or match is None or not self._confirm(patch, match):
+            self._centre = coasted
+            self.hidden_for += seconds
+            return None
+
+        likelihood = self._look.likelihood(patch)
+        clear = self._mean(patch.inside[BOX] & ~self._look.in_front(patch.depths[BOX]))
+        rate = 1 - float(np.exp(-seconds / MEMORY))
+        self._weights = self._look.mask * likelihood[BOX]
+        self._look.settle(patch.depths[BOX], self._weights, 0.5 * rate * (clear > 0.8))
+        if not self.hidden_for and clear > 0.7:
+            self._velocity += rate * ((self._centre - before) / seconds - self._velocity)
+        self.hidden_for, self._searches = 0.0, 0
+        self.last = self._read(scene, patch)
+        if clear > 0.6:
+            self._look.learn(patch, rate)
+        if clear > 0.85:
+            self._usual += 0.3 * rate * (self._mean(likelihood[BOX]) - self._usual)
+            self._resize(scene, (_spread(likelihood) / self._spread) ** rate)
+        return self.last
+
+    def _ride_flow(self, scene: Scene, guess: np.ndarray) -> None:
+        """Move and scale the box as the subject's pixels moved."""
+        start = self._centre
+        self._centre = guess
+        # The flow is stored where pixels arrive, so it is read at a guess that it then improves.
+        for last_pass in (False, True):
+            box = box_around(self._centre, self._size)
+            steps, trust = scene.steps(box, (SIDE, SIDE))
+            in_layer = self._look.in_layer(scene.depths(box, (SIDE, SIDE)))
+            weights = self._weights * _CENTRAL * trust * (in_layer + 0.02)
+            if weights.sum() < 0.03 * (self._weights * _CENTRAL).sum():
+                return
+            step = np.array([quantiles(steps[..., axis], weights, (0.5,))[0] for axis in (0, 1)])
+            self._centre = start + step
+            if last_pass:
+                rest = (steps - step) / self._size
+                weights = weights / (1 + (rest**2).sum(-1) / 0.03**2)
+                arms = _OFFSETS - np.tensordot(weights, _OFFSETS, 2) / weights.sum()
+                leverage = (weights * (arms**2).sum(-1)).sum() + 1e-6
+                growth = (weights * (arms * rest).sum(-1)).sum() / leverage
+                self._resize(scene, 1 + np.clip(growth, -0.1, 0.1))
+
+    def _align(self, scene: Scene) -> float:
+        """Shift the box to the best match close by, and return the pattern's correlation there."""
+        look, patch = self._look, self._patch(scene)
+        hidden = look.in_front(patch.depths) | ~patch.inside
+        match = correlation(patch.lab, look.pattern, look.mask * _CENTRAL * (1.01 - hidden[BOX]))
+        # What is hidden speaks neither for a place nor against it, or an occluder would push the
+        # box along in front of it.
+        likelihood = np.where(hidden, 0.7 * self._usual, look.likelihood(patch))
+        fill = coverage(likelihood, look.mask) / self._usual
+        x, y = _shifts(match)
+        score = match + fill - 2.0 * (x**2 + y[:, None] ** 2)
+        _, _, _, (column, row) = cv2.minMaxLoc(score)
+        between = np.array([_vertex(score[row], column), _vertex(score[:, column], row)]) / SIDE
+        self._centre = self._centre + np.add((x[column], y[row]), between) * self._size
+        return float(match[row, column])
+
+    def _search(self, scene: Scene) -> float | None:
+        """Look for the hidden subject. If it is found, move there and return the correlation."""
+        self._searches += 1
+        brief = self.hidden_for < COAST
+        if self._searches % (2 if brief else 6) and self._searches > 2:
+            return None
+        reach = 0.6 * self._size + 0.35 * self.hidden_for * scene.short_side
+        margin = np.minimum(np.ceil(reach / self._size * SIDE), 2.5 * SIDE).astype(int)
+        shape = SIDE + 2 * margin
+        extent = self._size * shape / SIDE
+        # A subject that left the picture is awaited at the side where it left.
+        slack = np.maximum(centre_and_size(scene.window)[1] + self._size - extent, 0) / 2
+        middle = centre_and_size(scene.window)[0]
+        centre = np.clip(self._centre, middle - slack, middle + slack)
+        patch = Patch.cut(scene, box_around(centre, extent), (int(shape[0]), int(shape[1])))
+
+        look = self._look
+        match = np.maximum(
+            correlation(patch.lab, look.pattern, look.mask * _CENTRAL),
+            correlation(patch.lab, look.first_look[0], look.first_look[1] * _CENTRAL),
+        )
+        colour = np.minimum(coverage(look.in_colour(patch), look.mask) / self._usual, 1)
+        fill = np.minimum(coverage(look.likelihood(patch), look.mask) / self._usual, 1)
+        x, y = _shifts(match)
+        x, y = centre[0] + x * self._size[0], centre[1] + y * self._size[1]
+        astray = np.hypot(
+            (x - self._centre[0]) / reach[0], (y[:, None] - self._centre[1]) / reach[1]
+        )
+        # Soon after and near its course, colour and depth are proof enough. Later, or at another
+        # depth, only the pattern tells the subject from its like.
+        by_layer = (fill > 0.6) & (match + fill > (0.95 + 0.4 * astray if brief else 1.5))
+        by_pattern = (match > SAME_PATTERN + 0.05) & (colour > 0.7)
+        score = (match + fill + 2 - 0.4 * np.minimum(astray, 2)) * (by_layer | by_pattern)
+        _, best, _, (column, row) = cv2.minMaxLoc(score)
+        if best <= 0:
+            return None
+        self._centre = np.array([x[column], y[row]])
+        return float(match[row, column])
+
+    def _confirm(self, patch: Patch, match: float) -> bool:
+        """Whether enough of the subject is in the box. Follows a jump of its whole depth."""
+        look = self._look
+        if self._mean(look.likelihood(patch)[BOX]) > 0.6 * self._usual:
+            return True
+        weights = look.mask * _CENTRAL * patch.inside[BOX]
+        if match > 0 and self._mean(patch.inside[BOX]) > 0.6:
+            whole = float(correlation(patch.lab[BOX], look.pattern, weights)[0, 0])
+            if whole > SAME_PATTERN or (self.hidden_for and match > SAME_PATTERN):
+                difference = np.abs(patch.lab[BOX] - look.pattern).sum(-1)
+                look.settle(patch.depths[BOX], weights / (1 + (difference / 20) ** 2), 0.0)
+                return True
+        return self._mean(look.likelihood(patch)[BOX]) > VISIBLE * self._usual
+
+    def _read(self, scene: Scene, patch: Patch) -> Sighting:
+        depths = patch.depths[BOX]
+        own = self._look.mask * self._look.likelihood(patch)[BOX]
+        farthest, nearest = quantiles(depths, own, (0.05, 0.96))
+        if self._spot is None:
+            weights = own * _CENTRAL
+        else:
+            away = (_OFFSETS - self._spot) * self._size / scene.short_side
+            closeness = 1 / (1 + (away**2).sum(-1) / 0.025**2) ** 3
+            weights = self._look.in_layer(depths) * self._look.mask * closeness
+        (disparity,) = quantiles(depths, weights, (0.5,))
+        if self._spot is not None:
+            # The box may hold only a part of the thing, and all of it must be sharp.
+            whole = depth_range(scene, self._centre + self._spot * self._size, disparity)
+            farthest, nearest = whole or (farthest, nearest)
+        box = clip_box(box_around(self._centre, self._size), (0.0, 0.0, 1.0, 1.0))
+        return Sighting(box, disparity, min(farthest, disparity), max(nearest, disparity))
+
+    def _patch(self, scene: Scene) -> Patch:
+        return Patch.cut(scene, box_around(self._centre, self._size * AROUND[0] / SIDE))
+
+    def _mean(self, values: np.ndarray) -> float:
+        """The mean over the subject's own samples."""
+        return max(float((values * self._look.mask).sum() / self._look.mask.sum()), 1e-3)
+
+    def _resize(self, scene: Scene, factor: np.ndarray) -> None:
+        self._size = np.clip(self._size * factor, 0.02 * scene.short_side, 1.0)
+
+
+def _shifts(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shift, in box sizes, that each column and each row of a map of scores stands for."""
+    rows, columns = scores.shape
+    return (np.arange(columns) - columns // 2) / SIDE, (np.arange(rows) - rows // 2) / SIDE
+
+
+def _vertex(scores: np.ndarray, peak: int) -> float:
+    """How far from `peak` a parabola through it and its neighbours is highest."""
+    if not 0 < peak < len(scores) - 1:
+        return 0.0
+    left, top, right = scores[peak - 1 : peak + 2]
+    return float((right - left) / (2 * (2 * top - left - right) + 1e-9))
+
+
+def _spread(likelihood: np.ndarray) -> np.ndarray:
+    """The width and height of the likely samples in and just round the box, as deviations."""
+    rim = MARGIN // 2
+    near_box = likelihood[rim:-rim, rim:-rim] ** 2 + 1e-6
+    places = np.arange(len(near_box))
+    profiles = near_box.sum(0), near_box.sum(1)
+    return np.sqrt([np.cov(places, aweights=profile, bias=True) + 1 for profile in profiles])

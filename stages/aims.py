@@ -1,0 +1,203 @@
+"""Turn a measured focus target into a distance, frame after frame within one shot."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..models.detector import Detection, detect
+from ..models.errors import InputError
+from ..models.optics import DampedRing
+from ..models.saliency import Candidate, candidates, own_movement
+from ..models.scene import Scene, box_around, centre_and_size, clip_box
+from ..models.subject import Subject, extreme, subject_at, subject_in
+from ..models.tracker import Tracker
+from .cues import EASES, Target
+from .frame import WHOLE_PICTURE, Box, Frame
+
+LAG = 0.22
+"""Seconds by which the lens trails a moving subject. Less would let the depth's noise through."""
+
+GIVEN_LAG = 0.1
+"""The same with the user's own map, which needs less damping and gets no sharp zone."""
+
+ZONE_LAG = 0.6
+"""The sharp zone changes the blur of the whole picture, so it moves more slowly than the focus."""
+
+ZONE_MARGIN = 0.01
+WIDEST_ZONE = 0.2
+
+SECOND_LOOK = 0.3
+"""Seconds into a shot at which `auto` checks its choice against what has moved since."""
+
+PATIENCE = 1.5
+"""Seconds for which `auto` waits for a lost subject before it chooses another."""
+
+CHANGE_OVER = 0.8
+"""Seconds that `auto` takes to pull from one subject to the next."""
+
+
+class Held:
+    """A distance that is read once."""
+
+    def __init__(self, focus: float, farthest: float, nearest: float) -> None:
+        self.focus = focus
+        self.zone = _zone(focus, farthest, nearest)
+        self.subject: Box | None = None
+
+    def advance(self, frame: Frame, seconds: float) -> None:
+        pass
+
+
+class Following:
+    """The distance of one subject, through a damped lens. It holds while the subject is unseen."""
+
+    def __init__(self, frame: Frame, subject: Subject) -> None:
+        self.tracker = Tracker(_scene(frame), subject)
+        seen = self.tracker.last
+        self.focus = seen.disparity
+        self.zone = _zone(seen.disparity, seen.farthest, seen.nearest)
+        self.subject: Box | None = seen.box
+        self._ring = DampedRing(self.focus, GIVEN_LAG if frame.given else LAG)
+        self._zone_ring = DampedRing(self.zone, ZONE_LAG)
+
+    def advance(self, frame: Frame, seconds: float) -> None:
+        seen = self.tracker.update(_scene(frame), seconds)
+        self.subject = seen.box if seen else None
+        last = self.tracker.last
+        self.focus = self._ring.advance(last.disparity, seconds)
+        # Measured from where the lens is, the zone also covers the lens's lag.
+        self.zone = self._zone_ring.advance(_zone(self.focus, last.farthest, last.nearest), seconds)
+
+
+class MainSubject:
+    """`auto`: choose a subject and stay with it for as long as it is there."""
+
+    def __init__(self, frame: Frame) -> None:
+        scene = _scene(frame)
+        found = candidates(scene)
+        self._following = Following(frame, found[0].subject if found else _middle(scene))
+        self._chosen = bool(found)
+        self._age = 0.0
+        self._next_look: float = SECOND_LOOK
+        self._settled = False
+        self._movement: list[np.ndarray] = []
+        self.focus, self.zone = self._following.focus, self._following.zone
+        self.subject = self._following.subject
+        self._left = (-CHANGE_OVER, self.focus, self.zone)
+        """When the last subject was given up, and the focus and zone at that moment."""
+
+    def advance(self, frame: Frame, seconds: float) -> None:
+        self._age += seconds
+        self._following.advance(frame, seconds)
+        hidden_for = self._following.tracker.hidden_for
+        if self._settled and self._chosen and hidden_for < PATIENCE - SECOND_LOOK:
+            self._next_look, self._movement = self._age + SECOND_LOOK, []
+        else:
+            if self._age > self._next_look - SECOND_LOOK:
+                self._movement.append(own_movement(_scene(frame), seconds))
+            if self._age >= self._next_look:
+                self._look_again(frame)
+
+        since, focus, zone = self._left
+        share = EASES["smooth"](min((self._age - since) / CHANGE_OVER, 1.0))
+        self.focus = (1 - share) * focus + share * self._following.focus
+        self.zone = (1 - share) * zone + share * self._following.zone
+        self.subject = self._following.subject
+
+    def _look_again(self, frame: Frame) -> None:
+        scene = _scene(frame)
+        movement = [each for each in self._movement if each.shape == scene.grid.shape]
+        found = candidates(scene, np.mean(movement, axis=0) if movement else None)
+        self._settled, self._movement = True, []
+        self._next_look = self._age + 2 * SECOND_LOOK
+        if found and self._outshone(found):
+            self._left = (self._age, self.focus, self.zone)
+            self._following, self._chosen = Following(frame, found[0].subject), True
+
+    def _outshone(self, found: list[Candidate]) -> bool:
+        tracker = self._following.tracker
+        if not self._chosen or tracker.hidden_for > PATIENCE - SECOND_LOOK:
+            return True
+        seen = tracker.last
+        own = [
+            each.score
+            for each in found
+            if _overlap(each.subject.box, seen.box) > 0.2
+            and each.subject.farthest - 0.02 <= seen.disparity <= each.subject.nearest + 0.02
+        ]
+        return not tracker.hidden_for and found[0].score > 1.6 * max(own, default=0.0)
+
+
+Aim = Held | Following | MainSubject
+
+
+def take_aim(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
+    """Read `target` on this frame. A name that is not found is an error if it is `required`."""
+    scene = _scene(frame)
+    aim: Aim
+    if target.kind in ("near", "far"):
+        farthest, focus, nearest = extreme(scene, target.kind == "near")
+        return Held(focus, farthest, nearest)
+    if target.kind == "point":
+        aim = Following(frame, subject_at(scene, target.value))
+    elif target.kind == "box":
+        aim = Following(frame, subject_in(scene, target.value))
+    elif target.kind == "name" and (box := _find(target.value, frame, device, required)):
+        aim = Following(frame, subject_in(scene, box))
+    else:
+        aim = MainSubject(frame)
+    if track:
+        return aim
+    held = Held(aim.focus, aim.focus, aim.focus)
+    held.zone = aim.zone
+    return held
+
+
+def _find(name: str, frame: Frame, device: str, required: bool) -> Box | None:
+    things = detect(frame.thumb, device)
+    for thing in things:
+        if thing.name == name:
+            return thing.box
+    missing = f"focus: no {name} found at {frame.time:.2f} s (frame {frame.index}); {_seen(things)}"
+    if required:
+        raise InputError(
+            f"{missing}. {'Name one of those, move' if things else 'Move'} the cue, or give a"
+            " point [x, y]"
+        )
+    logging.getLogger("focuspull").warning("%s. Focusing on the main subject instead", missing)
+    return None
+
+
+def _seen(things: Sequence[Detection]) -> str:
+    counts = Counter(thing.name for thing in things)
+    names = [name if count == 1 else f"{name} ({count})" for name, count in counts.items()]
+    return f"seen there: {', '.join(names) or 'nothing with a COCO name'}"
+
+
+def _scene(frame: Frame) -> Scene:
+    if frame.disparity is None:
+        raise ValueError(f"frame {frame.index} reached the focus stage without disparity")
+    disparity = np.asarray(frame.disparity, np.float32)
+    if frame.motion is None:
+        return Scene(frame.thumb, disparity)
+    return Scene(frame.thumb, disparity, frame.motion.flow, frame.motion.trust, frame.motion.window)
+
+
+def _middle(scene: Scene) -> Subject:
+    """What to focus on when nothing stands out, as in a landscape."""
+    centre, size = centre_and_size(scene.window)
+    return subject_in(scene, clip_box(box_around(centre, 0.3 * size), WHOLE_PICTURE))
+
+
+def _zone(focus: float, farthest: float, nearest: float) -> float:
+    return min(max(focus - farthest, nearest - focus) + ZONE_MARGIN, WIDEST_ZONE)
+
+
+def _overlap(one: Box, other: Box) -> float:
+    """The share of the smaller box that lies in the larger."""
+    areas = [np.prod(centre_and_size(box)[1]) for box in (clip_box(one, other), one, other)]
+    return float(areas[0] / max(min(areas[1:]), 1e-9))

@@ -1,0 +1,226 @@
+"""Play the focus and blur cues: set each frame's focus, blur, sharp zone and subject."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+from ..models.errors import InputError
+from .cues import (
+    MAX_BLUR,
+    TIME_TOLERANCE,
+    Blur,
+    CameraSettings,
+    Cue,
+    Target,
+    parse_blur,
+    parse_target,
+)
+from .frame import Box, Frame
+
+_AUTO = Target("auto")
+_READ_ON_ITS_FRAME = ("point", "box", "name")
+
+
+@dataclass
+class FocusSettings:
+    focus: list[Cue] = field(default_factory=list)
+    """No cues means `auto`."""
+    blur: list[Cue] = field(default_factory=list)
+    """No cues means no blur."""
+    camera: CameraSettings = field(default_factory=CameraSettings)
+    sharp_zone: float | None = None
+    """None: 0 with the user's own map, and otherwise enough to keep the subject sharp all over."""
+    source_lines: int = 1080
+    """The source's short side, which blur in `px` refers to."""
+    device: str = "cpu"
+    """Where the detector runs."""
+    times: Sequence[float] | None = None
+    """The time of every frame of the input. With it, a run that starts partway knows which cues
+    fall on its first frame even if the frame rate varies."""
+
+    def validate(self, aspect: float = 16 / 9) -> None:
+        """`aspect` is the picture's long side over its short one."""
+        self.camera.validate()
+        for cue in self.focus:
+            parse_target(cue.to)
+        for cue in self.blur:
+            blur = parse_blur(cue.to)
+            strength = blur.strength(self.camera, self.source_lines, aspect, focus=1.0)
+            if strength > MAX_BLUR:
+                cure = "a higher f-number, a shorter camera.focal_length or a larger camera.near"
+                raise InputError(
+                    f"blur is {blur}, which comes to {strength:.0f} at 1080 lines and the limit is"
+                    f" {MAX_BLUR:g}; use {cure if blur.unit == 'f' else 'less'}"
+                )
+
+
+def focus(frames: Iterable[Frame], settings: FocusSettings) -> Iterator[Frame]:
+    focus_cues = _in_order([replace(cue, to=parse_target(cue.to)) for cue in settings.focus], _AUTO)
+    blur_cues = _in_order([replace(cue, to=parse_blur(cue.to)) for cue in settings.blur], Blur(0))
+    aperture = _Aperture(blur_cues, settings)
+    puller: _Puller | None = None
+    before = 0.0
+    for frame in frames:
+        if puller is None:
+            settings.validate(_aspect(frame))
+            before = _time_before(frame, settings.times)
+        if puller is None or (frame.motion is not None and frame.motion.cut):
+            puller = _Puller(focus_cues, frame, before, settings.device)
+        else:
+            puller.advance(frame, frame.time - before)
+        before = frame.time
+
+        frame.focus, zone = puller.lens(frame.time)
+        frame.subject = puller.subject
+        frame.blur = aperture.blur(frame)
+        if settings.sharp_zone is not None:
+            frame.sharp_zone = settings.sharp_zone
+        else:
+            frame.sharp_zone = 0.0 if frame.given else zone
+        yield frame
+
+
+class _Aim(Protocol):
+    """Where a cue wants the lens, kept up to date through one shot."""
+
+    focus: float
+    zone: float
+    subject: Box | None
+
+    def advance(self, frame: Frame, seconds: float) -> None: ...
+
+
+@dataclass
+class _Number:
+    focus: float
+    zone: float = 0.0
+    subject: Box | None = None
+
+    def advance(self, frame: Frame, seconds: float) -> None:
+        pass
+
+
+class _Puller:
+    """The focus through one shot. It depends on no frame from before the shot."""
+
+    def __init__(self, cues: list[Cue], frame: Frame, before: float, device: str) -> None:
+        """`before` is the time of the frame before the shot."""
+        self._device = device
+        self._waiting = deque(cues)
+        self._cue = cues[0]
+        self._aim: _Aim = _Number(0.0)
+        self._origin: tuple[float, float] | None = None
+        """The focus and zone that the move began from; None if the lens went straight there."""
+
+        due = list(_due(self._waiting, frame.time))
+        if not due:
+            # The first cue holds from the start, but its frame is yet to come: until then the
+            # same place, or name, is read on this one.
+            track = self._cue.track and self._cue.to.kind == "name"
+            self._aim = self._take_aim(replace(self._cue, track=track), frame, required=False)
+            return
+
+        # Moves from number to number are replayed, so they run on through a cut. Every other move
+        # is over: a distance measured in the last shot means nothing in this one.
+        known = False
+        for cue in due:
+            its_frame = cue.at > before + TIME_TOLERANCE
+            numeric = cue.to.kind == "disparity"
+            if numeric or (its_frame and frame.index == 0):
+                self._start(cue, frame, pull=known)
+                known = True
+                continue
+            known = False
+            if cue is due[-1]:
+                if not its_frame and cue.to.kind in ("point", "box"):
+                    cue = Cue(cue.at, _AUTO)
+                self._start(cue, frame, pull=False, required=its_frame)
+
+    @property
+    def subject(self) -> Box | None:
+        return self._aim.subject
+
+    def advance(self, frame: Frame, seconds: float) -> None:
+        self._aim.advance(frame, max(seconds, 0.0))
+        for cue in _due(self._waiting, frame.time):
+            self._start(cue, frame, pull=True)
+
+    def lens(self, time: float) -> tuple[float, float]:
+        """The focus and the sharp zone. Only the aim is damped, so a move lands on time."""
+        if self._origin is None:
+            return self._aim.focus, self._aim.zone
+        share = self._cue.progress(time)
+        focus, zone = self._origin
+        return _mix(focus, self._aim.focus, share), _mix(zone, self._aim.zone, share)
+
+    def _start(self, cue: Cue, frame: Frame, pull: bool, required: bool = True) -> None:
+        self._origin = self.lens(cue.at) if pull else None
+        self._cue, self._aim = cue, self._take_aim(cue, frame, required)
+
+    def _take_aim(self, cue: Cue, frame: Frame, required: bool) -> _Aim:
+        if cue.to.kind == "disparity":
+            return _Number(cue.to.value)
+        from .aims import take_aim  # OpenCV, which validating a job does not need
+
+        return take_aim(cue.to, frame, cue.track, self._device, required)
+
+
+class _Aperture:
+    """The blur, which cuts do not affect."""
+
+    def __init__(self, cues: list[Cue], settings: FocusSettings) -> None:
+        self._settings = settings
+        self._waiting = deque(cues)
+        self._cue = self._waiting.popleft()
+        self._origin: dict[Blur, float] = {self._cue.to: 1.0}
+        """Where the move began, as shares of earlier amounts: an f-stop has no K of its own until
+        the focus is known."""
+
+    def blur(self, frame: Frame) -> float:
+        for cue in _due(self._waiting, frame.time):
+            self._origin, self._cue = self._shares(cue.at), cue
+        camera, lines = self._settings.camera, self._settings.source_lines
+        return sum(
+            share * amount.strength(camera, lines, _aspect(frame), frame.focus)
+            for amount, share in self._shares(frame.time).items()
+        )
+
+    def _shares(self, time: float) -> dict[Blur, float]:
+        done = self._cue.progress(time)
+        shares = {amount: share * (1 - done) for amount, share in self._origin.items()}
+        shares[self._cue.to] = shares.get(self._cue.to, 0.0) + done
+        shares = {amount: share for amount, share in shares.items() if share > 1e-12}
+        return shares if len(shares) > 1 else dict.fromkeys(shares, 1.0)
+
+
+def _in_order(cues: list[Cue], default: Target | Blur) -> list[Cue]:
+    """The cues by time, with the first moved to the start unless it needs its own frame."""
+    first, *rest = sorted(cues, key=lambda cue: cue.at) or [Cue(0.0, default)]
+    if isinstance(first.to, Target) and first.to.kind in _READ_ON_ITS_FRAME:
+        return [first, *rest]
+    return [replace(first, at=0.0), *rest]
+
+
+def _due(waiting: deque[Cue], time: float) -> Iterator[Cue]:
+    while waiting and waiting[0].at <= time + TIME_TOLERANCE:
+        yield waiting.popleft()
+
+
+def _time_before(frame: Frame, times: Sequence[float] | None) -> float:
+    if frame.index == 0:
+        return -math.inf
+    if times is not None:
+        return float(times[frame.index - 1])
+    return frame.time * (frame.index - 1) / frame.index
+
+
+def _aspect(frame: Frame) -> float:
+    return max(frame.thumb.shape[:2]) / min(frame.thumb.shape[:2])
+
+
+def _mix(start: float, end: float, share: float) -> float:
+    return end if share == 1 else start + share * (end - start)
