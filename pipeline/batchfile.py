@@ -19,9 +19,10 @@ from .plan import default_output
 
 SECTIONS = ("defaults", "jobs", "sweep")
 MAX_JOBS = 10_000
-MEDIA_SUFFIXES = frozenset(
-    ".mp4 .m4v .mov .mkv .webm .avi .mts .m2ts .ts .mpg .mpeg .mxf .ogv .ogg .wmv .flv .3gp .gif "
-    ".png .jpg .jpeg .tif .tiff .exr .webp".split()  # noqa: SIM905
+MEDIA_NAME = re.compile(
+    r"\.(mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|mxf|og[gv]|wmv|flv|3gp|gif"
+    r"|png|jpe?g|tiff?|exr|webp)$",
+    re.IGNORECASE,
 )
 
 
@@ -103,7 +104,7 @@ def _sources(source: str, folder: Path) -> tuple[list[str], bool]:
         base, typed = _split(source, folder)
         found = glob.glob(glob.escape(base) + typed, recursive=True)
     if os.path.isdir(source) or "*" in os.path.splitext(source)[1] or source.endswith("*"):
-        found = [name for name in found if Path(name).suffix.lower() in MEDIA_SUFFIXES]
+        found = [name for name in found if MEDIA_NAME.search(name)]
     files = sorted(os.path.normpath(name) for name in found if os.path.isfile(name))
     if not files:
         raise located(source, f"no clip at {source}; paths start at the batch file's folder")
