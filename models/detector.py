@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
+import logging
 import threading
 from collections import OrderedDict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import cv2
 import numpy as np
 
+from .coco import NAMES
+from .errors import InputError
 from .scene import Box, clip_box
 
 MODEL = "facebook/detr-resnet-50"
@@ -81,7 +86,7 @@ def _run(image: np.ndarray, device: str) -> list[Detection]:
         scores.tolist(), labels.tolist(), result.pred_boxes[0].tolist(), strict=True
     ):
         name = network.config.id2label[label]
-        if score >= CONFIDENT and name != "N/A":
+        if score >= CONFIDENT and name in NAMES:
             box = clip_box((x - w / 2, y - h / 2, x + w / 2, y + h / 2), (0.0, 0.0, 1.0, 1.0))
             found.append(Detection(name, score, box))
     return found
@@ -91,5 +96,34 @@ def _run(image: np.ndarray, device: str) -> list[Detection]:
 def _load(model: str, device: str) -> Any:
     from transformers import DetrForObjectDetection
 
-    network: Any = DetrForObjectDetection.from_pretrained(model, use_safetensors=True)
+    load: Any = functools.partial(DetrForObjectDetection.from_pretrained, use_safetensors=True)
+    with _quiet():
+        try:
+            network = load(model, local_files_only=True)
+        except OSError:
+            logging.getLogger("focuspull").warning("Downloading %s to find things by name", model)
+            try:
+                network = load(model)
+            except OSError as error:
+                reason = str(error).partition("\n")[0][:160]
+                raise InputError(
+                    f"focus: a name needs the detector {model}, which did not load ({reason});"
+                    " connect to the internet once, or give a point [x, y] or a box"
+                ) from error
     return network.to(device).eval()
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep transformers' progress bar and its table of unused weights off the terminal."""
+    from transformers.utils import logging as reports
+
+    verbosity, bars = reports.get_verbosity(), reports.is_progress_bar_enabled()
+    reports.set_verbosity_error()
+    reports.disable_progress_bar()
+    try:
+        yield
+    finally:
+        reports.set_verbosity(verbosity)
+        if bars:
+            reports.enable_progress_bar()

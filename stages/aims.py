@@ -146,7 +146,7 @@ def take_aim(target: Target, frame: Frame, track: bool, device: str, required: b
         aim = Following(frame, subject_at(scene, target.value))
     elif target.kind == "box":
         aim = Following(frame, subject_in(scene, target.value))
-    elif target.kind == "name" and (box := _find(target.value, frame, device, required)):
+    elif target.kind == "name" and (box := find(target.value, frame, device, required)):
         aim = Following(frame, subject_in(scene, box))
     else:
         aim = MainSubject(frame)
@@ -157,7 +157,8 @@ def take_aim(target: Target, frame: Frame, track: bool, device: str, required: b
     return held
 
 
-def _find(name: str, frame: Frame, device: str, required: bool) -> Box | None:
+def find(name: str, frame: Frame, device: str, required: bool) -> Box | None:
+    """The box of the most prominent thing of that name."""
     things = detect(frame.thumb, device)
     for thing in things:
         if thing.name == name:

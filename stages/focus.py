@@ -84,6 +84,18 @@ def focus(frames: Iterable[Frame], settings: FocusSettings) -> Iterator[Frame]:
         yield frame
 
 
+def check_name(cue: Cue, frame: Frame, device: str) -> None:
+    """Raise now if a cue names a thing that is not on its frame, which needs only `thumb`.
+
+    Detections are remembered, so the run that follows does not pay for them again.
+    """
+    target = parse_target(cue.to)
+    if target.kind == "name":
+        from .aims import find
+
+        find(target.value, frame, device, required=True)
+
+
 class _Aim(Protocol):
     """Where a cue wants the lens, kept up to date through one shot."""
 
