@@ -1,0 +1,41 @@
+"""The first stage: frames from a video, a sequence or a still."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing
+
+from .frame import THUMB_LINES, Frame, Picture
+from .media.clip import Clip
+from .media.planes import SmallPicture
+from .media.reader import read_planes
+
+
+def decode(
+    clip: Clip, start: int = 0, stop: int | None = None, lines: int | None = None
+) -> Iterator[Frame]:
+    """Frames [start, stop), upright.
+
+    With `lines`, each picture is a preview: standard range, square pixels, even sides, and at most
+    that many lines on its short side.
+    """
+    stop = clip.frames if stop is None else min(stop, clip.frames)
+    if start >= stop:
+        return
+    thumb_size = display_size(clip, THUMB_LINES)
+    with closing(read_planes(clip, start, stop)) as frames:
+        for index, planes in frames:
+            thumb = planes.small(thumb_size)
+            picture: Picture = planes
+            if lines is not None:
+                size = display_size(clip, lines, multiple=2)
+                picture = SmallPicture(thumb if size == thumb_size else planes.small(size))
+            yield Frame(index, float(clip.times[index]), picture, thumb)
+
+
+def display_size(clip: Clip, lines: int, multiple: int = 1) -> tuple[int, int]:
+    """Width and height in square pixels, with at most `lines` on the short side."""
+    width, height = clip.width * clip.pixel_aspect, clip.height
+    scale = min(1.0, lines / min(width, height))
+    across, down = (round(side * scale) // multiple * multiple for side in (width, height))
+    return max(multiple, across), max(multiple, down)
