@@ -1,0 +1,1 @@
+"""The renderer's kernels for the CPU. docs/renderer.md explains the method."""

@@ -1,0 +1,236 @@
+"""Which sources belong to a layer, and their light at that layer's size."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..layers import BLOCK, FADING, FULL, GAIN_STEPS, IN, LEVEL, OUT, REACH, SOFTENING
+from .gamma import DEFOCUS, MARGIN
+from .lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    clamp,
+    floor,
+    if_above,
+    inline,
+    kernel,
+    least,
+    load,
+    lookup,
+    maximum,
+    minimum,
+    most,
+    ramp,
+    reverse,
+    splat,
+    sqrt,
+    store,
+    total,
+)
+
+ALPHA, BACK, BACK_DEFOCUS, HIDDEN = 4, 5, 8, 9
+"""Planes of a split pixel. The first four are the front surface's light, times its ALPHA, and its
+defocus. Then come the light and defocus of the surface behind, and how surely it runs on out of
+sight."""
+
+
+class Scene(NamedTuple):
+    """A frame, ready to be scattered."""
+
+    planes: np.ndarray
+    """(4, H, padded W): linear light and defocus."""
+    split: np.ndarray
+    """(10, H, padded W): two surfaces for each pixel, in the blocks where `is_split` is set."""
+    is_split: np.ndarray
+    """(block rows, block columns) uint8."""
+    present: np.ndarray
+    """(layers, block rows, block columns) uint8: whether the layer has a source in the block."""
+    width: int
+    occlusion: bool
+
+
+@inline
+def fade_of(layers: np.ndarray, layer: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """A layer's limits, as `share` takes them."""
+    low, high = layers[layer, IN], layers[layer, OUT]
+    rise, fall = 1 / (layers[layer, FULL] - low), 1 / (high - layers[layer, FADING])
+    return splat(low), splat(rise), splat(high), splat(fall)
+
+
+@inline
+def share(defocus: Lanes, fade: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
+    """How much of a source is in a layer. Its shares over all layers add up to 1."""
+    return clamp(minimum((defocus - fade[0]) * fade[1], (fade[2] - defocus) * fade[3]))
+
+
+@inline
+def _two_shares(split: np.ndarray, fade: tuple[Lanes, ...], y: int, x: int) -> tuple[Lanes, Lanes]:
+    """The shares of a split pixel's surfaces. The hidden one joins only layers behind the front."""
+    front, alpha = load(split, DEFOCUS, y, x), load(split, ALPHA, y, x)
+    behind = clamp((front - fade[2]) * fade[3] * 2) * load(split, HIDDEN, y, x)
+    back = share(load(split, BACK_DEFOCUS, y, x), fade) * (1 - alpha + alpha * behind)
+    return share(front, fade), back
+
+
+@inline
+def fetch(scene: Scene, layer: int, fade: tuple[Lanes, ...], y: int, x: int) -> tuple[Lanes, ...]:
+    """Red, green, blue, 1 and radius, each times the share, of the eight pixels from (x, y).
+
+    With occlusion the picture is mirrored at its borders; the classical scatter has nothing there.
+    """
+    planes, split = scene.planes, scene.split
+    height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
+    zero, turned = splat(0), False
+    if y < 0 or y >= height or x < 0 or x >= width:
+        if not scene.occlusion:
+            return zero, zero, zero, zero, zero
+        y, x = y % (2 * height), x % (2 * width)
+        turned = x >= width
+        y, x = min(y, 2 * height - 1 - y), min(x, 2 * width - LANES - x)
+    row, column = np.uintp(y) // np.uintp(BLOCK), np.uintp(x) // np.uintp(BLOCK)
+    if not scene.present[np.uintp(layer), row, column]:
+        return zero, zero, zero, zero, zero
+    x += MARGIN
+    if scene.is_split[row, column]:
+        front, back = _two_shares(split, fade, y, x)
+        red = front * load(split, 0, y, x) + back * load(split, BACK, y, x)
+        green = front * load(split, 1, y, x) + back * load(split, BACK + 1, y, x)
+        blue = front * load(split, 2, y, x) + back * load(split, BACK + 2, y, x)
+        front *= load(split, ALPHA, y, x)
+        weight = front + back
+        radius = front * absolute(load(split, DEFOCUS, y, x))
+        radius += back * absolute(load(split, BACK_DEFOCUS, y, x))
+    else:
+        defocus = load(planes, DEFOCUS, y, x)
+        weight = share(defocus if scene.occlusion else absolute(defocus), fade)
+        red, green = weight * load(planes, 0, y, x), weight * load(planes, 1, y, x)
+        blue, radius = weight * load(planes, 2, y, x), weight * absolute(defocus)
+    if turned:
+        return reverse(red), reverse(green), reverse(blue), reverse(weight), reverse(radius)
+    return red, green, blue, weight, radius
+
+
+@inline
+def gain(gains: np.ndarray, reduced: int, radius: Lanes) -> Lanes:
+    """The weight with which a source of this radius is spread."""
+    place = minimum(maximum(radius, 0), REACH) * GAIN_STEPS
+    below = floor(place)
+    low = lookup(gains, below + reduced * gains.shape[1])
+    high = lookup(gains, below + (reduced * gains.shape[1] + 1))
+    return low + (high - low) * (place - below)
+
+
+@kernel("gamma.py")
+def survey(scene: Scene, layers: np.ndarray, widest: np.ndarray, start: int, stop: int) -> None:
+    """Fill rows of blocks of `scene.present`, and of `widest` with each block's largest radius."""
+    height, width = scene.planes.shape[1], scene.planes.shape[2] - 2 * MARGIN
+    for row in range(start, stop):
+        top, bottom = row * BLOCK, min(row * BLOCK + BLOCK, height)
+        for column in range(widest.shape[1]):
+            left, right = MARGIN + column * BLOCK, MARGIN + min(column * BLOCK + BLOCK, width)
+            is_split = scene.is_split[row, column]
+            planes = scene.split if is_split else scene.planes
+            low, high = splat(np.inf), splat(-np.inf)
+            for y in range(top, bottom):
+                for x in range(left, right, LANES):
+                    defocus = load(planes, DEFOCUS, y, x)
+                    defocus = defocus if scene.occlusion else absolute(defocus)
+                    low, high = minimum(low, defocus), maximum(high, defocus)
+                    if is_split:
+                        low = minimum(low, load(planes, BACK_DEFOCUS, y, x))
+            lowest, highest = least(low), most(high)
+            widest[row, column] = max(highest, -lowest)
+            for layer in range(len(layers)):
+                found = False
+                if highest > layers[layer, IN] and lowest < layers[layer, OUT]:
+                    fade, shares = fade_of(layers, layer), splat(0)
+                    for y in range(top, bottom):
+                        for x in range(left, right, LANES):
+                            if is_split:
+                                front, back = _two_shares(planes, fade, y, x)
+                                shares += front * load(planes, ALPHA, y, x) + back
+                            else:
+                                defocus = load(planes, DEFOCUS, y, x)
+                                shares += share(defocus if scene.occlusion else absolute(defocus), fade)
+                        found = most(shares) > 0
+                        if found:
+                            break
+                scene.present[layer, row, column] = found
+
+
+def deposit_scratch(level: int) -> np.ndarray:
+    """Room for one row of a block at up to `level`, before it is reduced."""
+    return np.empty((5, (BLOCK << level) + 4 * BLOCK), np.float32)
+
+
+@kernel("gamma.py")
+def deposit(
+    scene: Scene,
+    layers: np.ndarray,
+    gains: np.ndarray,
+    places: np.ndarray,
+    sources: np.ndarray,
+    filled: np.ndarray,
+    line: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Reduce a layer into each block of `sources` (n, BLOCK, 5, BLOCK) that `places` names.
+
+    `places` is (n, 3): layer, block row and block column at the layer's level. The planes are
+    light and weight, times the gain, and radius. A tent filter keeps a point's centre where it
+    is, so a moving light does not step from cell to cell.
+    """
+    height, zero = scene.planes.shape[1], splat(0)
+    for slot in range(start, stop):
+        layer = places[slot, 0]
+        factor = 1 << int(layers[layer, LEVEL])
+        fade, half = fade_of(layers, layer), factor // 2
+        top, left = places[slot, 1] * BLOCK * factor, places[slot, 2] * BLOCK * factor
+        margin = min(int(max(layers[layer, OUT], -layers[layer, IN])), REACH * factor) + 3 * factor
+        lead = max(half, LANES)
+        first = max(left - lead, -margin // LANES * LANES)
+        last = min(left + BLOCK * factor + lead, scene.width + margin)
+        filled[slot] = False
+        for row in range(BLOCK):
+            y0, any_weight = top + row * factor - half, zero
+            if -margin <= y0 + factor and y0 < height + margin:
+                for x in range(left - lead, left + BLOCK * factor + lead + LANES, LANES):
+                    red = green = blue = weight = radius = zero
+                    if first <= x < last:
+                        for step in range(2 * factor):
+                            tent = splat(factor - abs(step + 0.5 - factor))
+                            r, g, b, w, d = fetch(scene, layer, fade, y0 + step, x)
+                            red, green, blue = red + tent * r, green + tent * g, blue + tent * b
+                            weight, radius = weight + tent * w, radius + tent * d
+                    at = x - left + lead
+                    store(line, red, 0, at)
+                    store(line, green, 1, at)
+                    store(line, blue, 2, at)
+                    store(line, weight, 3, at)
+                    store(line, radius, 4, at)
+                    any_weight += weight
+            if most(any_weight) <= 0:
+                for plane in range(5):
+                    for x in range(0, BLOCK, LANES):
+                        store(sources, zero, slot, row, plane, x)
+                continue
+            filled[slot] = True
+            for plane in range(5):
+                for column in range(BLOCK):
+                    at, sums = lead - half + column * factor, zero
+                    for step in range(0, 2 * factor, LANES):
+                        tent = maximum(factor - absolute(ramp() + (step + 0.5 - factor)), 0)
+                        sums += tent * load(line, plane, at + step)
+                    sources[slot, row, plane, column] = total(sums)
+            for x in range(0, BLOCK, LANES):
+                weight = load(sources, slot, row, 3, x)
+                radius = load(sources, slot, row, 4, x) / maximum(weight * factor, 1e-20)
+                radius = sqrt(maximum(radius * radius - SOFTENING, 0))
+                scale = gain(gains, np.intp(1), radius) * (1 / factor**4)
+                for plane in range(4):
+                    store(sources, load(sources, slot, row, plane, x) * scale, slot, row, plane, x)
+                store(sources, if_above(weight, 0, radius, 0), slot, row, 4, x)
