@@ -62,9 +62,9 @@ class Appearance:
         self._own, self._other = self._histograms(patch, self.mask)
         self._odds = self._colour_odds()
 
-    def in_layer(self, depths: np.ndarray) -> np.ndarray:
-        """From 0 to 1: whether each disparity could be the subject's."""
-        return np.clip(3 - 2 / self.tolerance * np.abs(depths - self.level), 0, 1)
+    def in_layer(self, depths: np.ndarray, slack: float = 0.0) -> np.ndarray:
+        """From 0 to 1: whether each disparity could be the subject's, had it moved by `slack`."""
+        return np.clip(3 - 2 / self.tolerance * (np.abs(depths - self.level) - slack), 0, 1)
 
     def in_front(self, depths: np.ndarray) -> np.ndarray:
         return depths > self.level + 1.3 * self.tolerance
@@ -93,6 +93,16 @@ class Appearance:
         self._own += 0.15 * rate * (mine - self._own)
         self._other += 0.5 * rate * (other - self._other)
         self._odds = self._colour_odds()
+
+    def reframe(self, shift: np.ndarray, growth: np.ndarray) -> None:
+        """Keep the pattern on the subject while its box moves by `shift` of its size and grows."""
+        offset = shift * SIDE + (1 - growth) * (SIDE - 1) / 2
+        to_old = np.column_stack([np.diag(growth), offset])
+        flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
+        self.pattern, self.mask = (
+            cv2.warpAffine(each, to_old, (SIDE, SIDE), flags=flags, borderMode=border)
+            for each in (self.pattern, self.mask)
+        )
 
     def _histograms(self, patch: Patch, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         other = patch.inside.astype(np.float32)

@@ -18,6 +18,9 @@ PATCH = 0.16
 LARGEST_PART = 0.5
 """Side of the largest part of a thing that is followed for a point, likewise."""
 
+WHOLE = (0.04, 0.97)
+"""The quantiles of a thing's disparity that count as its back and its front."""
+
 _BINS = 100
 _SAMPLES = (48, 48)
 
@@ -61,6 +64,14 @@ def body_at(grid: np.ndarray, relief: np.ndarray, column: int, row: int) -> np.n
     flags = 4 | cv2.FLOODFILL_MASK_ONLY | 2 << 8
     cv2.floodFill(grid, mask, (column, row), (0,), (step,), (step,), flags)
     return mask[1:-1, 1:-1] == 2
+
+
+def interior(depths: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """`mask` as weights that vanish on its outline, where an estimated map slopes away."""
+    slope = cv2.morphologyEx(depths, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    own = mask > 0
+    (usual,) = quantiles(slope[own], mask[own], (0.3,)) if own.any() else (0.0,)
+    return mask / (1 + (slope / (1.5 * usual + 0.01)) ** 4)
 
 
 def bounds(scene: Scene, mask: np.ndarray) -> Box:
@@ -116,7 +127,13 @@ def subject_in(scene: Scene, box: Box) -> Subject:
         first -= 1
     while last < _BINS and belongs[last + 1]:
         last += 1
-    return Subject(box, (first - 1) / _BINS, (last + 1) / _BINS)
+    # In an estimated map the outline slopes down to the backdrop. Half of that is not the thing.
+    (backdrop,) = quantiles(depths, ~within & seen, (0.4,))
+    halfway = min((backdrop + peak / _BINS) / 2, peak / _BINS - 0.02)
+    farthest = (first - 1) / _BINS
+    if backdrop < peak / _BINS:
+        farthest = max(farthest, halfway)
+    return Subject(box, farthest, (last + 1) / _BINS)
 
 
 def depth_range(scene: Scene, place: np.ndarray, level: float) -> tuple[float, float] | None:
@@ -127,12 +144,9 @@ def depth_range(scene: Scene, place: np.ndarray, level: float) -> tuple[float, f
     body = body_at(scene.grid, prominence(scene.grid), column, row)
     if body is None:
         return None
-    # An estimated map slopes off toward the background along the outline.
-    core = cv2.erode(body.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
-    if not core.any():
-        return None
-    farthest, nearest = np.quantile(scene.grid[core], (0.04, 0.97))
-    return float(farthest), float(nearest)
+    weights = interior(scene.grid, body)
+    farthest, nearest = quantiles(scene.grid[body], weights[body], WHOLE)
+    return farthest, nearest
 
 
 def extreme(scene: Scene, nearest: bool) -> tuple[float, float, float]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from .appearance import AROUND, BOX, MARGIN, SIDE, Appearance, Patch, correlation, coverage
 from .scene import Box, Scene, box_around, centre_and_size, clip_box, quantiles, sample_places
-from .subject import Subject, depth_range
+from .subject import WHOLE, Subject, depth_range, interior
 
 MEMORY = 0.3
 """Seconds over which the subject's pattern is renewed."""
@@ -28,6 +28,11 @@ SAME_PATTERN = 0.75
 COAST = 1.5
 """Seconds for which a hidden subject is taken to keep its course."""
 
+DRIFT = 0.12
+"""How far a hidden subject's disparity may change in a second."""
+
+_SCATTER = np.array([0.7548777, 0.5698403])
+"""Multiples of this, modulo 1, cover a square evenly."""
 _X, _Y = np.meshgrid(*sample_places((-0.5, -0.5, 0.5, 0.5), (SIDE, SIDE)))
 _OFFSETS = np.stack([_X, _Y], axis=-1)
 """Each sample's place in the box, from its centre, in box sizes."""
@@ -54,7 +59,8 @@ class Tracker:
         likelihood = self._look.likelihood(patch)
         self._usual = self._mean(likelihood[BOX])
         """The mean likelihood of the subject's pixels when all are in sight."""
-        self._spread = _spread(likelihood)
+        self._framing = _moments(likelihood)
+        """Where the subject sat in the first box, and how much of it it filled."""
         self._weights = self._look.mask
         """The samples that were on the subject and in sight in the last frame."""
         self._searches = 0
@@ -68,15 +74,14 @@ class Tracker:
         seconds = max(seconds, 1e-3)
         before = self._centre + scene.camera_step
         coasted = before + self._velocity * seconds * (self.hidden_for < COAST)
-        if self.hidden_for:
-            self._centre = coasted
-            match = self._search(scene)
-        else:
+        patch = None
+        if not self.hidden_for:
             self._ride_flow(scene, coasted)
-            match = self._align(scene)
-
-        patch = self._patch(scene) if match is not None else None
-        if patch is None or match is None or not self._confirm(patch, match):
+            patch = self._confirm(scene, self._align(scene))
+        if patch is None:
+            self._centre = coasted
+            patch = self._search(scene)
+        if patch is None:
             self._centre = coasted
             self.hidden_for += seconds
             return None
@@ -87,15 +92,27 @@ class Tracker:
         self._weights = self._look.mask * likelihood[BOX]
         self._look.settle(patch.depths[BOX], self._weights, 0.5 * rate * (clear > 0.8))
         if not self.hidden_for and clear > 0.7:
-            self._velocity += rate * ((self._centre - before) / seconds - self._velocity)
+            velocity = (self._centre - before) / seconds
+            self._velocity += min(2 * rate, 1) * (velocity - self._velocity)
         self.hidden_for, self._searches = 0.0, 0
         self.last = self._read(scene, patch)
         if clear > 0.6:
             self._look.learn(patch, rate)
         if clear > 0.85:
             self._usual += 0.3 * rate * (self._mean(likelihood[BOX]) - self._usual)
-            self._resize(scene, (_spread(likelihood) / self._spread) ** rate)
+        if self._mean(patch.inside[BOX]) > 0.97 and clear > 0.85:
+            self._reframe(scene, likelihood, rate)
         return self.last
+
+    def _reframe(self, scene: Scene, likelihood: np.ndarray, rate: float) -> None:
+        """Ease the box back round the subject, whose pattern slides off it as it turns."""
+        (middle, spread), (first_middle, first_spread) = _moments(likelihood), self._framing
+        # Small differences are noise, and chasing them would walk the box across a wide surface.
+        shift = 2 * rate * _beyond(middle - first_middle, 0.05)
+        growth = np.exp(rate * _beyond(np.log(spread / first_spread), 0.08))
+        self._centre = self._centre + shift * self._size
+        self._resize(scene, growth)
+        self._look.reframe(shift, growth)
 
     def _ride_flow(self, scene: Scene, guess: np.ndarray) -> None:
         """Move and scale the box as the subject's pixels moved."""
@@ -107,7 +124,8 @@ class Tracker:
             steps, trust = scene.steps(box, (SIDE, SIDE))
             in_layer = self._look.in_layer(scene.depths(box, (SIDE, SIDE)))
             weights = self._weights * _CENTRAL * trust * (in_layer + 0.02)
-            if weights.sum() < 0.03 * (self._weights * _CENTRAL).sum():
+            if weights.sum() < 0.05 * (self._weights * _CENTRAL).sum():
+                self._centre = guess
                 return
             step = np.array([quantiles(steps[..., axis], weights, (0.5,))[0] for axis in (0, 1)])
             self._centre = start + step
@@ -135,20 +153,23 @@ class Tracker:
         self._centre = self._centre + np.add((x[column], y[row]), between) * self._size
         return float(match[row, column])
 
-    def _search(self, scene: Scene) -> float | None:
-        """Look for the hidden subject. If it is found, move there and return the correlation."""
+    def _search(self, scene: Scene) -> Patch | None:
+        """Look farther afield. If the subject is found, move there and return its patch."""
         self._searches += 1
         brief = self.hidden_for < COAST
-        if self._searches % (2 if brief else 6) and self._searches > 2:
+        turn, skipped = divmod(self._searches, 2 if brief else 3)
+        if skipped and self._searches > 3:
             return None
-        reach = 0.6 * self._size + 0.35 * self.hidden_for * scene.short_side
+        reach = 0.6 * self._size + (0.1 + 0.35 * self.hidden_for) * scene.short_side
         margin = np.minimum(np.ceil(reach / self._size * SIDE), 2.5 * SIDE).astype(int)
         shape = SIDE + 2 * margin
         extent = self._size * shape / SIDE
-        # A subject that left the picture is awaited at the side where it left.
-        slack = np.maximum(centre_and_size(scene.window)[1] + self._size - extent, 0) / 2
-        middle = centre_and_size(scene.window)[0]
-        centre = np.clip(self._centre, middle - slack, middle + slack)
+        # Turn about, search where it should be (or the side at which it left), and everywhere.
+        middle, whole = centre_and_size(scene.window)
+        play = np.maximum(whole + self._size - extent, 0) / 2
+        centre = np.clip(self._centre, middle - play, middle + play)
+        if not brief and turn % 2:
+            centre = middle + play * (2 * (turn // 2 * _SCATTER % 1) - 1)
         patch = Patch.cut(scene, box_around(centre, extent), (int(shape[0]), int(shape[1])))
 
         look = self._look
@@ -156,42 +177,46 @@ class Tracker:
             correlation(patch.lab, look.pattern, look.mask * _CENTRAL),
             correlation(patch.lab, look.first_look[0], look.first_look[1] * _CENTRAL),
         )
-        colour = np.minimum(coverage(look.in_colour(patch), look.mask) / self._usual, 1)
-        fill = np.minimum(coverage(look.likelihood(patch), look.mask) / self._usual, 1)
+        slack = min(DRIFT * self.hidden_for, DRIFT)
+        in_colour = look.in_colour(patch) / self._usual
+        colour = coverage(in_colour, look.mask)
+        fill = np.minimum(coverage(in_colour * look.in_layer(patch.depths, slack), look.mask), 1)
         x, y = _shifts(match)
         x, y = centre[0] + x * self._size[0], centre[1] + y * self._size[1]
-        astray = np.hypot(
-            (x - self._centre[0]) / reach[0], (y[:, None] - self._centre[1]) / reach[1]
-        )
+        across, down = (x - self._centre[0]) / reach[0], (y - self._centre[1]) / reach[1]
+        astray = np.hypot(across, down[:, None])
         # Soon after and near its course, colour and depth are proof enough. Later, or at another
         # depth, only the pattern tells the subject from its like.
-        by_layer = (fill > 0.6) & (match + fill > (0.95 + 0.4 * astray if brief else 1.5))
-        by_pattern = (match > SAME_PATTERN + 0.05) & (colour > 0.7)
+        by_layer = (fill > 0.6) & (match + fill > (0.95 + 0.4 * astray if brief else 1.55))
+        by_pattern = (match > SAME_PATTERN + 0.1) & (colour > 0.7) & (self.hidden_for > 0.3)
         score = (match + fill + 2 - 0.4 * np.minimum(astray, 2)) * (by_layer | by_pattern)
         _, best, _, (column, row) = cv2.minMaxLoc(score)
         if best <= 0:
             return None
         self._centre = np.array([x[column], y[row]])
-        return float(match[row, column])
+        patch = self._patch(scene)
+        weights = look.mask * _CENTRAL * look.in_colour(patch)[BOX]
+        if by_layer[row, column]:
+            weights = weights * look.in_layer(patch.depths[BOX], slack)
+        look.settle(patch.depths[BOX], weights, 0.0)
+        return patch
 
-    def _confirm(self, patch: Patch, match: float) -> bool:
-        """Whether enough of the subject is in the box. Follows a jump of its whole depth."""
-        look = self._look
-        if self._mean(look.likelihood(patch)[BOX]) > 0.6 * self._usual:
-            return True
-        weights = look.mask * _CENTRAL * patch.inside[BOX]
-        if match > 0 and self._mean(patch.inside[BOX]) > 0.6:
-            whole = float(correlation(patch.lab[BOX], look.pattern, weights)[0, 0])
-            if whole > SAME_PATTERN or (self.hidden_for and match > SAME_PATTERN):
+    def _confirm(self, scene: Scene, match: float) -> Patch | None:
+        """The box's patch, if enough of the subject is in it. Follows a jump of its whole depth."""
+        look, patch = self._look, self._patch(scene)
+        visible = self._mean(look.likelihood(patch)[BOX]) / self._usual
+        if visible < 0.6 and match > 0 and self._mean(patch.inside[BOX]) > 0.6:
+            weights = look.mask * _CENTRAL * patch.inside[BOX]
+            if correlation(patch.lab[BOX], look.pattern, weights)[0, 0] > SAME_PATTERN:
                 difference = np.abs(patch.lab[BOX] - look.pattern).sum(-1)
                 look.settle(patch.depths[BOX], weights / (1 + (difference / 20) ** 2), 0.0)
-                return True
-        return self._mean(look.likelihood(patch)[BOX]) > VISIBLE * self._usual
+                return patch
+        return patch if visible > VISIBLE else None
 
     def _read(self, scene: Scene, patch: Patch) -> Sighting:
         depths = patch.depths[BOX]
         own = self._look.mask * self._look.likelihood(patch)[BOX]
-        farthest, nearest = quantiles(depths, own, (0.05, 0.96))
+        farthest, nearest = quantiles(depths, interior(depths, own), WHOLE)
         if self._spot is None:
             weights = own * _CENTRAL
         else:
@@ -231,10 +256,15 @@ def _vertex(scores: np.ndarray, peak: int) -> float:
     return float((right - left) / (2 * (2 * top - left - right) + 1e-9))
 
 
-def _spread(likelihood: np.ndarray) -> np.ndarray:
-    """The width and height of the likely samples in and just round the box, as deviations."""
+def _beyond(values: np.ndarray, dead_band: float) -> np.ndarray:
+    return values - np.clip(values, -dead_band, dead_band)
+
+
+def _moments(likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and deviation of the likely samples in and just round the box, in box sizes."""
     rim = MARGIN // 2
     near_box = likelihood[rim:-rim, rim:-rim] ** 2 + 1e-6
-    places = np.arange(len(near_box))
-    profiles = near_box.sum(0), near_box.sum(1)
-    return np.sqrt([np.cov(places, aweights=profile, bias=True) + 1 for profile in profiles])
+    places = (np.arange(len(near_box)) - (len(near_box) - 1) / 2) / SIDE
+    profiles = np.stack([near_box.sum(0), near_box.sum(1)]) / near_box.sum()
+    mean = profiles @ places
+    return mean, np.sqrt(profiles @ places**2 - mean**2 + 1 / SIDE**2)
