@@ -34,6 +34,8 @@ class Subject:
     nearest: float
     point: tuple[float, float] | None = None
     """The very spot to focus on, where one was given."""
+    outlined: bool = True
+    """False for a patch of floor or wall, which has no outline to keep the box on."""
 
 
 def prominence(disparity: np.ndarray, one_sided: float = 0.3) -> np.ndarray:
@@ -99,7 +101,7 @@ def subject_at(scene: Scene, point: tuple[float, float]) -> Subject:
     # The grid is coarse: a thin thing may fall between its cells.
     if body is None or body.sum() < 6 or abs(scene.grid[row, column] - level) > 0.04:
         patch = clip_box(box_around(place, PATCH * scene.short_side), scene.window)
-        return Subject(patch, level - 0.04, level + 0.04, spot)
+        return Subject(patch, level - 0.04, level + 0.04, spot, outlined=False)
     part = clip_box(bounds(scene, body), box_around(place, LARGEST_PART * scene.short_side))
     depths = scene.grid[body]
     return Subject(part, min(float(depths.min()), level), max(float(depths.max()), level), spot)

@@ -25,6 +25,9 @@ VISIBLE = 0.3
 SAME_PATTERN = 0.75
 """A correlation that settles the matter, whatever the depth map says."""
 
+UNCHANGED = 0.95
+"""A correlation above which nothing is learnt, so that a subject that keeps still cannot drift."""
+
 COAST = 1.5
 """Seconds for which a hidden subject is taken to keep its course."""
 
@@ -63,6 +66,7 @@ class Tracker:
         """Where the subject sat in the first box, and how much of it it filled."""
         self._weights = self._look.mask
         """The samples that were on the subject and in sight in the last frame."""
+        self._outlined = subject.outlined
         self._searches = 0
         self.hidden_for = 0.0
         """Seconds since the subject was last seen."""
@@ -74,10 +78,11 @@ class Tracker:
         seconds = max(seconds, 1e-3)
         before = self._centre + scene.camera_step
         coasted = before + self._velocity * seconds * (self.hidden_for < COAST)
-        patch = None
+        patch, match = None, 0.0
         if not self.hidden_for:
             self._ride_flow(scene, coasted)
-            patch = self._confirm(scene, self._align(scene))
+            match = self._align(scene)
+            patch = self._confirm(scene, match)
         if patch is None:
             self._centre = coasted
             patch = self._search(scene)
@@ -96,11 +101,13 @@ class Tracker:
             self._velocity += min(2 * rate, 1) * (velocity - self._velocity)
         self.hidden_for, self._searches = 0.0, 0
         self.last = self._read(scene, patch)
+        if match > UNCHANGED:
+            return self.last
         if clear > 0.6:
             self._look.learn(patch, rate)
         if clear > 0.85:
             self._usual += 0.3 * rate * (self._mean(likelihood[BOX]) - self._usual)
-        if self._mean(patch.inside[BOX]) > 0.97 and clear > 0.85:
+        if self._outlined and self._mean(patch.inside[BOX]) > 0.97 and clear > 0.85:
             self._reframe(scene, likelihood, rate)
         return self.last
 
@@ -149,7 +156,8 @@ class Tracker:
         x, y = _shifts(match)
         score = match + fill - 2.0 * (x**2 + y[:, None] ** 2)
         _, _, _, (column, row) = cv2.minMaxLoc(score)
-        between = np.array([_vertex(score[row], column), _vertex(score[:, column], row)]) / SIDE
+        fine = match if match[row, column] > SAME_PATTERN else score
+        between = np.array([_vertex(fine[row], column), _vertex(fine[:, column], row)]) / SIDE
         self._centre = self._centre + np.add((x[column], y[row]), between) * self._size
         return float(match[row, column])
 
@@ -253,7 +261,7 @@ def _vertex(scores: np.ndarray, peak: int) -> float:
     if not 0 < peak < len(scores) - 1:
         return 0.0
     left, top, right = scores[peak - 1 : peak + 2]
-    return float((right - left) / (2 * (2 * top - left - right) + 1e-9))
+    return float(np.clip((right - left) / max(2 * (2 * top - left - right), 1e-9), -0.5, 0.5))
 
 
 def _beyond(values: np.ndarray, dead_band: float) -> np.ndarray:

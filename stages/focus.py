@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -58,7 +58,23 @@ class FocusSettings:
                 )
 
 
-def focus(frames: Iterable[Frame], settings: FocusSettings) -> Iterator[Frame]:
+class Aim(Protocol):
+    """Where a cue wants the lens, kept up to date through one shot."""
+
+    focus: float
+    zone: float
+    subject: Box | None
+
+    def advance(self, frame: Frame, seconds: float) -> None: ...
+
+
+TakeAim = Callable[[Target, Frame, bool, str, bool], Aim]
+
+
+def focus(
+    frames: Iterable[Frame], settings: FocusSettings, take_aim: TakeAim | None = None
+) -> Iterator[Frame]:
+    """`take_aim` stands in for `aims.take_aim`, for a caller that remembers what was tracked."""
     focus_cues = _in_order([replace(cue, to=parse_target(cue.to)) for cue in settings.focus], _AUTO)
     blur_cues = _in_order([replace(cue, to=parse_blur(cue.to)) for cue in settings.blur], Blur(0))
     aperture = _Aperture(blur_cues, settings)
@@ -69,7 +85,7 @@ def focus(frames: Iterable[Frame], settings: FocusSettings) -> Iterator[Frame]:
             settings.validate(_aspect(frame))
             before = _time_before(frame, settings.times)
         if puller is None or (frame.motion is not None and frame.motion.cut):
-            puller = _Puller(focus_cues, frame, before, settings.device)
+            puller = _Puller(focus_cues, frame, before, settings.device, take_aim or _measure)
         else:
             puller.advance(frame, frame.time - before)
         before = frame.time
@@ -96,16 +112,6 @@ def check_name(cue: Cue, frame: Frame, device: str) -> None:
         find(target.value, frame, device, required=True)
 
 
-class _Aim(Protocol):
-    """Where a cue wants the lens, kept up to date through one shot."""
-
-    focus: float
-    zone: float
-    subject: Box | None
-
-    def advance(self, frame: Frame, seconds: float) -> None: ...
-
-
 @dataclass
 class _Number:
     focus: float
@@ -119,12 +125,14 @@ class _Number:
 class _Puller:
     """The focus through one shot. It depends on no frame from before the shot."""
 
-    def __init__(self, cues: list[Cue], frame: Frame, before: float, device: str) -> None:
+    def __init__(
+        self, cues: list[Cue], frame: Frame, before: float, device: str, take_aim: TakeAim
+    ) -> None:
         """`before` is the time of the frame before the shot."""
-        self._device = device
+        self._device, self._measure = device, take_aim
         self._waiting = deque(cues)
         self._cue = cues[0]
-        self._aim: _Aim = _Number(0.0)
+        self._aim: Aim = _Number(0.0)
         self._origin: tuple[float, float] | None = None
         """The focus and zone that the move began from; None if the lens went straight there."""
 
@@ -173,12 +181,10 @@ class _Puller:
         self._origin = self.lens(cue.at) if pull else None
         self._cue, self._aim = cue, self._take_aim(cue, frame, required)
 
-    def _take_aim(self, cue: Cue, frame: Frame, required: bool) -> _Aim:
+    def _take_aim(self, cue: Cue, frame: Frame, required: bool) -> Aim:
         if cue.to.kind == "disparity":
             return _Number(cue.to.value)
-        from .aims import take_aim  # OpenCV, which validating a job does not need
-
-        return take_aim(cue.to, frame, cue.track, self._device, required)
+        return self._measure(cue.to, frame, cue.track, self._device, required)
 
 
 class _Aperture:
@@ -207,6 +213,12 @@ class _Aperture:
         shares[self._cue.to] = shares.get(self._cue.to, 0.0) + done
         shares = {amount: share for amount, share in shares.items() if share > 1e-12}
         return shares if len(shares) > 1 else dict.fromkeys(shares, 1.0)
+
+
+def _measure(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
+    from .aims import take_aim  # OpenCV, which validating a job does not need
+
+    return take_aim(target, frame, track, device, required)
 
 
 def _in_order(cues: list[Cue], default: Target | Blur) -> list[Cue]:

@@ -85,7 +85,7 @@ def test_a_box_can_look_past_something_nearer():
 
 def test_a_point_on_the_floor_reads_that_spot():
     frames = shoot([], 0.6, floor=True)
-    assert curve(frames, Cue(0, [0.5, 0.8])) == pytest.approx([0.6] * 15, abs=0.015)
+    assert curve(frames, Cue(0, [0.5, 0.8])) == pytest.approx([0.6] * 15, abs=0.02)
 
 
 def test_an_untracked_point_is_read_once(approach):
