@@ -8,7 +8,7 @@ import numpy as np
 
 from ..stages.decode import decode
 from ..stages.depth import depth, given_depth
-from ..stages.focus import focus
+from ..stages.focus import check_name, focus
 from ..stages.frame import Frame
 from ..stages.media.maps import read_maps
 from ..stages.motion import motion
@@ -18,6 +18,7 @@ from .cache import DepthCache
 from .plan import Plan
 from .replay import replay
 from .runner import Runner
+from .times import frame_at
 
 STAGES = ("decode", "motion", "depth", "steady", "cache", "focus", "render", "encode")
 
@@ -43,6 +44,7 @@ class Chain:
         return self.stage("steady", steady(frames, settings.steady, resume=resume))
 
     def focus(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        _check_names(self.plan)
         return self.stage("focus", focus(frames, self.plan.focus))
 
     def render(self, frames: Iterator[Frame]) -> Iterator[Frame]:
@@ -61,3 +63,12 @@ class Chain:
         frames = self.stage("motion", motion(self.decode(start)))
         maps = read_maps(plan.maps, start - plan.maps_start)
         return self.stage("depth", given_depth(frames, maps, plan.job.depth))
+
+
+def _check_names(plan: Plan) -> None:
+    """Refuse a name that is not on its cue's frame now, not when the render gets there."""
+    for cue in plan.focus.focus:
+        index = frame_at(plan.clip, cue.at)
+        if cue.to.kind == "name" and plan.first <= index < plan.stop:
+            for frame in decode(plan.clip, index, index + 1):
+                check_name(cue, frame, plan.device)

@@ -16,6 +16,8 @@ def printable(text: object) -> str:
 
 
 def describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     if isinstance(error, InputError | OSError):
         return str(error)
     return f"{type(error).__name__}: {' '.join(str(error).split())} (FOCUSPULL_DEBUG=1 shows where)"

@@ -20,6 +20,7 @@ from ..models.errors import InputError
 from ..stages import steady
 from ..stages.focus import FocusSettings
 from ..stages.media.clip import Clip, probe
+from ..stages.media.formats import CONTAINERS, IMAGE_SUFFIXES
 from .fingerprint import content_digest, digest
 from .job import Job
 from .schedule import lead_in, time_cues
@@ -81,6 +82,7 @@ def make_plan(job: Job, clip: Clip | None = None) -> Plan:
         sharp_zone=job.lens.sharp_zone,
         source_lines=min(clip.width, clip.height),
         device=device,
+        times=clip.times,
     )
     focus.validate()
     first = frame_at(clip, lead_in([focus.focus, focus.blur], began))
@@ -112,7 +114,9 @@ def default_output(source: str, kind: str, suffix: str | None = None) -> str:
         folder = path.absolute().parent
         named = folder.with_name(f"{folder.name}_{kind}")
         return f"{named}{suffix}" if suffix else str(named / path.name)
-    return str(path.with_name(f"{path.stem}_{kind}{suffix or path.suffix}"))
+    if not suffix:
+        suffix = path.suffix if path.suffix.lower() in CONTAINERS | IMAGE_SUFFIXES else ".mp4"
+    return str(path.with_name(f"{path.stem}_{kind}{suffix}"))
 
 
 def _frame_range(job: Job, clip: Clip) -> tuple[int, int]:

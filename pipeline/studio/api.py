@@ -1,0 +1,134 @@
+"""What the page can ask for. No request names a file."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...models.errors import InputError
+from ..console import describe
+from ..plan import Plan
+from .clashes import Answer, Clash
+from .footage import jpeg
+from .session import Session
+from .viewer import look_at, thumbnail
+
+PAGE = Path(__file__).parent / "page"
+TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+
+
+class Edits(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    edits: dict[str, Any]
+
+
+class FrameRequest(Edits):
+    index: int
+    view: Literal["result", "split", "depth", "peaking", "source"] = "result"
+    lines: int | None = Field(None, ge=16, le=4320)
+    """None asks for a quick draft."""
+
+
+class CurvesRequest(Edits):
+    start: int
+    stop: int
+
+
+class WriteRequest(Edits):
+    clash: Answer = "ask"
+
+
+def make_app(session: Session) -> FastAPI:
+    app = FastAPI(openapi_url=None)
+    files = {file.name: file for file in PAGE.iterdir() if file.suffix in TYPES}
+
+    @app.get("/api/session")
+    def opened() -> Response:
+        return _json(session.describe())
+
+    @app.get("/api/status")
+    def status() -> Response:
+        return _json(session.status())
+
+    @app.get("/api/thumbnail/{index}")
+    def small(index: int) -> Response:
+        if not 0 <= index < session.clip.frames:
+            raise HTTPException(404)
+        return Response(jpeg(thumbnail(session.footage, index), 80), media_type="image/jpeg")
+
+    @app.post("/api/edits")
+    def accept(asked: Edits) -> Response:
+        session.accept(asked.edits)
+        return _json({})
+
+    @app.post("/api/frame")
+    def frame(asked: FrameRequest) -> Response:
+        with session.turns.foreground():
+            plan = session.plan(asked.edits)
+            _check_frames(plan, asked.index)
+            lens = session.lens(plan)
+            image, facts = look_at(
+                plan, session.footage, lens, asked.index, asked.view, asked.lines
+            )
+            data = jpeg(image, 95 if asked.lines else 88)
+        return Response(data, headers={"X-Frame": json.dumps(facts)}, media_type="image/jpeg")
+
+    @app.post("/api/curves")
+    def curves(asked: CurvesRequest) -> Response:
+        plan = session.plan(asked.edits)
+        _check_frames(plan, asked.start, asked.stop - 1)
+        return _json(session.lens(plan).curves(plan, asked.start, asked.stop))
+
+    @app.post("/api/save")
+    def save(asked: WriteRequest) -> Response:
+        session.save(asked.edits, asked.clash)
+        return status()
+
+    @app.post("/api/render")
+    def render(asked: WriteRequest) -> Response:
+        session.render(asked.edits, asked.clash)
+        return status()
+
+    @app.post("/api/cancel")
+    def cancel() -> Response:
+        session.export.cancel()
+        return status()
+
+    @app.get("/")
+    @app.get("/{name}")
+    def page(name: str = "index.html") -> Response:
+        if name not in files:
+            raise HTTPException(404)
+        return Response(files[name].read_bytes(), media_type=TYPES[files[name].suffix])
+
+    for kind in (InputError, Clash, RequestValidationError, Exception):
+        app.add_exception_handler(kind, _failure)
+    return app
+
+
+def _check_frames(plan: Plan, *indices: int) -> None:
+    for index in indices:
+        if not plan.start <= index < plan.stop:
+            raise InputError(f"there is no frame {index}; use {plan.start} to {plan.stop - 1}")
+
+
+def _failure(request: Request, error: Exception) -> Response:
+    if isinstance(error, Clash):
+        return _json({"clash": vars(error)}, 409)
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        return _json({"error": f"{first['loc'][-1]}: {first['msg']}"}, 400)
+    return _json({"error": describe(error)}, 400 if isinstance(error, InputError) else 500)
+
+
+def _json(content: object, status: int = 200) -> Response:
+    """In ASCII, which can also spell a file name that is not valid Unicode."""
+    return Response(json.dumps(content), status, media_type="application/json")

@@ -1,0 +1,139 @@
+"""One opened clip, with everything that is running for it."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import logging
+import threading
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from ...models import coco
+from ...models.errors import InputError
+from ...stages.cues import EASES, SENSORS
+from ...stages.decode import display_size
+from ..jobfile import Layer, build_job, file_layer, merge
+from ..plan import Plan, default_output, make_plan
+from .analysis import Analysis
+from .clashes import Answer
+from .edits import editable, for_page, presets, with_edits
+from .export import Export
+from .footage import Footage
+from .lens import Lens
+from .memory import Memory
+from .save import JobFile
+from .turns import Turns
+
+
+class Session:
+    """Each request carries the page's edits, so no answer depends on the order they arrive in."""
+
+    def __init__(self, layer: Layer, job_path: Path | None) -> None:
+        job = build_job(layer)
+        if job.input == "-":
+            raise InputError("the studio cannot read a pipe; name a file")
+        plan = make_plan(job)
+        self.clip = plan.clip
+        self._layer = layer
+        self._edits = editable(layer)
+        """The latest, for a page that is opened again."""
+        default = Path(default_output(str(job.input), "focuspull", ".yaml"))
+        self.job_file = JobFile(job_path or default, opened=job_path is not None)
+        saved = self.job_file.stored and merge(file_layer(job_path)) == layer
+        self._saved = self._edits if saved or not self.job_file.stored else None
+        self._plans = Memory[Plan](16)
+        self._lock = threading.Lock()
+        self._notices = _Notices()
+        self.turns, self.footage, self.export = Turns(), Footage(self.clip), Export()
+        draft = self.plan(self._edits)
+        logging.getLogger("focuspull").addHandler(self._notices)
+        self._first = draft.first
+        self._lens = Lens(Analysis(plan, self.footage, self.turns), self.turns, draft)
+
+    def plan(self, edits: Layer) -> Plan:
+        """Quick, because `depth.source` is not probed again. The analysis has the plan with it."""
+        key = json.dumps(edits, sort_keys=True)
+        if plan := self._plans.get(key):
+            return plan
+        job = build_job(with_edits(self._layer, edits))
+        bare = dataclasses.replace(job, depth=dataclasses.replace(job.depth, source=None))
+        return self._plans.put(key, dataclasses.replace(make_plan(bare, self.clip), job=job))
+
+    def lens(self, plan: Plan) -> Lens:
+        with self._lock:
+            # A cue from before the range decides where analysis starts, and so what it finds.
+            if plan.first != self._first:
+                whole = make_plan(plan.job, self.clip)
+                self._lens.close()
+                self._first = plan.first
+                self._lens = Lens(Analysis(whole, self.footage, self.turns), self.turns, plan)
+            self._lens.plan = plan
+            return self._lens
+
+    def accept(self, edits: Layer) -> None:
+        self.lens(self.plan(edits))
+        self._edits = edits
+
+    def save(self, edits: Layer, answer: Answer) -> None:
+        inputs = self.lens(self.plan(edits)).analysis.plan.inputs()
+        self.job_file.save(with_edits(self._layer, edits), inputs, answer)
+        self._edits = self._saved = edits
+
+    def render(self, edits: Layer, answer: Answer) -> None:
+        plan = self.plan(edits)
+        self.export.start(plan, self.lens(plan).analysis, self.job_file.path, answer)
+
+    def describe(self) -> dict[str, Any]:
+        edits, clip = self._edits, self.clip
+        plan = self.plan(edits)
+        return {
+            "clip": {
+                "name": Path(clip.path).name,
+                "coded": [clip.width, clip.height],
+                "size": display_size(clip, 1 << 16),
+                "draftLines": min(self.footage.draft_size),
+                "codec": clip.codec,
+                "hdr": clip.stored.hdr,
+                "rate": float(clip.rate),
+                "times": [*clip.times.round(6).tolist(), clip.duration],
+                "start": plan.start,
+                "stop": plan.stop,
+            },
+            "job": for_page(edits, plan),
+            "unsaved": edits != self._saved,
+            **presets(plan),
+            "choices": {"eases": list(EASES), "names": list(coco.NAMES), "sensors": list(SENSORS)},
+            "status": self.status(),
+        }
+
+    def status(self) -> dict[str, Any]:
+        analysis = self._lens.analysis
+        return {
+            "depth": {
+                "first": analysis.plan.first,
+                "reached": analysis.reached,
+                "error": analysis.failure,
+            },
+            "cuts": analysis.cuts[1:],
+            "file": {"path": str(self.job_file.path), "stored": self.job_file.stored},
+            "render": self.export.status,
+            "notices": list(self._notices.latest),
+        }
+
+    def close(self) -> None:
+        self.export.close()
+        self._lens.close()
+        self.footage.close()
+        logging.getLogger("focuspull").removeHandler(self._notices)
+
+
+class _Notices(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.latest: deque[str] = deque(maxlen=20)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.latest:
+            self.latest.append(message)

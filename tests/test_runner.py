@@ -1,0 +1,62 @@
+import itertools
+import threading
+import time
+
+import pytest
+
+from focuspull.pipeline.runner import QUEUE_LENGTH, Runner, Stopped
+
+
+def test_items_keep_their_order_and_each_stage_has_its_own_thread():
+    def named(items):
+        for item in items:
+            yield (*item, threading.current_thread().name)
+
+    with Runner() as runner:
+        items = runner.stage("a", named((n,) for n in range(50)))
+        assert list(runner.stage("b", named(items))) == [(n, "a", "b") for n in range(50)]
+    assert set(runner.seconds) == {"a", "b"}
+
+
+def test_a_fast_stage_cannot_run_ahead_of_a_slow_one():
+    made = []
+    with Runner() as runner:
+        items = runner.stage("source", (made.append(n) or n for n in itertools.count()))
+        next(items)
+        time.sleep(0.2)
+        assert len(made) <= QUEUE_LENGTH + 2
+
+
+def test_a_failure_stops_every_stage_and_is_never_taken_for_the_end():
+    events = []
+
+    def source():
+        try:
+            yield from itertools.count()
+        finally:
+            events.append("source closed")
+
+    def faulty(items):
+        yield from itertools.islice(items, 3)
+        raise OSError("disk full")
+
+    def sink(items):
+        try:
+            yield from items
+            events.append("sink finished")
+        finally:
+            events.append("sink closed")
+
+    with pytest.raises(OSError, match="disk full"), Runner() as runner:
+        items = runner.stage("faulty", faulty(runner.stage("source", source())))
+        list(runner.stage("sink", sink(items)))
+    assert sorted(events) == ["sink closed", "source closed"]
+
+
+def test_cancelling_stops_an_endless_run():
+    cancel = threading.Event()
+    with pytest.raises(Stopped), Runner(cancel) as runner:
+        for item in runner.stage("endless", itertools.count()):
+            if item == 5:
+                cancel.set()
+    assert "endless" not in [thread.name for thread in threading.enumerate()]
