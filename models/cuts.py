@@ -1,0 +1,33 @@
+"""Tell a cut from a flash, a fast pan or something sweeping past the lens."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+
+def is_blank(grey: np.ndarray) -> bool:
+    """Whether the picture is black, or washed out, with nothing in it to follow."""
+    low, high = np.percentile(grey[::2, ::2], (0.3, 99.7))
+    return bool(high - low < 8 or low > 225)
+
+
+def palette(rgb: np.ndarray) -> np.ndarray:
+    counts = cv2.calcHist([rgb], [0, 1, 2], None, [8] * 3, [0, 256] * 3)
+    return counts.ravel() / counts.sum()
+
+
+def palette_change(a: np.ndarray, b: np.ndarray) -> float:
+    """The share of pixels that would have to change colour to turn one palette into the other."""
+    return float(np.abs(a - b).sum() / 2)
+
+
+def is_cut(likeness: float, usual_likeness: float, change: float, usual_change: float) -> bool:
+    """A cut loses the picture's detail all at once; violent motion loses it by degrees.
+
+    `likeness` is from `flow.match`, which allows for exposure and pans, and `change` from
+    `palette_change`. The usual values are those of the last few frames.
+    """
+    if likeness > 0.16:
+        return False
+    return likeness < 0.12 * usual_likeness or change > 0.15 + 2 * usual_change

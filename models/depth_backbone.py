@@ -1,0 +1,89 @@
+"""Frozen DINOv2-small, from the hub's safetensors, run through timm."""
+
+from __future__ import annotations
+
+import numpy as np
+import timm
+import torch
+from huggingface_hub import hf_hub_download
+from safetensors.torch import load_file
+from timm.models.vision_transformer import VisionTransformer
+from torch import Tensor, nn
+
+from .errors import InputError
+
+HUB_ID = "facebook/dinov2-small"
+PATCH = 14
+WIDTH = 384
+LAYERS = (2, 5, 8, 11)
+"""The blocks whose tokens the head reads, counted from 0."""
+
+_MEAN = (0.485, 0.456, 0.406)
+_STD = (0.229, 0.224, 0.225)
+
+_BLOCK_NAMES = {
+    "norm1": "norm1",
+    "norm2": "norm2",
+    "attn.proj": "attention.output.dense",
+    "mlp.fc1": "mlp.fc1",
+    "mlp.fc2": "mlp.fc2",
+}
+
+
+def timm_keys(hub: dict[str, Tensor]) -> dict[str, Tensor]:
+    """A transformers DINOv2 state dict under timm's names, with query, key and value fused."""
+    state = {"cls_token": hub["embeddings.cls_token"]}
+    state["pos_embed"] = hub["embeddings.position_embeddings"]
+    blocks = sum(key.endswith("layer_scale1.lambda1") for key in hub)
+    for kind in ("weight", "bias"):
+        state[f"patch_embed.proj.{kind}"] = hub[f"embeddings.patch_embeddings.projection.{kind}"]
+        state[f"norm.{kind}"] = hub[f"layernorm.{kind}"]
+    for block in range(blocks):
+        ours, theirs = f"blocks.{block}", f"encoder.layer.{block}"
+        for scale in (1, 2):
+            state[f"{ours}.ls{scale}.gamma"] = hub[f"{theirs}.layer_scale{scale}.lambda1"]
+        for kind in ("weight", "bias"):
+            for name, hub_name in _BLOCK_NAMES.items():
+                state[f"{ours}.{name}.{kind}"] = hub[f"{theirs}.{hub_name}.{kind}"]
+            parts = (f"{theirs}.attention.attention.{p}.{kind}" for p in ("query", "key", "value"))
+            state[f"{ours}.attn.qkv.{kind}"] = torch.cat([hub[part] for part in parts])
+    return state
+
+
+def _download() -> str:
+    """The weights' file. A cached copy is used without asking the hub, so that offline is quick."""
+    try:
+        return hf_hub_download(HUB_ID, "model.safetensors", local_files_only=True)
+    except OSError:
+        pass
+    try:
+        return hf_hub_download(HUB_ID, "model.safetensors")
+    except Exception as error:
+        raise InputError(
+            f"the builtin depth model needs {HUB_ID} (88 MB) from the Hugging Face hub once, and "
+            f"the download failed ({type(error).__name__}); go online, or set depth.source"
+        ) from error
+
+
+def load_backbone() -> VisionTransformer:
+    with torch.device("meta"):
+        model = timm.create_model("vit_small_patch14_dinov2", dynamic_img_size=True)
+    assert isinstance(model, VisionTransformer)
+    model.load_state_dict(timm_keys(load_file(_download())), assign=True)
+    return model.eval().requires_grad_(False)
+
+
+def normalise(rgb: np.ndarray) -> Tensor:
+    """(N, H, W, 3) uint8 as the (N, 3, H, W) floats that the backbone was trained on."""
+    pixels = torch.from_numpy(np.array(rgb, np.float32)) / 255
+    return ((pixels - torch.tensor(_MEAN)) / torch.tensor(_STD)).permute(0, 3, 1, 2)
+
+
+def tokens(backbone: VisionTransformer, image: Tensor) -> Tensor:
+    """(N, rows, columns, layers, WIDTH) patch tokens, each with zero mean and unit variance."""
+    layers = backbone.forward_intermediates(
+        image, indices=list(LAYERS), output_fmt="NLC", intermediates_only=True
+    )
+    stacked = torch.stack(list(layers), dim=2).float()  # pyright: ignore[reportArgumentType]
+    grid = (image.shape[2] // PATCH, image.shape[3] // PATCH)
+    return nn.functional.layer_norm(stacked, (WIDTH,)).unflatten(1, grid)

@@ -1,0 +1,97 @@
+"""Depth models from the Hugging Face hub or a folder, through transformers."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from transformers import AutoImageProcessor, AutoModelForDepthEstimation
+from transformers.utils import logging as transformers_logging
+
+from .depth_input import resized, token_grid
+from .errors import InputError
+
+CPU_TOKENS = 720
+GPU_TOKENS = 2400
+"""For Depth Anything, which takes any size: 504 by 280, and its native 518 lines, at 16:9."""
+
+_GIVE_DISTANCE = ("zoedepth", "glpn")
+
+
+@contextlib.contextmanager
+def _silent() -> Iterator[None]:
+    """Keep transformers' bars and tables out of our own progress and one-line errors."""
+    level, bars = (
+        transformers_logging.get_verbosity(),
+        transformers_logging.is_progress_bar_enabled(),
+    )
+    transformers_logging.set_verbosity(transformers_logging.CRITICAL)
+    transformers_logging.disable_progress_bar()
+    try:
+        yield
+    finally:
+        transformers_logging.set_verbosity(level)
+        if bars:
+            transformers_logging.enable_progress_bar()
+
+
+def _read(model: str, offline: bool) -> tuple[Any, Any]:
+    options = {"trust_remote_code": False, "local_files_only": offline}
+    network, report = AutoModelForDepthEstimation.from_pretrained(
+        model, use_safetensors=True, dtype=torch.float32, output_loading_info=True, **options
+    )
+    if missing := [key for key in report["missing_keys"] if "mask_token" not in key]:
+        raise ValueError(f"its weights lack {min(missing)}")
+    return network, AutoImageProcessor.from_pretrained(model, **options)
+
+
+def _load(model: str) -> tuple[Any, Any]:
+    """The network and its processor. A cached copy is used without asking the hub."""
+    with _silent():
+        if not os.path.isdir(model):
+            with contextlib.suppress(Exception):
+                return _read(model, offline=True)
+        try:
+            return _read(model, offline=os.path.isdir(model))
+        except Exception as error:  # transformers and the hub's client raise a dozen kinds
+            cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
+            raise InputError(
+                f"depth.model {model} cannot be loaded ({cause.rstrip('. ')}); use builtin, or a "
+                "transformers depth model with safetensors weights and no code of its own"
+            ) from error
+
+
+class HubEstimator:
+    def __init__(self, model: str, device: str) -> None:
+        self.name, self.device = model, device
+        network, self.processor = _load(model)
+        self.network = network.to(device).eval()
+        config = network.config
+        self.patch = config.patch_size if config.model_type == "depth_anything" else None
+        metric = getattr(config, "depth_estimation_type", "") == "metric"
+        self.gives_distance = metric or config.model_type in _GIVE_DISTANCE
+
+    def _pixels(self, rgb: np.ndarray) -> torch.Tensor:
+        options: dict[str, Any] = {"return_tensors": "pt", "input_data_format": "channels_last"}
+        if self.patch:
+            grid = token_grid(rgb, CPU_TOKENS if self.device == "cpu" else GPU_TOKENS)
+            rgb = resized(rgb, grid, self.patch)
+            options["do_resize"] = False
+        # Padding would put the map out of register with the picture.
+        if getattr(self.processor, "do_pad", False):
+            options["do_pad"] = False
+        return self.processor(images=np.ascontiguousarray(rgb), **options)["pixel_values"]
+
+    @torch.inference_mode()
+    def __call__(self, rgb: np.ndarray) -> np.ndarray:
+        pixels = self._pixels(rgb).to(self.device)
+        # No bfloat16 on the CPU: its eight bits in the last layers would terrace the map.
+        with torch.autocast(pixels.device.type, enabled=self.device != "cpu"):
+            answer = self.network(pixel_values=pixels).predicted_depth[0].float()
+        if self.gives_distance:
+            answer = 1 / answer.clamp_min(1e-2)
+        return answer.nan_to_num(0, 0, 0).cpu().numpy()

@@ -1,0 +1,115 @@
+"""Carry a shot's disparity from frame to frame, and fold new estimates into it."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from . import depth_scale
+from .enlarge import snap
+from .flow import length, resize_flow, warp
+
+MOVING_WEIGHT = 3.0
+STILL_WEIGHT = 40.0
+"""How many estimates the past may count for: carried by flow, and where nothing has moved."""
+EASE = 0.25
+"""The share of an outstanding correction that is shown each frame, so that key frames don't pulse."""
+STILL_CAMERA = 0.12
+"""The median flow, in pixels of the map, below which the camera is locked off."""
+SETTLE_FRAMES = 8
+"""How long a pixel must keep its colour to count as part of the still scene."""
+
+
+def _square(size: int) -> np.ndarray:
+    return np.ones((size, size), np.uint8)
+
+
+def _differs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Where two pictures show different things, with the gaps in such regions closed."""
+    apart = cv2.transform(cv2.blur(cv2.absdiff(a, b), (3, 3)), np.ones((1, 3), np.float32))
+    return cv2.morphologyEx((apart > 0.11).astype(np.uint8), cv2.MORPH_CLOSE, _square(7)) > 0
+
+
+class DepthMemory:
+    """Per pixel: the disparity shown, the correction still to show, and the weight behind them.
+
+    While the camera is locked off there is also a plate: those three, and the colour, of the still
+    scene. Wherever the picture looks like the plate, the plate is used and the flow is not. So a
+    passer-by drags nothing along, and what they uncover is what was there before.
+    """
+
+    def __init__(self, disparity: np.ndarray, thumb: np.ndarray) -> None:
+        self.shape = disparity.shape
+        self.colour = self._colour(thumb)
+        self.state = np.stack([disparity, np.zeros_like(disparity), np.full_like(disparity, 1.5)])
+        self.plate, self.plate_colour = self.state.copy(), self.colour.copy()
+        self.on_plate = np.ones(self.shape, bool)
+        self.settled = np.zeros(self.shape, np.int32)
+        self.travel = 0.0
+
+    def _colour(self, thumb: np.ndarray) -> np.ndarray:
+        size = (self.shape[1], self.shape[0])
+        return cv2.resize(thumb, size, interpolation=cv2.INTER_AREA).astype(np.float32) / 255
+
+    def carry(self, thumb: np.ndarray, flow: np.ndarray, trust: np.ndarray) -> None:
+        """Move everything on to the next frame."""
+        colour = self._colour(thumb)
+        flow = resize_flow(flow, self.shape)
+        trust = cv2.resize(trust, (self.shape[1], self.shape[0]))
+        speed = length(flow)
+        past = self.state[0]
+        # Cubic, held between its neighbours: linear would blur a little more on every frame.
+        low, high = (
+            warp(f(past, _square(3)), flow, cv2.INTER_NEAREST) for f in (cv2.erode, cv2.dilate)
+        )
+        shown = warp(past, flow, cv2.INTER_CUBIC).clip(low, high)
+        pending, weight = (warp(plane, flow) for plane in self.state[1:])
+        # Flow is smooth across an outline, so it smears one that moves against its background.
+        shear = cv2.morphologyEx(flow, cv2.MORPH_GRADIENT, _square(7))
+        slipped = np.clip(np.maximum(length(shear) - 0.4, 1.5 - 2 * trust), 0, 1)
+        shown += slipped * (snap(shown, colour) - shown)
+        weight = np.minimum(weight, MOVING_WEIGHT) * np.minimum(1.1 * trust, 1)
+        self.state = np.stack([shown, pending, weight])
+
+        camera = float(np.median(speed[::4, ::4]))
+        if camera < STILL_CAMERA:
+            self.on_plate = ~_differs(colour, self.plate_colour)
+            self.settled = np.where(_differs(colour, self.colour), 0, self.settled + 1)
+            np.copyto(self.state, self.plate, where=self.on_plate)
+        else:
+            self.on_plate = np.zeros(self.shape, bool)
+            self.settled = np.full(self.shape, SETTLE_FRAMES, np.int32)
+            self.travel += camera / max(self.shape)
+        self.colour = colour
+
+    def correct(self, estimate: np.ndarray, picture: tuple[slice, slice]) -> None:
+        """Fold in a raw estimate of this frame. `picture` is the part inside any bars."""
+        shown, pending, weight = self.state
+        known = shown + pending
+        estimate = depth_scale.stretch(estimate, picture)
+        scale, shift = depth_scale.align(estimate[picture], known[picture], weight[picture])
+        news = scale * estimate + shift - known
+        # An average of two surfaces is neither: where they differ much, one must win at once.
+        clash = np.clip(np.abs(news) * 8 - 0.6, 0, 1)
+        weight *= 1 - clash * np.where(self.on_plate, np.float32(0.25), np.float32(1))
+        pending += news / (1 + weight)
+        at_once = pending * np.clip(1 - 2 * weight, 0, 1) * clash
+        shown += at_once
+        pending -= at_once
+        np.minimum(weight + 1, STILL_WEIGHT, out=weight)
+
+        # Only a camera that has travelled may change the scale; someone walking in may not.
+        scale, shift = depth_scale.recentre((shown + pending)[picture], min(2 * self.travel, 0.15))
+        pending += (scale - 1) * (shown + pending) + shift
+        self.travel = 0.0
+
+    def show(self) -> np.ndarray:
+        """This frame's disparity in [0, 1]. Call once a frame, last."""
+        shown, pending, _ = self.state
+        shown += EASE * pending
+        pending *= 1 - EASE
+        adopted = ~self.on_plate & (self.settled >= SETTLE_FRAMES)
+        np.copyto(self.plate, self.state, where=self.on_plate | adopted)
+        cv2.accumulateWeighted(self.colour, self.plate_colour, 0.03, self.on_plate.view(np.uint8))
+        cv2.copyTo(self.colour, adopted.view(np.uint8), self.plate_colour)
+        return depth_scale.limit(shown)

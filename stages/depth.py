@@ -1,0 +1,119 @@
+"""Give frames a raw disparity map: a network's, on key frames, or the user's own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models import letterbox
+from ..models.depth import Estimator, chosen, load_estimator
+from ..models.errors import InputError
+from .frame import WHOLE_PICTURE, Frame
+
+FEWEST_FRAMES = 3
+LONGEST_WAIT = 0.5
+"""Key frames are at least so many frames apart, and at most so many seconds."""
+LOST_SHARE = 0.08
+"""A key frame is due once the flow has lost track of this share of the picture."""
+FLASH_FRAMES = 4
+"""How long a jump in brightness may put a key frame off."""
+
+
+@dataclass
+class DepthSettings:
+    model: str = "auto"
+    """auto, builtin, a hub id or a local folder."""
+    source: str | None = None
+    """The user's own map, in place of a model: an image, a sequence or a video."""
+    near: str = "white"
+    """Which end of that map is near: white or black."""
+    steady: bool = True
+    """Smooth estimated disparity over time, and run the network on key frames only."""
+
+    def validate(self) -> None:
+        if self.near not in ("white", "black"):
+            raise InputError(f"depth.near is {self.near!r}; use white or black")
+        if self.source is None:
+            chosen(self.model)
+
+
+class _KeyFrames:
+    """Decides, frame by frame within one shot, whether to run the network."""
+
+    def __init__(self, first: Frame) -> None:
+        self.time, self.waited, self.lost = first.time, 0, 0.0
+        self.brightness, self.flashing = self._brightness(first), 0
+
+    @staticmethod
+    def _brightness(frame: Frame) -> float:
+        return float(frame.thumb[::8, ::8].mean())
+
+    def due(self, frame: Frame) -> bool:
+        assert frame.motion is not None and frame.motion.trust is not None
+        trust = frame.motion.trust
+        self.waited += 1
+        self.lost += float((trust[letterbox.inside(frame.motion.window, trust.shape)] < 0.5).mean())
+        brightness = self._brightness(frame)
+        if abs(brightness - self.brightness) > 25 and self.flashing < FLASH_FRAMES:
+            self.flashing += 1
+            return False
+        self.brightness, self.flashing = brightness, 0
+        late = frame.time - self.time >= LONGEST_WAIT - 1e-6
+        if not late and (self.waited < FEWEST_FRAMES or self.lost < LOST_SHARE):
+            return False
+        self.time, self.waited, self.lost = frame.time, 0, 0.0
+        return True
+
+
+def _estimate(estimator: Estimator, frame: Frame) -> np.ndarray:
+    """The network's map of the picture inside the bars, extended across them."""
+    import cv2
+
+    window = frame.motion.window if frame.motion else WHOLE_PICTURE
+    picture = frame.thumb[letterbox.inside(window, frame.thumb.shape)]
+    # A fade or an under-exposed shot is lifted to the levels that networks are trained on.
+    gain = min(160 / max(float(np.percentile(picture[::4, ::4], 99.5)), 1), 6)
+    raw = estimator(cv2.convertScaleAbs(picture, alpha=gain) if gain > 1 else picture)
+    if window == WHOLE_PICTURE:
+        return raw
+    x0, y0, x1, y1 = window
+    shape = (round(raw.shape[0] / (y1 - y0)), round(raw.shape[1] / (x1 - x0)))
+    rows, columns = letterbox.inside(window, shape)
+    fitted = cv2.resize(raw, (columns.stop - columns.start, rows.stop - rows.start))
+    return letterbox.extend(fitted, window, shape)
+
+
+def depth(frames: Iterable[Frame], settings: DepthSettings, device: str) -> Iterator[Frame]:
+    """Set `frame.disparity` on key frames, or on every frame when `settings.steady` is off."""
+    estimator, keys = None, None
+    for frame in frames:
+        estimator = estimator or load_estimator(settings.model, device)
+        if keys is None or frame.motion is None or frame.motion.cut or not settings.steady:
+            keys, due = _KeyFrames(frame), True
+        else:
+            due = keys.due(frame)
+        frame.disparity = _estimate(estimator, frame) if due else None
+        yield frame
+
+
+def given_depth(
+    frames: Iterable[Frame], maps: Iterable[np.ndarray], settings: DepthSettings
+) -> Iterator[Frame]:
+    """Set `frame.disparity` from the user's maps, one for each frame, with full scale 0 to 1."""
+    remaining = iter(maps)
+    try:
+        for frame in frames:
+            given = next(remaining, None)
+            if given is None:
+                raise InputError(
+                    f"depth.source has no map for frame {frame.index}; "
+                    "give one for each frame of the input, or a single image"
+                )
+            given = np.nan_to_num(given.astype(np.float32), copy=False).clip(0, 1)
+            frame.disparity = 1 - given if settings.near == "black" else given
+            frame.given = True
+            yield frame
+    finally:
+        getattr(remaining, "close", lambda: None)()
