@@ -23,7 +23,7 @@ _CAREFUL = (
 
 def unpack(frame: av.VideoFrame, clip: Clip) -> Planes:
     """A decoded frame as upright planes of the clip's size."""
-    signal = tags.signal_of(frame, clip.kind != "video", clip.stored.fields)
+    signal = tags.signal_of(frame, clip.kind != "video", clip.stored.fields, clip.stored.siting)
     if frame.colorspace == colour.UNSPECIFIED and signal.layout.family == clip.stored.layout.family:
         # A change of size part-way must not change the guess at missing tags.
         signal = replace(signal, matrix=clip.stored.matrix)

@@ -16,7 +16,7 @@ from av.container import InputContainer
 from av.video.reformatter import ColorPrimaries, ColorTrc
 
 from ...models.errors import InputError
-from . import damage, decoder, metadata, tags, timeline
+from . import damage, decoder, matroska, metadata, tags, timeline
 from .access import IMAGE_DEMUXERS, SIZE_LIMIT, check_size, local_path, open_media
 from .colour import Signal
 from .sequences import Pattern
@@ -183,7 +183,9 @@ def _probe_file(name: str, image_rate: Fraction) -> Clip:
             aspect=1 / aspect if turn.transpose else aspect,
             rate=image_rate,
             timeline=timeline.regular(np.zeros(1, np.int64), image_rate),
-            stored=tags.signal_of(first, still, "" if still else fields),
+            stored=tags.signal_of(
+                first, still, "" if still else fields, matroska.chroma_siting(stream)
+            ),
             turn=turn,
             container=demuxer,
             codec=stream.codec_context.codec.canonical_name,
@@ -213,6 +215,11 @@ def _read_times(clip: Clip, container: InputContainer, name: str, delay: int) ->
     clip.rate = _nominal_rate(line, rate)
     if len(line.ticks) > 2 and rate > 2 * clip.rate:
         line.ticks[-1] = max(line.ticks[-1], line.ticks[-2] + round(1 / clip.rate / base))
+    if clip.container == "mov" and len(stream.index_entries) == len(packets):
+        # Its packets' durations are in coding order. Only the track says when the last frame ends.
+        end = (stream.start_time or 0) + (stream.duration or 0)
+        if 0.25 < (end - int(line.ticks[-2])) * base * clip.rate < 4:
+            line.ticks[-1] = end
 
     frames = decoder.read_video(clip.path, line, 0, threads=1)
     lost = next(frames, (0, None))[0]

@@ -27,9 +27,6 @@ _RED_AND_BLUE = {
     7: (0.212, 0.087),
     BT2020: (0.2627, 0.0593),
 }
-_BT2020_TO_BT709 = np.array(
-    [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]], np.float32
-)
 _SUBSAMPLING = {(1, 1): "420", (1, 0): "422", (0, 1): "440", (0, 0): "444"}
 
 
@@ -74,10 +71,14 @@ class Signal:
     full_range: bool = False
     primaries: int = BT709
     transfer: int = BT709
-    centred: bool = False
-    """Chroma sits between two luma columns, as in JPEG, not on the left one."""
+    siting: str = "left"
+    """Where subsampled chroma lies among its luma samples: left, center or topleft."""
     fields: str = ""
     """tff or bff when interlaced."""
+
+    @property
+    def centred(self) -> bool:
+        return self.siting == "center"
 
     @property
     def hdr(self) -> bool:
@@ -155,16 +156,3 @@ def curves(transfer: int) -> tuple[np.ndarray, np.ndarray]:
     light = linear_light(steps, transfer) ** (1 / GAMMA)
     back = np.interp(steps**2 * light[-1], light[:-1], steps[:-1])
     return light.astype(np.float32), back.astype(np.float32)
-
-
-def tone_map(image: np.ndarray, primaries: int) -> np.ndarray:
-    """An HDR `Picture.rgb()` as standard-range BT.709: mid-tones kept, highlights rolled off."""
-    knee = np.float32(0.5)
-    light = np.maximum(image, 0) ** np.float32(GAMMA)
-    if primaries == BT2020:
-        light = np.maximum(light @ _BT2020_TO_BT709.T, 0)
-    # One gain for all three channels keeps the hue.
-    top = np.maximum(np.maximum(light[..., 0], light[..., 1]), np.maximum(light[..., 2], knee))
-    over = top - knee
-    light *= ((knee + (1 - knee) * over / (over + 1 - knee)) / top)[..., None]
-    return light ** np.float32(1 / GAMMA)

@@ -18,11 +18,12 @@ from ...models.threads import cores
 from . import colour, tags
 from .clip import Clip
 from .formats import CODECS
+from .images import packed_format
 from .plan import Plan
 
 _ALPHA_LAYER = "matroska_block_additional"
 _ALPHA_LAYER_TYPE = 15
-_FIELD_ORDERS = {"": 1, "tff": 2, "bff": 3}
+_FIELD_ORDERS = {"": 1, "tff": 4, "bff": 5}
 _QP_TO_LAMBDA = 118
 
 
@@ -58,7 +59,10 @@ class Encoder:
         signal = plan.signal
         os.environ.setdefault("SVT_LOG", "1")
         self.rate = clip.rate if plan.codec != "mpeg2" else _mpeg2_rate(clip.rate)
-        stream = container.add_stream(CODECS[plan.codec].encoder, self.rate)
+        name = CODECS[plan.codec].encoder
+        if name == "prores_aw" and size[0] % 2:
+            name = "prores_ks"  # Four times slower, but it takes any width.
+        stream = container.add_stream(name, self.rate)
         assert isinstance(stream, av.VideoStream)
         self.stream, self.context = stream, stream.codec_context
         context = self.context
@@ -80,7 +84,7 @@ class Encoder:
                 context.flags |= Flags.interlaced_me
         if plan.codec == "hevc" and container.format.name in ("mp4", "mov"):
             context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
-        context.options = _merge(_options(plan, clip), plan.options)
+        context.options = _merge(_options(plan, clip, size), plan.options)
         try:
             context.open()
         except av.FFmpegError as error:
@@ -129,6 +133,8 @@ def _coded_format(plan: Plan) -> str:
     name = plan.signal.layout.name
     if plan.codec == "gif":
         return "pal8"
+    if plan.codec == "png":
+        return packed_format(plan)
     return {"gbrp": "bgr0", "gbrap": "bgra"}.get(name, name)
 
 
@@ -141,7 +147,7 @@ def _mpeg2_rate(rate: Fraction) -> Fraction:
     return min(rates, key=lambda other: abs(other - rate))
 
 
-def _options(plan: Plan, clip: Clip) -> dict[str, str]:
+def _options(plan: Plan, clip: Clip, size: tuple[int, int]) -> dict[str, str]:
     name, signal = plan.codec, plan.signal
     preset = CODECS[name].presets.get(plan.preset, "")
     quality = plan.quality or 0
@@ -150,12 +156,15 @@ def _options(plan: Plan, clip: Clip) -> dict[str, str]:
     levels = tags.hdr10_levels(clip.side_data) if signal.hdr else {}
     if name == "h264":
         params = ["stitchable=1", *_level_params(levels, "mastering-display", "cll")]
+        params += [f"{signal.fields}=1"] if signal.fields else []
         options = {"preset": preset, **rate_control, "x264-params": ":".join(params)}
         if plan.container and not plan.container.timed:
             options["bf"] = "0"
     elif name == "hevc":
         params = ["log-level=none", "info=0", "open-gop=0", f"pools={cores()}"]
         params += _level_params(levels, "master-display", "max-cll")
+        # x265 writes past its buffers when a picture is less than two blocks wide.
+        params += ["ctu=16"] if size[0] < 128 else []
         params += ["lossless=1"] if plan.quality == 0 else []
         options = {"preset": preset, **rate_control, "x265-params": ":".join(params)}
     elif name == "vp9":
@@ -168,14 +177,14 @@ def _options(plan: Plan, clip: Clip) -> dict[str, str]:
     elif name == "dnxhr":
         options = {"profile": preset}
     elif name == "ffv1":
-        options = {"level": "3" if min(clip.width, clip.height) >= 16 else "1", "g": "1"}
+        options = {"level": "3" if min(size) >= 16 else "1", "g": "1"}
     elif name in ("mjpeg", "mpeg2") and "b" not in plan.options:
         step = str(round(quality))
         options = {"qmin": step, "qmax": step, "lmin": str(_QP_TO_LAMBDA), "b": "200M"}
     if "crf" in options and name in ("vp9", "av1"):
         options["crf"] = str(round(quality))
     if any(signal.layout.shift):
-        options["chroma_sample_location"] = "center" if signal.centred else "left"
+        options["chroma_sample_location"] = signal.siting
     return options
 
 

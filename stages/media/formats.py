@@ -48,23 +48,23 @@ VIDEO_CODECS = {
     "h264": Codec(
         "libx264",
         _yuv((8, 10), _420, _422, _444),
-        (0, 16, 51),
+        (0, 15, 51),
         _speeds(_SPEEDS),
         interlaces=True,
         even=True,
     ),
     "hevc": Codec(
-        "libx265", _yuv((8, 10, 12), _420, _422, _444), (0, 16, 51), _speeds(_SPEEDS), even=True
+        "libx265", _yuv((8, 10, 12), _420, _422, _444), (0, 14, 51), _speeds(_SPEEDS), even=True
     ),
     "av1": Codec("libsvtav1", _yuv((8, 10), _420), (1, 18, 63), _speeds("12 11 10 9 8 7 5 4 2")),
     "vp9": Codec(
         "libvpx-vp9",
-        _yuv((8, 10, 12), _420, _422, _444) + _yuv((8,), _420, alpha=True),
+        _yuv((8,), _420, _422, _444) + _yuv((8,), _420, alpha=True),
         (0, 15, 63),
         _speeds("8 6 5 4 3 2 1 1 0"),
     ),
     "prores": Codec(
-        "prores_ks",
+        "prores_aw",
         _yuv((10,), _422, _444) + _yuv((10,), _444, alpha=True),
         presets={"proxy": "0", "lt": "1", "standard": "2", "hq": "3", "4444": "4", "xq": "5"},
         interlaces=True,
@@ -156,7 +156,7 @@ CONTAINERS = {
     ".m4v": _MP4,
     ".mov": Container(
         "mov",
-        "h264 hevc prores dnxhr mpeg2 mjpeg ffv1",
+        "h264 hevc prores dnxhr mpeg2 mjpeg png",
         r"aac|mp3|e?ac3|alac|pcm_([sf]\d+[lb]e|u8|alaw|mulaw)",
         ("pcm_s24le", "pcm_s24le"),
         "mov_text",

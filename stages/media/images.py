@@ -43,6 +43,12 @@ def image_bytes(planes: Planes, plan: Plan, clip: Clip, exif: bytes = b"") -> by
     return data
 
 
+def packed_format(plan: Plan) -> str:
+    """The plan's layout as FFmpeg's image encoders take it."""
+    name = _PACKED.get(plan.signal.layout.name, plan.signal.layout.name)
+    return name.replace("le", "be") if plan.codec == "png" else name
+
+
 def icc_profile(plan: Plan, clip: Clip) -> bytes:
     """The source's profile, if it describes the output's channels."""
     profile = clip.side_data.get("ICC_PROFILE", b"")
@@ -108,9 +114,7 @@ def _through_pillow(planes: Planes, plan: Plan, profile: bytes, exif: bytes) -> 
 
 
 def _through_ffmpeg(planes: Planes, plan: Plan, clip: Clip, has_profile: bool) -> bytes:
-    name = _PACKED.get(plan.signal.layout.name, plan.signal.layout.name)
-    if plan.codec == "png":
-        name = name.replace("le", "be")
+    name = packed_format(plan)
     frame = pack(planes).reformat(format=name)
     if has_profile or (not plan.signal.hdr and plan.signal.primaries <= 7):
         # Viewers disagree about video's gamma tag, and would shift the picture by obeying it.

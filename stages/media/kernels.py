@@ -15,6 +15,7 @@ from numba import njit
 
 RUN = 16
 """Pixels that must all be unchanged. Single ones match by chance inside a blurred area."""
+_RUN_VALUES = 3 * RUN
 
 f32 = np.float32
 _kernel = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
@@ -117,36 +118,45 @@ def read_rows(coded: Coded, image: np.ndarray, start: int, stop: int) -> None:
 
 @_kernel
 def _restore(
-    rendered: np.ndarray, given: np.ndarray, raw: np.ndarray, tolerance: float, out: np.ndarray
-) -> None:
+    rendered: np.ndarray, given: np.ndarray, raw: np.ndarray, tolerance: float,
+    changed: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
     """Put `raw` in `out` along each run where `rendered` is `given`. See [Lossless round trip]."""
     limit = f32(tolerance)
     for x in range(rendered.size):
-        given[x] = f32(abs(rendered[x] - given[x]) > limit)
-    for begin in range(0, rendered.size, 3 * RUN):
-        first, last = np.uint64(begin), np.uint64(min(begin + 3 * RUN, rendered.size))
-        changed = f32(0)
-        for x in range(first, last):
-            changed += given[x]
-        if changed == 0:
-            for x in range(first, last):
+        changed[x] = abs(rendered[x] - given[x]) > limit
+    words = changed.view(np.uint64)
+    for run in range(changed.size // _RUN_VALUES):
+        any_changed = np.uint64(0)
+        for word in range(_RUN_VALUES // 8):
+            any_changed |= words[run * (_RUN_VALUES // 8) + word]
+        if not any_changed:
+            first = run * _RUN_VALUES
+            for x in range(np.uint64(first), np.uint64(min(first + _RUN_VALUES, out.size))):
                 out[x] = raw[x]
 
 
 @_kernel
-def _write_luma(
-    row: np.ndarray, m: np.ndarray, share: np.float32, peak: np.float32, out: np.ndarray,
-    second: np.ndarray, third: np.ndarray,
+def _separate(
+    row: np.ndarray, m: np.ndarray, share: np.float32, first: np.ndarray, second: np.ndarray,
+    third: np.ndarray,
 ) -> None:  # fmt: skip
-    """Round the first plane's row, and add this row's `share` to the other two."""
-    y0, y1, y2, y3 = m[0, 0], m[0, 1], m[0, 2], m[0, 3] + f32(0.5)
+    """Set the first plane's row, and add this row's `share` to the other two."""
+    y0, y1, y2 = m[0, 0], m[0, 1], m[0, 2]
     u0, u1, u2 = m[1, 0] * share, m[1, 1] * share, m[1, 2] * share
     v0, v1, v2 = m[2, 0] * share, m[2, 1] * share, m[2, 2] * share
-    for x in range(out.size):
+    for x in range(row.size // 3):
         r, g, b = row[3 * x], row[3 * x + 1], row[3 * x + 2]
-        out[x] = np.int32(min(max(y0 * r + y1 * g + y2 * b + y3, f32(0)), peak))
+        first[x] = y0 * r + y1 * g + y2 * b
         second[x] += u0 * r + u1 * g + u2 * b
         third[x] += v0 * r + v1 * g + v2 * b
+
+
+@_kernel
+def _round(line: np.ndarray, offset: np.float32, peak: np.float32, out: np.ndarray) -> None:
+    offset += f32(0.5)
+    for x in range(out.size):
+        out[x] = np.int32(min(max(line[x] + offset, f32(0)), peak))
 
 
 @_kernel
@@ -154,8 +164,8 @@ def _write_chroma(
     line: np.ndarray, target: Coded, offset: np.float32, peak: np.float32, out: np.ndarray
 ) -> None:
     """Reduce and round a row that starts at `line[1]`."""
-    offset += f32(0.5)
     if target.across:
+        offset += f32(0.5)
         width = target.first.shape[1]
         line[0], line[width + 1] = line[1], line[width]
         a, b, c = target.taps[0, 0], target.taps[0, 1], target.taps[0, 2]
@@ -163,8 +173,7 @@ def _write_chroma(
             value = a * line[2 * x] + b * line[2 * x + 1] + c * line[2 * x + 2]
             out[x] = np.int32(min(max(value + offset, f32(0)), peak))
     else:
-        for x in range(out.size):
-            out[x] = np.int32(min(max(line[x + 1] + offset, f32(0)), peak))
+        _round(line[1:], offset, peak, out)
 
 
 @_kernel
@@ -177,10 +186,11 @@ def write_rows(
     `white` is the image's value at full signal. A negative `tolerance` leaves `source` unread.
     """
     height, width = target.first.shape
-    scratch = np.empty((5, width + 4), np.float32)
+    scratch = np.empty((6, width + 4), np.float32)
     rows = np.empty((3, 3 * width), np.float32)
     row, raw, given = rows[0], rows[1], rows[2]
-    second, third = scratch[3], scratch[4]
+    first, second, third = scratch[3], scratch[4], scratch[5]
+    changed = np.zeros((width + RUN - 1) // RUN * _RUN_VALUES, np.uint8)
     for line in range(start, stop):
         top, count = line, 1
         if target.down:
@@ -199,10 +209,9 @@ def write_rows(
                 _clip(raw, f32(1), given)
                 if source.curve.size:
                     _look_up(given, source.curve)
-                _restore(image[y], given, raw, tolerance, row)
+                _restore(image[y], given, raw, tolerance, changed, row)
             share = f32(1 / count)
-            _write_luma(
-                row, target.matrix, share, f32(peak), target.first[y], second[1:], third[1:]
-            )
+            _separate(row, target.matrix, share, first, second[1:], third[1:])
+            _round(first, target.matrix[0, 3], f32(peak), target.first[y])
         _write_chroma(second, target, target.matrix[1, 3], f32(peak), target.second[line])
         _write_chroma(third, target, target.matrix[2, 3], f32(peak), target.third[line])

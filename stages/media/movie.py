@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
@@ -13,16 +13,18 @@ import av
 from av.container import InputContainer
 from av.stream import Stream
 
-from . import metadata, tags, tracks
+from . import matroska, metadata, tags, tracks
 from .access import open_media
 from .clip import Clip
 from .clock import make_clock
 from .decoder import main_stream
 from .encoder import Encoder, Unit
-from .pipes import Sink
+from .pipes import Pipe, Sink
 from .plan import Plan
 from .sound import Sound
 from .subtitles import Subtitles
+
+_MPEG2_SHAPES = (4 / 3, 16 / 9, 2.21)
 
 
 class Movie:
@@ -36,7 +38,7 @@ class Movie:
         self._clip, self._plan, self._format, self._start = clip, plan, plan.container, start
         self._seekable = isinstance(target, Path) or target.seekable()
         self._clock = make_clock(clip, start, stop, self._format)
-        self._written = 0
+        self._target, self._written = target, 0
         self._others: list[Iterator[tuple[Fraction, av.Packet]]] = []
         self.notices: list[str] = []
         self._file = av.open(
@@ -51,6 +53,9 @@ class Movie:
             self._delay = self.encoder.delay
             if clip.kind == "video" and plan.content != "disparity":
                 self._carry_over(self._cleanup.enter_context(open_media(clip.path)))
+            self._reshape = self._prepare_shape(size)
+            if isinstance(target, Pipe):
+                target.edit_head = self._reshape
             self._name_losses()
             self._file.container_options.update(self._muxer_options(target))
             self._file.start_encoding()
@@ -72,11 +77,12 @@ class Movie:
         # Decoding times are the showing times, late by the reordering depth. Taken from the whole
         # clip like this, they rise smoothly across the joins between pieces.
         turn = self._written - self._delay
-        step = max(1, round(1 / self._clip.rate / self._base))
         packet = unit.packet()
         packet.stream, packet.time_base = self._video, self._base
         packet.pts, packet.duration = int(ticks[place]), int(ticks[place + 1] - ticks[place])
-        packet.dts = dts = int(ticks[turn] if turn >= 0 else ticks[0] + turn * step)
+        packet.dts = dts = int(ticks[turn] if turn >= 0 else ticks[0] - self._lead(-turn))
+        if self._quicktime and self._written == len(ticks) - 2:
+            packet.duration = int(ticks[-1] - ticks[-2])
         self._write_others(dts * self._base)
         self._file.mux(packet)
         self._written += 1
@@ -86,6 +92,29 @@ class Movie:
             raise RuntimeError(f"{self._written} of {len(self._ticks) - 1} frames were encoded")
         self._write_others(None)
         self._file.close()
+        if self._reshape and isinstance(self._target, Path):
+            with self._target.open("rb+") as file:
+                head = self._reshape(file.read(matroska.HEAD_BYTES))
+                file.seek(0)
+                file.write(head)
+
+    def _prepare_shape(self, size: tuple[int, int]) -> Callable[[bytes], bytes] | None:
+        """For non-square pixels in Matroska, the edit that its header will need."""
+        aspect = self.encoder.context.sample_aspect_ratio or 1
+        if aspect == 1 or self._format.muxer not in ("matroska", "webm"):
+            return None
+        self._video.metadata["title"] = self._video.metadata.get("title", "") + matroska.PADDING
+        self._file.container_options["write_crc32"] = "0"
+        shape = (aspect * Fraction(*size)).limit_denominator(1 << 20)
+        return lambda head: matroska.with_shape(head, shape)
+
+    def _lead(self, frames: int) -> int:
+        """How early the first frames are decoded: by as long as the last ones are shown, because
+        QuickTime takes a track's length from the sum of its decoding steps."""
+        ticks = self._ticks
+        if self._delay < len(ticks) - 1:
+            return int(ticks[-2] - ticks[-2 - frames])
+        return frames * int(ticks[1] - ticks[0])
 
     def _write_others(self, until: Fraction | None) -> None:
         while timed := self._next or next(self._queue, None):
@@ -157,6 +186,10 @@ class Movie:
             return
         for name in tags.extras(clip.side_data):
             self._dropped(name)
+        shape = clip.aspect * clip.width / clip.height
+        unnamed = plan.codec == "mpeg2" and all(abs(shape / s - 1) > 0.03 for s in _MPEG2_SHAPES)
+        if clip.aspect != 1 and (unnamed or (self._format.muxer, plan.codec) == ("avi", "ffv1")):
+            self._dropped("the pixel aspect")
         if "ICC_PROFILE" in clip.side_data:
             self._dropped("the ICC profile")
         if (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Callable
 from typing import BinaryIO
 
 
@@ -33,8 +34,11 @@ class Pipe(Sink):
     def __init__(self, stream: BinaryIO) -> None:
         super().__init__(seekable=False)
         self._stream = stream
+        self.edit_head: Callable[[bytes], bytes] | None = None
+        """Applied to the first block written."""
 
     def write(self, data: bytes) -> int:  # type: ignore[override]
-        self._stream.write(data)
+        self._stream.write(self.edit_head(data) if self.edit_head else data)
+        self.edit_head = None
         self._stream.flush()
         return len(data)

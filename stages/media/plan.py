@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 CONTENTS = ("picture", "preview", "disparity")
 PREVIEW_QUALITY = {"h264": 20, "hevc": 22, "vp9": 28, "av1": 30}
-DEFAULT_SPEEDS = {"h264": "faster", "hevc": "veryfast", "vp9": "faster", "av1": "faster"}
+DEFAULT_SPEEDS = {"h264": "veryfast", "hevc": "superfast", "vp9": "faster", "av1": "faster"}
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,10 @@ def make_plan(clip: Clip, path: str, settings: EncodeSettings, content: str) -> 
         name = _automatic(clip, source, held, content)
     elif name not in held:
         homes = [end for end, other in CONTAINERS.items() if name in other.codecs.split()]
+        homes = [f".{name}", *homes] if name in IMAGE_CODECS else homes
         raise InputError(
             f"encode.codec is {name}, which {suffix} cannot hold; use {', '.join(held)}, "
-            f"or name the output {' or '.join(homes[:3]) or '.' + name}"
+            f"or name the output {' or '.join(homes[:3])}"
         )
     settings.check_for(name)
 
@@ -75,7 +76,7 @@ def make_plan(clip: Clip, path: str, settings: EncodeSettings, content: str) -> 
         fitting = [key for key, held_layouts in profiles.items() if layout in held_layouts]
         preset = "xq" if "xq" in fitting and clip.profile == "XQ" else fitting[0]
     elif preset == "auto":
-        preset = "veryfast" if content == "preview" else DEFAULT_SPEEDS.get(name, "")
+        preset = "superfast" if content == "preview" else DEFAULT_SPEEDS.get(name, "")
     quality, scale = settings.quality, CODECS[name].quality
     if quality is None and scale:
         quality = PREVIEW_QUALITY.get(name, scale[1]) if content == "preview" else scale[1]
@@ -112,18 +113,18 @@ def _automatic(clip: Clip, source: Signal, held: list[str], content: str) -> str
     layout = source.layout
     wishes = []
     if content == "disparity":
-        wishes = ["ffv1"]
-    elif content == "picture" and "prores" in held:
+        wishes = ["ffv1", "png"]
+    elif content == "picture" and "prores" in held:  # The containers used for editing.
         editing = {"prores": "prores", "dnxhd": "dnxhr", "ffv1": "ffv1"}
         if layout.alpha:
-            wishes = ["ffv1", "prores"] if "vp9" in held or clip.codec == "ffv1" else ["prores"]
+            wishes = ["ffv1", "prores"]
         elif clip.codec in editing:
             wishes = [editing[clip.codec]]
         elif layout.depth > 12:
-            wishes = ["ffv1"] if "vp9" in held else ["prores"]
+            wishes = ["ffv1", "prores"]
     if layout.depth > 8:
         # Interlaced HEVC is rarely played as such.
-        wishes += ["h264"] if source.fields and layout.depth == 10 else ["hevc", "ffv1"]
+        wishes += ["h264"] if source.fields and layout.depth == 10 else ["hevc", "ffv1", "av1"]
     return next(name for name in [*wishes, *held] if name in held)
 
 
@@ -136,7 +137,7 @@ def _layout(
         editing = name in PROFILE_LAYOUTS or name == "ffv1"
         deep = source.family == "rgb" and content == "picture" and editing
         wish = replace(source, shift=source.shift if deep or name == "ffv1" else (1, 1))
-        if source.depth > 12 and content == "picture" and name in ("hevc", "vp9"):
+        if source.depth > 12 and content == "picture" and name == "hevc":
             wish = replace(wish, depth=10)
     if CODECS[name].even and content != "preview":
         rows = clip.height % (4 if clip.signal.fields and CODECS[name].interlaces else 2)
@@ -190,10 +191,10 @@ def _signal(
         same = layout.family == source.layout.family and name == "ffv1"
         signal = replace(signal, matrix=matrix, full_range=source.full_range or not same)
     elif name == "mjpeg":
-        signal = replace(signal, matrix=colour.BT470BG, full_range=True)
+        signal = replace(signal, matrix=colour.BT470BG, full_range=True, siting="center")
     elif source.layout.family != "yuv" or (clip.kind != "video" and name != "ffv1"):
         matrix = colour.BT2020 if signal.primaries == colour.BT2020 else colour.BT709
-        signal = replace(signal, matrix=matrix, full_range=False, centred=False)
+        signal = replace(signal, matrix=matrix, full_range=False, siting="left")
     elif source.full_range and name in ("prores", "dnxhr", "mpeg2"):
         signal = replace(signal, full_range=False)
     if source.hdr and not signal.hdr and signal.matrix == colour.BT2020:

@@ -17,6 +17,11 @@ _LEFT_DOWN = np.array([[0.25, 0.5, 0.25]], np.float32)
 _CENTRED_UP = np.array([[0.125, 1, -0.125], [-0.125, 1, 0.125]], np.float32)
 _CENTRED_DOWN = np.array([[0, 0.5, 0.5]], np.float32)
 _HALF_FLOAT_MAX = 65504.0
+_BT2020_TO_BT709 = np.array(
+    [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]], np.float32
+)
+_KNEE = np.float32(0.5)
+"""Linear light above which a tone map starts to compress."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Planes:
         signal = replace(self.signal, layout=replace(self.signal.layout, shift=(0, 0)), fields="")
         image = Planes(signal, tuple(_resize(plane, size) for plane in self.colours)).rgb()
         if self.hdr:
-            image = colour.tone_map(image, signal.primaries)
+            image = tone_map(image, signal.primaries)
         return cv2.convertScaleAbs(image, alpha=255)
 
     def _three(self) -> tuple[np.ndarray, ...]:
@@ -100,7 +105,7 @@ def from_rgb(image: np.ndarray, signal: Signal, source: Planes | None = None) ->
     image = np.ascontiguousarray(image, np.float32)
     alpha = _alpha(source, signal, (height, width))
     if source and source.signal.transfer in (colour.PQ, colour.HLG) and not signal.hdr:
-        image, source = colour.tone_map(image, source.signal.primaries), None
+        image, source = tone_map(image, source.signal.primaries), None
     if source and (source.hdr or signal.hdr) and source.signal.transfer != signal.transfer:
         source = None
     if layout.depth == 32:
@@ -135,6 +140,19 @@ def from_map(values: np.ndarray, signal: Signal) -> Planes:
     return Planes(
         signal, ((scaled if layout.depth == 32 else np.rint(scaled)).astype(layout.dtype),)
     )
+
+
+def tone_map(image: np.ndarray, primaries: int) -> np.ndarray:
+    """An HDR `Planes.rgb()` as standard-range BT.709: mid-tones kept, highlights rolled off."""
+    tiny = np.float32(1e-9)
+    light = cv2.pow(np.maximum(image, tiny), colour.GAMMA)
+    if primaries == colour.BT2020:
+        light = np.maximum(cv2.transform(light, _BT2020_TO_BT709), tiny)
+    # One gain for all three channels keeps the hue.
+    top = np.maximum(np.maximum(light[..., 0], light[..., 1]), np.maximum(light[..., 2], _KNEE))
+    over = top - _KNEE
+    gain = (_KNEE + (1 - _KNEE) * over / (over + 1 - _KNEE)) / top
+    return cv2.pow(light * cv2.merge([gain] * 3), 1 / colour.GAMMA)
 
 
 def _linear_planes(image: np.ndarray, source: Planes | None) -> tuple[np.ndarray, ...]:

@@ -64,10 +64,15 @@ class Sound:
     def _copy(self) -> Iterator[tuple[Fraction, av.Packet]]:
         begin, end, rate = self._clock.begin, self._clock.end, self._input.rate
         edit_list = self._container.muxer in ("mp4", "mov")
+        track_end = self._track_end()
         latest = None
         for time, packet in self._packets:
             base = packet.time_base
             span = (packet.duration or 0) * base
+            if track_end is not None and time >= track_end and packet.is_discard:
+                break
+            if track_end is not None and time < track_end:
+                span = min(span, track_end - time)
             if self._pcm:
                 width = _sample_bytes(self._input)
                 first = 0 if begin is None else max(0, round((begin - time) * rate))
@@ -98,6 +103,13 @@ class Sound:
             packet.time_base, packet.pts, packet.dts = base, stamp, stamp
             packet.duration = round(span / base)
             yield time, packet
+
+    def _track_end(self) -> Fraction | None:
+        """Where a QuickTime track stops, which may be inside its last packet."""
+        track = self._input
+        if track.container.format.name.startswith("mov") and track.duration and track.time_base:
+            return ((track.start_time or 0) + track.duration) * track.time_base
+        return None
 
     def _transcode(self) -> Iterator[tuple[Fraction, av.Packet]]:
         encoder = self.stream.codec_context

@@ -78,7 +78,7 @@ def layout_of(pixels: av.VideoFormat) -> Layout:
     return Layout("yuv", depth, shift, alpha)
 
 
-def signal_of(frame: av.VideoFrame, photo: bool, fields: str = "") -> Signal:
+def signal_of(frame: av.VideoFrame, photo: bool, fields: str, siting: str | None) -> Signal:
     """The stored frame's signal, with the convention filled in for each missing tag."""
     layout = layout_of(frame.format)
     jpeg = frame.format.name.startswith("yuvj") and frame.colorspace == colour.BT470BG
@@ -103,7 +103,8 @@ def signal_of(frame: av.VideoFrame, photo: bool, fields: str = "") -> Signal:
         full_range = frame.color_range != colour.LIMITED_RANGE or layout.depth == 32
     if layout.family == "rgb":
         matrix = colour.RGB
-    return Signal(layout, matrix, full_range, primaries, transfer, photo or jpeg, fields)
+    siting = siting or ("center" if photo or jpeg else "left")
+    return Signal(layout, matrix, full_range, primaries, transfer, siting, fields)
 
 
 def upright(signal: Signal, turn: Turn) -> Signal:

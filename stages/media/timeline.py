@@ -107,6 +107,11 @@ def build(
         offsets = _splice(stamps, _fill(dts, step), step, float(CLOCK_JUMP / time_base))
         splices = tuple(int(value) * time_base for value in np.unique(offsets) if value)
         stamps = stamps + offsets
+    if len(np.unique(stamps)) < len(stamps):
+        # The demuxer guessed some of them. If no time is unaccounted for, count frames instead.
+        has_order = False
+        if abs(np.ptp(stamps) - (len(stamps) - 1) * step) < 2.5 * step:
+            stamps = stamps.min() + np.rint(np.arange(len(stamps)) * step).astype(np.int64)
     in_file_order = bool((np.diff(stamps) >= 0).all())
     counted = delay > 0 and (not has_order or (in_file_order and np.array_equal(pts, dts)))
 
@@ -146,7 +151,7 @@ def _splice(stamps: np.ndarray, dts: np.ndarray, step: float, limit: float) -> n
     """What to add to each timestamp so that recordings joined end to end run on."""
     offsets = np.zeros(len(stamps), np.int64)
     moves = np.diff(dts)
-    jumps = np.flatnonzero((moves < -step / 2) | (moves > limit)) + 1
+    jumps = np.flatnonzero((moves < -2.5 * step) | (moves > limit)) + 1
     edges = [0, *jumps, len(stamps)]
     for before, begin, end in zip(edges, edges[1:], edges[2:], strict=False):
         reached = stamps[before:begin].max() + offsets[before]
