@@ -1,0 +1,59 @@
+// What the user does to cues, from the viewer, the timeline, the panel or the keyboard.
+
+import { clip, inRange, last } from "./clip.js";
+import * as cues from "./cues.js";
+import { commit } from "./job.js";
+import { playUntil } from "./player.js";
+import { set, state } from "./state.js";
+
+/** A pull begins on its cue's frame, where nothing has changed yet, so it is played through. */
+export function focusOn(kind, value, frame) {
+  const cue = cues.aimed(cues.cueOn("focus", frame), kind, value);
+  commit(cues.withCue("focus", cue));
+  set({ selected: cues.governing("focus", frame).id });
+  if (state.playPulls) playUntil(inRange(cues.landing("focus", cue)));
+}
+
+/** A cue that holds the present value. The playhead goes to where a new value will show. */
+export function addCue(track, frame = state.frame) {
+  const before = cues.governing(track, frame);
+  let cue = cues.cueOn(track, frame);
+  if (cue.id !== before.id) {
+    const distance = Number((state.shown?.focus ?? 0.5).toFixed(3));
+    const [kind, value] = track === "focus" ? ["disparity", distance] : [before.kind, before.value];
+    cue = cues.aimed(cue, kind, value);
+    commit(cues.withCue(track, cue));
+  }
+  select(track, cue);
+}
+
+/** A point or box is shown on the frame where it is read; any other cue, where it lands. */
+export function select(track, cue) {
+  const frame = cues.isPointed(cue) ? cue.frame : cues.landing(track, cue);
+  set({ selected: cue.id, speed: 0, frame: inRange(frame) });
+}
+
+export function selectNext(track, step) {
+  const all = cues.cuesOf(track);
+  const cue = all[all.indexOf(cues.current(track)) + step];
+  if (cue) select(track, cue);
+}
+
+export const deleteCue = (track, cue) => commit(cues.withoutCue(track, cue));
+
+/** Without a selection, the cue that starts under the playhead. */
+export function deleteSelected() {
+  for (const wanted of [(cue) => cue.id === state.selected, (cue) => cue.frame === state.frame]) {
+    for (const track of ["focus", "blur"]) {
+      const cue = cues.cuesOf(track).findLast(wanted);
+      if (cue) return deleteCue(track, cue);
+    }
+  }
+}
+
+/** The next cue or cut in a direction, or else that end of the clip. */
+export function nextMark(step) {
+  const starts = [...cues.cuesOf("focus"), ...cues.cuesOf("blur")].map((cue) => cue.frame);
+  const marks = [...starts, ...state.status.cuts].filter((at) => (at - state.frame) * step > 0);
+  return step > 0 ? Math.min(...marks, last) : Math.max(...marks, clip.start);
+}

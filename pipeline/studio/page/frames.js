@@ -1,0 +1,64 @@
+// Fetching the viewer's picture: a quick draft of whatever is wanted now, one request at a time,
+// and once all is at rest the same frame at the viewer's own size.
+
+import { clip } from "./clip.js";
+import { byId } from "./dom.js";
+import { edits } from "./job.js";
+import { Refusal, request } from "./server.js";
+import { set, state, watch } from "./state.js";
+
+const REST_MS = 220;
+const RETRY_MS = 100;
+
+const canvas = byId("frame");
+const busy = { draft: false, sharp: false };
+let drawn = {};
+let timer = 0;
+
+const wanted = () => ({ job: state.job, index: state.frame, view: state.view });
+const isWanted = (asked) => Object.entries(wanted()).every(([key, is]) => asked[key] === is);
+
+function update() {
+  clearTimeout(timer);
+  if (busy.draft || !state.online) return;
+  const later = (ms, ...how) => (timer = setTimeout(load, ms, ...how));
+  if (!isWanted(drawn)) load("draft", null);
+  else if (drawn.behind) later(RETRY_MS, "draft", null);
+  else if (!state.speed && !busy.sharp && !drawn.error && (drawn.lines ?? 0) < state.lines) {
+    // A small clip's draft may be a proxy, so it too is asked for again.
+    later(REST_MS, "sharp", Math.max(state.lines, 16));
+  }
+}
+
+async function load(kind, lines) {
+  const asked = wanted();
+  busy[kind] = true;
+  let [facts, bitmap] = [{ index: asked.index }, null];
+  try {
+    const { index, view } = asked;
+    const response = await request("frame", { edits: edits(asked.job), index, view, lines });
+    facts = JSON.parse(response.headers.get("X-Frame"));
+    bitmap = await createImageBitmap(await response.blob());
+  } catch (error) {
+    if (error instanceof Refusal) facts.error = error.message;
+    else facts.behind = "server";
+  }
+  busy[kind] = false;
+  if (kind === "draft" || isWanted(asked)) {
+    // While an edit is worked out, the frame as it was is a better stand-in than the source.
+    if (bitmap && !(facts.behind && drawn.index === asked.index)) paint(bitmap);
+    drawn = { ...asked, ...facts, lines };
+    set({ shown: { ...facts, view: asked.view, draft: lines === null } });
+  }
+  bitmap?.close();
+  update();
+}
+
+function paint(bitmap) {
+  if (canvas.width !== bitmap.width) canvas.width = bitmap.width;
+  if (canvas.height !== bitmap.height) canvas.height = bitmap.height;
+  canvas.getContext("2d").drawImage(bitmap, 0, 0);
+}
+
+[canvas.width, canvas.height] = clip.size.map((side) => Math.ceil(side / 8));
+watch("job frame view speed lines online", update);

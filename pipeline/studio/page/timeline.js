@@ -1,0 +1,49 @@
+// The timeline's ruler, cuts and playhead, and scrubbing.
+
+import { clip, nominalRate, timecode } from "./clip.js";
+import { byId, drag, make, surface } from "./dom.js";
+import { seek } from "./player.js";
+import { frameAtX, frameUnder, perFrame, xOf } from "./scale.js";
+import { state, watch } from "./state.js";
+
+const SECONDS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200];
+const STEPS = [
+  ...[1, 2, 5, 6, 10, 12, 15].filter((frames) => nominalRate % frames === 0),
+  ...SECONDS.map((seconds) => seconds * nominalRate),
+];
+
+function drawRuler() {
+  const [context, width, height] = surface(byId("ruler"));
+  const major = STEPS.find((step) => step * perFrame() >= 84) ?? STEPS.at(-1);
+  const minor = STEPS.find((step) => step * perFrame() >= 9 && major % step === 0) ?? major;
+  const from = Math.max(clip.start, frameAtX(-84));
+  const to = Math.min(clip.stop, frameAtX(width));
+  for (let frame = Math.ceil(from / minor) * minor; frame < to; frame += minor) {
+    const [x, tall] = [Math.round(xOf(frame)), frame % major === 0];
+    context.fillStyle = tall ? "#666" : "#484848";
+    context.fillRect(x, tall ? 7 : height - 4, 1, height);
+    context.fillStyle = "#949494";
+    if (tall) context.fillText(timecode(frame).replace(/^00:/, ""), x + 5, 15);
+  }
+}
+
+function drawCuts() {
+  const places = state.status.cuts.map((frame) => `${Math.round(xOf(frame))}px`);
+  const line = (left) => {
+    const element = make("div", { className: "cut" });
+    element.style.left = left;
+    return element;
+  };
+  byId("cuts").replaceChildren(...places.map(line));
+}
+
+byId("timeline").addEventListener("pointerdown", (down) => {
+  if (down.button !== 0) return;
+  const scrub = (event) => seek(frameUnder(event));
+  scrub(down);
+  drag(byId("timeline"), down, scrub);
+});
+
+watch("span", drawRuler);
+watch("span status", drawCuts);
+watch("span frame", () => (byId("playhead").style.left = `${Math.round(xOf(state.frame))}px`));
