@@ -32,7 +32,7 @@ def _read(path: Path) -> np.ndarray:
 
 def _graded(rng: np.random.Generator, texels: np.ndarray) -> np.ndarray:
     """8-bit texels under a random exposure and tint, some with added fine detail."""
-    tint = rng.uniform(0.5, 1.25) * np.exp(rng.normal(0, rng.choice([0.05, 0.3]), 3))
+    tint = rng.uniform(0.6, 1.4) * np.exp(rng.normal(0, rng.choice([0.05, 0.3]), 3))
     colour = cv2.transform(texels.astype(np.float32), np.diag(tint / 255))
     if rng.random() < 0.4:
         height, width = colour.shape[:2]
@@ -104,7 +104,7 @@ def random_scene(
             size = int(min(width, height) * TEXELS * rng.uniform(0.8, 1.3))
             colour, alpha = texture(rng, photos, size, size), outlines.rods(rng, size)
         else:
-            size = int(min(width, height, 360) * TEXELS * rng.uniform(0.25, 1.1))
+            size = int(min(width, height, 360) * TEXELS * rng.uniform(0.25, 1.3))
             colour, alpha = _cut_out(rng, photos, size)
         slope = rng.uniform(-1, 1, 2) * 0.08 * TEXELS / size * (rng.random() < 0.6)
         place(colour, alpha, frame * rng.uniform(0.1, 0.9, 2), level, slope)

@@ -30,7 +30,7 @@ def trace_crop(photos: list[Path], seed: int) -> dict[str, np.ndarray]:
     """One training example: `image` and `disparity` with their border, `truth`, and the lens."""
     rng = np.random.default_rng([0, seed])
     side = CROP + 2 * BORDER
-    layers, levels = random_scene(rng, photos, side, side, int(rng.integers(2, 6)), 16)
+    layers, levels = random_scene(rng, photos, side, side, int(rng.integers(1, 6)), 16)
     # People mostly focus on something.
     focus = rng.choice(levels) + rng.normal(0, 0.015) if rng.random() < 0.75 else rng.random()
     farthest = max(np.abs(np.array(levels) - focus).max(), 0.25)

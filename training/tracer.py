@@ -56,9 +56,9 @@ def _sequences(rays: int) -> np.ndarray:
 
 
 def _samples(rays: int, blades: int, rotation: float) -> np.ndarray:
-    """(pattern, ray, 4): an offset in the pixel, then a point spread evenly over the aperture."""
+    """(pattern, 4, ray): an offset in texels, then a point spread evenly over the aperture."""
     sequence = _sequences(rays)
-    offsets = np.array([-1, 0, 0, 1])[(sequence[..., :2] * 4).astype(int)] / TEXELS
+    offsets = np.array([-1, 0, 0, 1])[(sequence[..., :2] * 4).astype(int)]
     radius, turn = np.sqrt(sequence[..., 2]), sequence[..., 3]
     if blades:
         side, along = np.divmod(turn * blades, 1)
@@ -67,7 +67,34 @@ def _samples(rays: int, blades: int, rotation: float) -> np.ndarray:
     else:
         rim = np.exp(2j * np.pi * turn)
     point = radius * rim
-    return np.dstack([offsets, point.real, point.imag]).astype(np.float32)
+    return np.dstack([offsets, point.real, point.imag]).swapaxes(1, 2).astype(np.float32, order="C")
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+def _meet(
+    x: int,
+    y: int,
+    box: np.ndarray,
+    lens: tuple[float, float, float, float],
+    pattern: np.ndarray,
+    rays: int,
+    hits: np.ndarray,
+    depths: np.ndarray,
+) -> None:
+    """The texel and the disparity past the focal plane where each ray meets one layer."""
+    f32, i32 = np.float32, np.int32
+    reach, offset = f32(lens[0] * TEXELS), f32(lens[1])
+    tilt_x, tilt_y = f32(lens[0] * lens[2]), f32(lens[0] * lens[3])
+    centre_x, centre_y = f32((x - box[3]) * TEXELS + 0.5), f32((y - box[4]) * TEXELS + 0.5)
+    start, width, height = i32(box[0]), f32(box[1]), f32(box[2])
+    for ray in range(rays):
+        u, v = pattern[2, ray], pattern[3, ray]
+        depth = offset / (f32(1) - tilt_x * u - tilt_y * v)
+        tx = centre_x + pattern[0, ray] + reach * depth * u
+        ty = centre_y + pattern[1, ray] + reach * depth * v
+        inside = (tx >= f32(0)) & (ty >= f32(0)) & (tx < width) & (ty < height)
+        hits[ray] = i32(start + i32(i32(ty) * i32(width)) + i32(tx)) if inside else i32(0)
+        depths[ray] = depth
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
@@ -87,8 +114,10 @@ def _trace(
     layers = len(boxes)
     seen = np.empty(layers, np.int64)
     level = np.empty(layers, np.float64)
-    hit_at = np.empty(layers, np.int64)
-    hit_level = np.empty(layers, np.float64)
+    hits = np.empty((layers, samples.shape[2]), np.uint32)
+    depths = np.empty(hits.shape, np.float32)
+    opacity = np.empty(hits.shape, np.float32)
+    share = np.empty(samples.shape[2], np.float32)
     for row in range(light.shape[0]):
         for column in range(light.shape[1]):
             x, y = column + left, row + top
@@ -114,45 +143,32 @@ def _trace(
             disparity[row, column] = max(nearest, 0.0)
 
             rays = PIXEL_RAYS
-            while rays < min(samples.shape[1], 64 * widest * widest):
+            while rays < min(samples.shape[2], 64 * widest * widest):
                 rays *= 2
             pattern = samples[(x & 3) + 4 * (y & 3)]
-            red = green = blue = 0.0
-            for ray in range(rays):
-                dx, dy, u, v = pattern[ray, 0], pattern[ray, 1], pattern[ray, 2], pattern[ray, 3]
+            for index in range(count):
+                layer = seen[index]
+                lens = blur, level[index] - focus, planes[layer, 1], planes[layer, 2]
+                _meet(x, y, boxes[layer], lens, pattern, rays, hits[index], depths[index])
+                for ray in range(rays):
+                    opacity[index, ray] = texels[hits[index, ray], 3]
 
-                # Meet each plane, and keep the hits sorted from near to far.
-                hits = 0
-                for index in range(count):
-                    layer = seen[index]
-                    climb = planes[layer, 1] * u + planes[layer, 2] * v
-                    offset = (level[index] - focus) / (1 - blur * climb)
-                    tx = int((x - boxes[layer, 3] + dx + blur * offset * u) * TEXELS + 4096.5)
-                    ty = int((y - boxes[layer, 4] + dy + blur * offset * v) * TEXELS + 4096.5)
-                    tx, ty = tx - 4096, ty - 4096
-                    if tx < 0 or ty < 0 or tx >= boxes[layer, 1] or ty >= boxes[layer, 2]:
-                        continue
-                    at = boxes[layer, 0] + ty * boxes[layer, 1] + tx
-                    if texels[at, 3] == 0:
-                        continue
-                    slot = hits
-                    while slot and hit_level[slot - 1] < offset:
-                        hit_level[slot], hit_at[slot] = hit_level[slot - 1], hit_at[slot - 1]
-                        slot -= 1
-                    hit_level[slot], hit_at[slot] = offset, at
-                    hits += 1
-
-                # Each hit hides those behind it by its opacity.
-                clear = 1.0
-                for slot in range(hits):
-                    at = hit_at[slot]
-                    share = clear * texels[at, 3]
-                    red += share * texels[at, 0]
-                    green += share * texels[at, 1]
-                    blue += share * texels[at, 2]
-                    clear -= share
-                    if clear <= 0:
-                        break
+            # Each hit is dimmed by the opacity of every nearer one.
+            red = green = blue = np.float32(0)
+            for index in range(count):
+                for ray in range(rays):
+                    share[ray] = opacity[index, ray]
+                for other in range(count):
+                    if other != index:
+                        tie = np.float32(1e-6 if other > index else -1e-6)
+                        for ray in range(rays):
+                            nearer = np.float32(depths[other, ray] + tie > depths[index, ray])
+                            share[ray] -= share[ray] * opacity[other, ray] * nearer
+                for ray in range(rays):
+                    hit = hits[index, ray]
+                    red += share[ray] * texels[hit, 0]
+                    green += share[ray] * texels[hit, 1]
+                    blue += share[ray] * texels[hit, 2]
             light[row, column, 0] = red / rays
             light[row, column, 1] = green / rays
             light[row, column, 2] = blue / rays
@@ -163,10 +179,14 @@ class Tracer:
 
     def __init__(self, layers: list[Layer], gamma: float = 2.2) -> None:
         self.gamma = gamma
-        texels, clearance, boxes, start = [], [], [], 0
+        # Texel 0 is clear, for the rays that miss a layer.
+        texels, clearance = [np.zeros((1, 4), np.float32)], [np.zeros(1, np.float32)]
+        boxes, start = [], 1
         for layer in layers:
             light = cv2.pow(layer.colour.astype(np.float32, copy=False), gamma)
-            texels.append(np.dstack([light, layer.alpha.astype(np.float32)]).reshape(-1, 4))
+            light = cv2.cvtColor(light, cv2.COLOR_RGB2RGBA)
+            light[..., 3] = layer.alpha
+            texels.append(light.reshape(-1, 4))
             empty = (layer.alpha == 0).astype(np.uint8)
             clearance.append(cv2.distanceTransform(empty, cv2.DIST_L2, 3).ravel() * 0.95)
             boxes.append([start, *layer.alpha.shape[::-1], *layer.origin])
