@@ -1,0 +1,118 @@
+"""Score the renderer against ray-traced truth, and print Markdown tables.
+
+python -m benchmarks.quality FOLDER
+
+Each folder under FOLDER has a cases.json: a list of {"sharp", "disparity", "truth", "radius_px",
+"focus"}, with pictures at gamma 2.2 and disparity white for near.
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from focuspull.models import Renderer
+from focuspull.models.aperture import Aperture
+from focuspull.models.cpu.scatter import scatter
+from focuspull.models.hybrid import load_networks
+from focuspull.models.lens import signed_defocus
+
+from training.corruption import blurred, dilated, eroded
+
+from .cases import Case, find_cases, psnr, ssim
+
+GAMMA = 2.2
+BASE, BILINEAR = "base render, no networks", "hybrid, bilinear for IUNet"
+METHODS = ("classical", BASE, BILINEAR, "neural", "hybrid")
+
+CORRUPTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "blurred": lambda disparity: blurred(disparity, 3),
+    "dilated": lambda disparity: dilated(disparity, 3),
+    "eroded": lambda disparity: eroded(disparity, 3),
+}
+
+
+def render(method: str, image: np.ndarray, disparity: np.ndarray, case: Case) -> np.ndarray:
+    """An engine through the public `Renderer`, or the hybrid with a part taken out."""
+    if method not in (BASE, BILINEAR):
+        return Renderer(method, "cpu")(image, disparity, case.blur, case.focus, GAMMA)
+    defocus = signed_defocus(disparity, case.blur, case.focus, 0.0)
+    base = scatter(image, defocus, GAMMA, Aperture(), occlusion=True)
+    if method == BASE:
+        return base
+    inputs = [torch.from_numpy(array) for array in (image, defocus, base)]
+    return load_networks("cpu").repair(*inputs, gamma=GAMMA, guided=False)[0].numpy()
+
+
+def _table(title: str, columns: Sequence[str], rows: dict[str, list[str]]) -> str:
+    lines = [["", *columns], ["---"] * (len(columns) + 1), *([k, *v] for k, v in rows.items())]
+    return "\n".join([title, "", *(f"| {' | '.join(line)} |" for line in lines), ""])
+
+
+def true_disparity(stills: list[Case]) -> str:
+    scores = defaultdict(list)
+    for case in stills:
+        image, disparity, truth = case.sharp(), case.disparity(), case.truth()
+        for method in METHODS:
+            picture = render(method, image, disparity, case)
+            scores[method].append((psnr(picture, truth), ssim(picture, truth)))
+    blurs = np.array([case.blur for case in stills])
+    rows = {}
+    for method, pairs in scores.items():
+        means = [np.mean(np.array(pairs)[blurs == blur], 0) for blur in np.unique(blurs)]
+        gains = (np.array(pairs) - scores["classical"])[:, 0]
+        rows[method] = [*(f"{db:.2f} / {alike:.4f}" for db, alike in means), f"{gains.min():+.2f}"]
+    columns = [*(f"K = {blur:g}" for blur in np.unique(blurs)), "Least gain in any case"]
+    return _table(f"Mean PSNR in dB / SSIM over {len(stills)} stills", columns, rows)
+
+
+def corrupted_disparity(stills: list[Case]) -> str:
+    scores = defaultdict(list)
+    for case in stills:
+        image, truth = case.sharp(), case.truth()
+        maps = [corrupt(case.disparity()) for corrupt in CORRUPTIONS.values()]
+        for method in METHODS:
+            scores[method].append([psnr(render(method, image, each, case), truth) for each in maps])
+    rows = {method: [f"{db:.2f}" for db in np.mean(dbs, 0)] for method, dbs in scores.items()}
+    blurs = np.array([case.blur for case in stills])
+    gains = np.array(scores["hybrid"]) - scores["classical"]
+    for blur in np.unique(blurs):
+        rows[f"hybrid's gain, K = {blur:g}"] = [f"{db:+.2f}" for db in gains[blurs == blur].mean(0)]
+    return _table("Mean PSNR in dB with disparity corrupted by 3 pixels", list(CORRUPTIONS), rows)
+
+
+def steadiness(clip: list[Case]) -> str:
+    rows = {}
+    for method in METHODS:
+        scores, changes, previous = [], [], None
+        for case in clip:
+            picture, truth = render(method, case.sharp(), case.disparity(), case), case.truth()
+            error = picture.clip(0, 1) - truth
+            scores.append(psnr(picture, truth))
+            if previous is not None:
+                changes.append(255 * np.abs(error - previous).mean())
+            previous = error
+        rows[method] = [f"{np.mean(scores):.2f}", f"{np.mean(changes):.3f}", f"{max(changes):.3f}"]
+    title = f"A clip of {len(clip)} frames: change in the error between frames, in 8-bit codes"
+    return _table(title, ["PSNR in dB", "Mean change", "In the worst frame"], rows)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    stills, clips = find_cases(parser.parse_args(arguments).folder)
+    if stills:
+        print(true_disparity(stills), flush=True)
+        print(corrupted_disparity(stills), flush=True)
+    for clip in clips:
+        print(steadiness(clip), flush=True)
+
+
+if __name__ == "__main__":
+    main()
