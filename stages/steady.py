@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..models import depth_scale, letterbox
+from ..models import letterbox
+from ..models.depth import scales
 from .frame import WHOLE_PICTURE, Frame
 
 REVISION = 1
@@ -26,7 +27,7 @@ def steady(
 
     `resume` is what an earlier run gave for the first frame, whose shot then keeps its scale.
     """
-    from ..models.depth_memory import DepthMemory
+    from ..models.depth.memory import DepthMemory
 
     memory = None
     for frame in frames:
@@ -36,7 +37,7 @@ def steady(
         motion, raw = frame.motion, frame.disparity
         window = motion.window if motion else WHOLE_PICTURE
         if enabled and resume is not None:
-            memory = DepthMemory(depth_scale.unlimit(resume.astype(np.float32)), frame.thumb)
+            memory = DepthMemory(scales.unlimit(resume.astype(np.float32)), frame.thumb)
             resume = None
         elif enabled and memory and motion and motion.flow is not None and motion.trust is not None:
             memory.carry(frame.thumb, motion.flow, motion.trust)
@@ -44,7 +45,7 @@ def steady(
                 memory.correct(_at_size(raw, memory.shape), letterbox.inside(window, memory.shape))
         else:
             assert raw is not None, "the first frame of a shot is always a key frame"
-            first = depth_scale.stretch(raw, letterbox.inside(window, raw.shape))
+            first = scales.stretch(raw, letterbox.inside(window, raw.shape))
             memory = DepthMemory(first, frame.thumb)
         shown = memory.show()
         frame.disparity = letterbox.extend(

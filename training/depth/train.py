@@ -1,7 +1,7 @@
 """Train the builtin depth head on cached tokens. The same command resumes a run.
 
-python -m training.depth_train CACHE RUN --steps 600
-python -m training.depth_train CACHE RUN2 --steps 3000 --teacher RUN/depth.safetensors
+python -m training.depth.train CACHE RUN --steps 600
+python -m training.depth.train CACHE RUN2 --steps 3000 --teacher RUN/depth.safetensors
 
 Photos that have a mask but no disparity take part only with a teacher, which labels them and is
 also where training starts.
@@ -25,12 +25,12 @@ from scipy.stats import spearmanr
 from torch import Tensor
 from torch.nn import functional as F
 
-from focuspull.models.depth_backbone import normalise
-from focuspull.models.depth_head import PIXELS, DepthHead
+from focuspull.models.depth.backbone import normalise
+from focuspull.models.depth.head import PIXELS, DepthHead
 
-from .depth_loss import depth_loss
-from .depth_muon import Muon
-from .depth_targets import masked, measured, outline
+from .loss import depth_loss
+from .muon import Muon
+from .targets import masked, measured, outline
 
 BATCH = 6
 MEASURED = ("nyu-v2", "nlpr", "camvid")

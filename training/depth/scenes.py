@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from .depth_sources import SOURCES, Photo, files
+from .sources import SOURCES, Photo, files
 
 WIDE = (308, 224)
 """Width and height of a training picture: 22 by 16 tokens. Upright photos swap the two."""

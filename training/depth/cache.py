@@ -1,6 +1,6 @@
 """Make the training pictures and store the frozen backbone's tokens for each. Resumable.
 
-python -m training.depth_cache DATA CACHE
+python -m training.depth.cache DATA CACHE
 """
 
 from __future__ import annotations
@@ -15,11 +15,11 @@ import torch
 from safetensors.numpy import save_file
 from tqdm import tqdm
 
-from focuspull.models.depth_backbone import load_backbone, normalise, tokens
-from focuspull.models.depth_int8 import quantise
+from focuspull.models.depth.backbone import load_backbone, normalise, tokens
+from focuspull.models.depth.int8 import quantise
 
-from .depth_scenes import CutOuts, crop, degrade, paste
-from .depth_sources import SOURCES, files
+from .scenes import CutOuts, crop, degrade, paste
+from .sources import SOURCES, files
 
 
 def picture(source: str, path: Path, cut_outs: CutOuts, seed: int) -> dict[str, np.ndarray]:

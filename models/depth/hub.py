@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ import torch
 from transformers import AutoImageProcessor, AutoModelForDepthEstimation
 from transformers.utils import logging as transformers_logging
 
-from .depth_input import resized, token_grid
-from .errors import InputError
+from ..errors import InputError
+from .inputs import resized, token_grid
 
 CPU_TOKENS = 720
 GPU_TOKENS = 2400
@@ -39,36 +39,28 @@ def _silent() -> Iterator[None]:
             transformers_logging.enable_progress_bar()
 
 
-def _read(model: str, offline: bool) -> tuple[Any, Any]:
-    options = {"trust_remote_code": False, "local_files_only": offline}
+def _read(folder: Path) -> tuple[Any, Any]:
+    options: dict[str, Any] = {"trust_remote_code": False, "local_files_only": True}
     network, report = AutoModelForDepthEstimation.from_pretrained(
-        model, use_safetensors=True, dtype=torch.float32, output_loading_info=True, **options
+        folder, use_safetensors=True, dtype=torch.float32, output_loading_info=True, **options
     )
     if missing := [key for key in report["missing_keys"] if "mask_token" not in key]:
         raise ValueError(f"its weights lack {min(missing)}")
-    return network, AutoImageProcessor.from_pretrained(model, **options)
-
-
-def _load(model: str) -> tuple[Any, Any]:
-    """The network and its processor. A cached copy is used without asking the hub."""
-    with _silent():
-        if not os.path.isdir(model):
-            with contextlib.suppress(Exception):
-                return _read(model, offline=True)
-        try:
-            return _read(model, offline=os.path.isdir(model))
-        except Exception as error:  # transformers and the hub's client raise a dozen kinds
-            cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
-            raise InputError(
-                f"depth.model {model} cannot be loaded ({cause.rstrip('. ')}); use builtin, or a "
-                "transformers depth model with safetensors weights and no code of its own"
-            ) from error
+    return network, AutoImageProcessor.from_pretrained(folder, **options)
 
 
 class HubEstimator:
-    def __init__(self, model: str, device: str) -> None:
-        self.name, self.device = model, device
-        network, self.processor = _load(model)
+    def __init__(self, name: str, folder: Path, device: str) -> None:
+        self.name, self.device = name, device
+        try:
+            with _silent():
+                network, self.processor = _read(folder)
+        except Exception as error:  # transformers raises a dozen kinds
+            cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
+            raise InputError(
+                f"depth.model {name} cannot be loaded ({cause.rstrip('. ')}); use builtin, or a "
+                "transformers depth model with safetensors weights and no code of its own"
+            ) from error
         self.network = network.to(device).eval()
         config = network.config
         self.patch = config.patch_size if config.model_type == "depth_anything" else None

@@ -10,7 +10,7 @@ from safetensors.torch import load_file
 from timm.models.vision_transformer import VisionTransformer
 from torch import Tensor, nn
 
-from .errors import InputError
+from ..errors import InputError
 
 HUB_ID = "facebook/dinov2-small"
 PATCH = 14

@@ -5,9 +5,10 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from . import depth_scale
-from .enlarge import snap
-from .flow import length, resize_flow, warp
+from ..enlarge import snap
+from ..flow import length, resize_flow, warp
+from . import scales
+from .refill import refill
 
 MOVING_WEIGHT = 3.0
 STILL_WEIGHT = 40.0
@@ -19,6 +20,8 @@ STILL_CAMERA = 0.12
 SETTLE_FRAMES = 8
 """How long a pixel must keep its colour to count as part of the still scene."""
 
+_SUM = np.ones((1, 3), np.float32)
+
 
 def _square(size: int) -> np.ndarray:
     return np.ones((size, size), np.uint8)
@@ -26,7 +29,7 @@ def _square(size: int) -> np.ndarray:
 
 def _differs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Where two pictures show different things, with the gaps in such regions closed."""
-    apart = cv2.transform(cv2.blur(cv2.absdiff(a, b), (3, 3)), np.ones((1, 3), np.float32))
+    apart = cv2.transform(cv2.blur(cv2.absdiff(a, b), (3, 3)), _SUM)
     return cv2.morphologyEx((apart > 0.11).astype(np.uint8), cv2.MORPH_CLOSE, _square(7)) > 0
 
 
@@ -56,6 +59,8 @@ class DepthMemory:
         colour = self._colour(thumb)
         flow = resize_flow(flow, self.shape)
         trust = cv2.resize(trust, (self.shape[1], self.shape[0]))
+        unlike = cv2.transform(cv2.absdiff(colour, warp(self.colour, flow)), _SUM)
+        trust *= np.clip(2 - 8 * unlike, 0, 1)
         speed = length(flow)
         past = self.state[0]
         # Cubic, held between its neighbours: linear would blur a little more on every frame.
@@ -67,6 +72,7 @@ class DepthMemory:
         # Flow is smooth across an outline, so it smears one that moves against its background.
         shear = cv2.morphologyEx(flow, cv2.MORPH_GRADIENT, _square(7))
         slipped = np.clip(np.maximum(length(shear) - 0.4, 1.5 - 2 * trust), 0, 1)
+        shown = refill(shown, colour, trust)
         shown += slipped * (snap(shown, colour) - shown)
         weight = np.minimum(weight, MOVING_WEIGHT) * np.minimum(1.1 * trust, 1)
         self.state = np.stack([shown, pending, weight])
@@ -86,8 +92,8 @@ class DepthMemory:
         """Fold in a raw estimate of this frame. `picture` is the part inside any bars."""
         shown, pending, weight = self.state
         known = shown + pending
-        estimate = depth_scale.stretch(estimate, picture)
-        scale, shift = depth_scale.align(estimate[picture], known[picture], weight[picture])
+        estimate = scales.stretch(estimate, picture)
+        scale, shift = scales.align(estimate[picture], known[picture], weight[picture])
         news = scale * estimate + shift - known
         # An average of two surfaces is neither: where they differ much, one must win at once.
         clash = np.clip(np.abs(news) * 8 - 0.6, 0, 1)
@@ -99,7 +105,7 @@ class DepthMemory:
         np.minimum(weight + 1, STILL_WEIGHT, out=weight)
 
         # Only a camera that has travelled may change the scale; someone walking in may not.
-        scale, shift = depth_scale.recentre((shown + pending)[picture], min(2 * self.travel, 0.15))
+        scale, shift = scales.recentre((shown + pending)[picture], min(2 * self.travel, 0.15))
         pending += (scale - 1) * (shown + pending) + shift
         self.travel = 0.0
 
@@ -112,4 +118,4 @@ class DepthMemory:
         np.copyto(self.plate, self.state, where=self.on_plate | adopted)
         cv2.accumulateWeighted(self.colour, self.plate_colour, 0.03, self.on_plate.view(np.uint8))
         cv2.copyTo(self.colour, adopted.view(np.uint8), self.plate_colour)
-        return depth_scale.limit(shown)
+        return scales.limit(shown)

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from safetensors.torch import load_file
 
-from .depth_backbone import PATCH, load_backbone, normalise, tokens
-from .depth_head import PIXELS, DepthHead
-from .depth_input import fast_dtype, resized, token_grid
-from .depth_int8 import quantise
+from .backbone import PATCH, load_backbone, normalise, tokens
+from .head import PIXELS, DepthHead
+from .inputs import fast_dtype, resized, token_grid
+from .int8 import quantise
 
 TOKENS = 576
 """32 by 18 at 16:9, which gives a map of 384 by 216."""
