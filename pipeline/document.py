@@ -105,7 +105,7 @@ def _decode(data: bytes, path: Path) -> str:
 def _retype(line: str) -> str:
     """Undo what editors do to a line: tabs, no-break spaces and smart quotes round a value."""
     body = line.lstrip(" \t\u00a0")
-    indent = line[: len(line) - len(body)].replace("\u00a0", " ").expandtabs(4)
+    indent = line[: len(line) - len(body)].replace("\u00a0", " ").expandtabs(2)
     parts = _PLAIN_QUOTED.split(body.rstrip(" \t\u00a0"))
     for index in range(0, len(parts), 2):
         part = re.sub("\t|(?<=[-:,])\u00a0", " ", parts[index])

@@ -63,6 +63,7 @@ def test_times_stay_as_typed_and_paths_start_at_the_file(load, tmp_path):
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n  gamma: ", "\n\tgamma:\t"),
         CLEAN.replace("\n  ", "\n\u00a0\u00a0"),
+        CLEAN.replace("\n    ", "\n\t\t").replace("\n  ", "\n\t"),
         CLEAN.replace('"c', "“c").replace('v"', "v”"),
         CLEAN.replace("clips/", "clips\\").replace('"', "'"),
         CLEAN.replace("far", "FAR").replace("linear", "Linear").replace("2.5s", "2.5S"),
@@ -71,7 +72,7 @@ def test_times_stay_as_typed_and_paths_start_at_the_file(load, tmp_path):
         CLEAN.replace("at: 0", "at:0"),
         CLEAN.replace("lens:\n  gamma", "lens.gamma"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_file_as_people_save_it_means_the_same(load, typed):
     assert typed != CLEAN

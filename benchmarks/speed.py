@@ -1,0 +1,177 @@
+"""Speed and memory beside the peers, all in one run. Run it on an idle machine.
+
+    python -m benchmarks.speed CLIP TRUTH [--only renderers quality stages jobs scaling]
+
+CLIP is real 1080p footage; TRUTH is a folder of ray-traced cases (see `cases.py`). It needs
+`ffmpeg` and `blender`, and prints Markdown tables.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from focuspull.models import Renderer
+from focuspull.models.enlarge import enlarge
+from focuspull.models.lens import signed_defocus
+from focuspull.models.reference import reference_scatter
+from focuspull.pipeline import load_job
+from focuspull.pipeline.plan import make_plan
+from focuspull.stages.decode import decode
+from focuspull.stages.depth import depth
+from focuspull.stages.encode import Output, encode
+from focuspull.stages.focus import focus
+from focuspull.stages.frame import Frame
+from focuspull.stages.motion import motion
+from focuspull.stages.render import render
+from focuspull.stages.steady import steady
+
+from . import peers
+from .cases import find_cases, psnr
+from .whole_job import job_rows, looped, scaling_rows
+
+BLURS = (10, 20, 30, 40, 50, 100)
+SLOW_BLURS = (10, 30, 50)
+FOCUS = 0.5
+STAGE_FRAMES = 48
+
+Row = Sequence[object]
+
+
+def table(head: Row, rows: Iterable[Row]) -> None:
+    print("\n| " + " | ".join(map(str, head)) + " |\n" + "|---" * len(head) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def seconds(work: Callable[..., object], *args: object, repeats: int = 7) -> float:
+    """The median of `repeats` calls."""
+    taken = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work(*args)
+        taken.append(time.perf_counter() - began)
+    return statistics.median(taken)
+
+
+def renderer_rows(clip: Path) -> Iterable[Row]:
+    """Each renderer on the clip's first frame, with its estimated disparity."""
+    plan = make_plan(load_job(overrides=[f"input={clip}"]))
+    frames = motion(decode(plan.clip, 0, 1))
+    (frame,) = steady(depth(frames, plan.job.depth, "cpu"), True)
+    assert frame.disparity is not None
+    image = frame.picture.rgb()
+    disparity = enlarge(frame.disparity, image)
+    defocus = {blur: signed_defocus(disparity, blur, FOCUS) for blur in BLURS}
+
+    def row(name: str, taken: dict[int, float]) -> Row:
+        return name, *(f"{taken[blur]:.3f}" if blur in taken else "" for blur in BLURS)
+
+    for engine in ("classical", "hybrid"):
+        renderer = Renderer(engine, "cpu")
+        yield row(f"`{engine}`", {k: seconds(renderer, image, disparity, k, FOCUS) for k in BLURS})
+    for name, layout in (("RGB", "gbrp"), ("4:2:0", "yuv420p")):
+        radii = {k: np.abs(defocus[k]) * peers.VARBLUR_SCALES[1] for k in BLURS}
+        taken = {k: peers.varblur_seconds(image, radii[k], layout) for k in BLURS}
+        yield row(f"FFmpeg `varblur`, 8-bit {name}", taken)
+    results = peers.blender_defocus([(image, np.abs(defocus[k])) for k in SLOW_BLURS])
+    yield row("Blender Defocus", {k: out[1] for k, out in zip(SLOW_BLURS, results, strict=True)})
+    reference_scatter(image[:64, :64].copy(), defocus[10][:64, :64].copy())
+    taken = {k: seconds(reference_scatter, image, defocus[k], repeats=1) for k in SLOW_BLURS}
+    yield row("reference scatter", taken)
+
+
+def quality(truth: Path) -> None:
+    cases = find_cases(truth)[0]
+    blurs = sorted({case.blur for case in cases})
+    inputs = [(c.sharp(), signed_defocus(c.disparity(), c.blur, c.focus)) for c in cases]
+
+    def means(results: Iterable[np.ndarray]) -> list[float]:
+        scores = np.array([psnr(out, c.truth()) for out, c in zip(results, cases, strict=True)])
+        return [scores[[case.blur == blur for case in cases]].mean() for blur in blurs]
+
+    rows = {}
+    for engine in ("classical", "hybrid"):
+        renderer = Renderer(engine, "cpu")
+        rows[f"`{engine}`"] = means(
+            renderer(c.sharp(), c.disparity(), c.blur, c.focus) for c in cases
+        )
+    rows["FFmpeg `varblur`"] = np.max(
+        [
+            means(peers.varblur(image, np.abs(defocus) * scale) for image, defocus in inputs)
+            for scale in peers.VARBLUR_SCALES
+        ],
+        axis=0,
+    )
+    blender = peers.blender_defocus([(image, np.abs(defocus)) for image, defocus in inputs])
+    rows["Blender Defocus"] = means(image for image, _ in blender)
+    rows["reference scatter"] = means(reference_scatter(*pair)[0] for pair in inputs)
+    table(
+        ("PSNR in dB", *(f"K = {blur:g}" for blur in blurs)),
+        ((name, *(f"{score:.2f}" for score in scores)) for name, scores in rows.items()),
+    )
+
+
+def stage_rows(clip: Path, scratch: Path) -> Iterable[Row]:
+    """Each stage of the default job by itself, on frames that the one before has finished."""
+    source = looped(clip, scratch, STAGE_FRAMES)
+    plan = make_plan(load_job(overrides=[f"input={source}"]))
+    job = plan.job
+
+    def stages(count: int) -> dict[str, Callable[..., Iterable[Frame]]]:
+        output = Output(plan.clip, str(scratch / f"stage{count}.mp4"), job.encode, 0, count)
+        return {
+            "decode": lambda _: decode(plan.clip, 0, count),
+            "motion": motion,
+            "depth": lambda frames: depth(frames, job.depth, plan.device),
+            "steady": lambda frames: steady(frames, job.depth.steady),
+            "focus": lambda frames: focus(frames, plan.focus),
+            "render": lambda frames: render(frames, job.lens, job.render),
+            "encode": lambda frames: encode(frames, output),
+        }
+
+    frames: list[Frame] = []
+    for stage in stages(2).values():  # loads the models and kernels
+        frames = list(stage(iter(frames)))
+    for name, stage in stages(STAGE_FRAMES).items():
+        began, used = time.perf_counter(), time.process_time()
+        frames = list(stage(iter(frames)))
+        spent = time.perf_counter() - began, time.process_time() - used
+        yield name, *(f"{1000 * total / STAGE_FRAMES:.0f}" for total in spent)
+
+
+def main() -> None:
+    parts = ("renderers", "quality", "stages", "jobs", "scaling")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clip", type=Path)
+    parser.add_argument("truth", type=Path)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--frames", type=int, default=240, help="length of the whole jobs")
+    args = parser.parse_args()
+    os.environ.setdefault("FOCUSPULL_DEPTH_MODEL", "builtin")
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        # The whole jobs go first: a child's peak memory starts from that of this process.
+        if "jobs" in args.only:
+            head = ("Command", "seconds", "a frame", "× floor", "first frame, s", "peak GB")
+            table(head, job_rows(args.clip, scratch, args.frames))
+        if "scaling" in args.only:
+            head = ("Clip", "seconds", "after start-up", "a frame", "peak GB")
+            table(head, scaling_rows(args.clip, scratch, args.frames))
+        if "renderers" in args.only:
+            table(("Seconds a frame", *(f"K = {k}" for k in BLURS)), renderer_rows(args.clip))
+        if "stages" in args.only:
+            table(("Stage", "ms a frame", "CPU ms a frame"), stage_rows(args.clip, scratch))
+        if "quality" in args.only:
+            quality(args.truth)
+
+
+if __name__ == "__main__":
+    main()
