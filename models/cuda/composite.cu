@@ -1,0 +1,33 @@
+// Lay the layers down, and encode the result.
+
+// The share of the aperture through which farther layers are seen.
+INLINE float still_open(float covered) {
+    const float gap = fmaxf(1.f - covered, 0.f);
+    return gap * clamp(gap * (2.f / OPAQUE) - 1.f);
+}
+
+// Add a layer, enlarged by `factor`, to `total`, behind what is there.
+KERNEL lay_down(Grid<float4> sums, int factor, int occlusion, Grid<float4> total) {
+    const int y = thread_y(), x = thread_x();
+    if (!total.has(y, x)) return;
+    const float4 layer = factor > 1 ? enlarged(sums, factor, y, x) : sums(y, x);
+    if (layer.w <= 0.f) return;
+    const float4 before = total(y, x);
+    const float taken = occlusion ? fminf(still_open(before.w) / fmaxf(layer.w, 1e-20f), 1.f) : 1.f;
+    total(y, x) = before + layer * taken;
+}
+
+// Where only rounding has changed the light, give back the very value that came in.
+INLINE float encoded(float light, float before, float source, float exponent) {
+    return fabsf(light - before) > 1e-6f * fabsf(before) ? power(light, exponent) : source;
+}
+
+KERNEL encode(Grid<float4> total, Grid<float4> planes, Grid<float3> image, float gamma, Grid<float3> out) {
+    const int y = thread_y(), x = thread_x();
+    if (!out.has(y, x)) return;
+    const float4 sum = total(y, x), before = planes(y, x);
+    const float3 light = rgb(sum) * (1.f / fmaxf(sum.w, 1e-20f)), source = image(y, x);
+    out(y, x) = make_float3(encoded(light.x, before.x, source.x, 1.f / gamma),
+                            encoded(light.y, before.y, source.y, 1.f / gamma),
+                            encoded(light.z, before.z, source.z, 1.f / gamma));
+}

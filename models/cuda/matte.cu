@@ -1,0 +1,74 @@
+// Unmix the pixels on an outline, which hold some of the near surface and some of the far.
+
+// The two surfaces of a pixel.
+struct Surfaces {
+    float4 front;    // light times alpha, and alpha
+    float4 back;     // light, and how surely the surface runs on out of sight
+    float2 defocus;  // of the front and of the back
+};
+
+// A row of edges.MATTE_TAPS.
+struct MatteTap {
+    float y, x, weight, prior;
+};
+
+// The colours on one side of an outline.
+struct Samples {
+    float3 sum;
+    float energy, weight;
+
+    INLINE void add(float3 colour, float share) {
+        sum = sum + colour * share;
+        energy += dot(colour, colour) * share;
+        weight += share;
+    }
+
+    INLINE float3 mean() const { return sum * (1.f / weight); }
+
+    // The contrast that this side's texture and noise could fake.
+    INLINE float doubt() const {
+        const float variance = fmaxf(energy / weight - dot(mean(), mean()), 0.f);
+        return MATTE_TEXTURE * variance + MATTE_NOISE * energy / weight;
+    }
+};
+
+// The far surface's light in one channel. It and the near part add up to the pixel's.
+INLINE float far_part(float light, float near, float far, float alpha) {
+    const float rest = 1.f - alpha, back = far + (light - alpha * near - rest * far) * rest;
+    return fminf(fmaxf(back, 0.f), fmaxf(light, 0.f) / fmaxf(rest, 1e-6f));
+}
+
+// Rewrite `pixel` if it touches a step in defocus.
+INLINE void unmix(Grid<float4> planes, int y, int x, Surfaces& pixel) {
+    const Offset cross[] = {{-1, 0}, {0, -1}, {0, 1}, {1, 0}};
+    const float2 sides = span(planes, cross, y, x);
+    const float3 light = rgb(planes(y, x));
+    const float own = planes(y, x).w, is_near = sides.y - own > own - sides.x ? 0.f : 1.f;
+    const float low = is_near > 0.f ? sides.x : own, high = is_near > 0.f ? own : sides.y;
+    const float strength = clamp(high - low - MATTE_STEP);
+    if (strength <= 0.f) return;
+
+    const MatteTap taps[] = MATTE_TAPS;
+    Samples near_side = {}, far_side = {};
+    near_side.add(light, 1e-4f), far_side.add(light, 1e-4f);
+    float around = 0.f;
+    for (const MatteTap& tap : taps) {
+        const float4 sample = planes.nearest(y + (int)tap.y, x + (int)tap.x);
+        const float here = nearness(sample.w, low, high);
+        const float facing = nearness(planes.nearest(y - (int)tap.y, x - (int)tap.x).w, low, high);
+        near_side.add(rgb(sample), here * (1.f + MATTE_ALONG - facing) * tap.weight);
+        far_side.add(rgb(sample), (1.f - here) * (MATTE_ALONG + facing) * tap.weight);
+        around += here * tap.prior;
+    }
+
+    // The pixel's place on the line from the far colour to the near, drawn toward the map's guess.
+    const float3 near = near_side.mean(), far = far_side.mean();
+    const float doubt = near_side.doubt() + far_side.doubt() + 1e-20f;
+    const float along = doubt * mix(is_near, around, MATTE_PRIOR) + dot(light - far, near - far);
+    const float alpha = mix(is_near, clamp(along / (doubt + dot(near - far, near - far))), strength);
+
+    const float3 back = make_float3(far_part(light.x, near.x, far.x, alpha),
+                                    far_part(light.y, near.y, far.y, alpha),
+                                    far_part(light.z, near.z, far.z, alpha));
+    pixel = {with(light - back * (1.f - alpha), alpha), with(back, pixel.back.w), make_float2(high, low)};
+}
