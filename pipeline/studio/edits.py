@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 from ...models.errors import InputError
 from ...stages.cues import Blur
-from ..jobfile import CUE_TRACKS, LOOKS, Layer, build_job, file_layer, looks, plain, schema
+from ..job import Job
+from ..jobfile import CUE_TRACKS, LOOKS, Layer, build_job, file_layer, looks, schema
 from ..plan import Plan
 from ..schedule import read_cues, time_cues
 from ..times import frame_at
@@ -21,12 +23,14 @@ def editable_keys() -> list[str]:
 
 
 def editable(layer: Layer) -> Layer:
-    keys = editable_keys()
-    return {key: plain(value) for key, value in layer.items() if key in keys and value is not None}
+    """The editable keys that `layer` sets: cues as they were typed, the rest as they are read."""
+    keys, job = editable_keys(), build_job(layer)
+    own = [key for key, value in layer.items() if key in keys and value is not None]
+    return {key: _value(job, key) for key in own}
 
 
 def with_edits(layer: Layer, edits: Layer) -> Layer:
-    """`layer`, with `edits` in place of all its editable keys."""
+    """`layer`, with `edits` in place of all its editable keys. A null in `layer` stays one."""
     keys = editable_keys()
     for key in edits:
         if key not in keys:
@@ -35,20 +39,14 @@ def with_edits(layer: Layer, edits: Layer) -> Layer:
 
 
 def for_page(edits: Layer, plan: Plan) -> dict[str, Any]:
-    """Each key's value as the job reads it, and each cue with its place in the clip."""
-    job = build_job(edits)
-    return {
-        key: _cues(key, value, plan)
-        if key in CUE_TRACKS
-        else _finite(functools.reduce(getattr, key.split("."), job))
-        for key, value in edits.items()
-    }
+    """`edits`, with each cue's place in the clip."""
+    return edits | {key: _cues(key, edits[key], plan) for key in CUE_TRACKS if key in edits}
 
 
 def presets(plan: Plan) -> dict[str, Any]:
     """What lies under the job's own keys: the defaults, and the keys that each look sets."""
     job = build_job()
-    defaults = {key: functools.reduce(getattr, key.split("."), job) for key in editable_keys()}
+    defaults = {key: _value(job, key) for key in editable_keys()}
     return {
         "defaults": for_page(defaults, plan),
         "looks": {
@@ -84,6 +82,6 @@ def _cues(key: str, value: Any, plan: Plan) -> list[dict[str, Any]]:
     return sorted(cues, key=lambda cue: cue["time"])
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no infinity, and `camera.far` may be one."""
-    return "inf" if value == float("inf") else value
+def _value(job: Job, key: str) -> Any:
+    value = functools.reduce(getattr, key.split("."), job)
+    return "inf" if value == math.inf else value  # which JSON lacks, and `camera.far` may be

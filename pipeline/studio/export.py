@@ -44,18 +44,21 @@ class Export:
             if path == "-":
                 raise InputError("output is -, a pipe; name a file in the job, or use `render`")
             wished, path = path, self._path or path
-            if any(_stamp(file) not in (None, self._written.get(file)) for file in files(path)):
-                if answer == "ask":
-                    raise Clash(path, free_name(wished, files))
-                path = free_name(wished, files) if answer == "beside" else path
             outputs = files(path)
             check_writable(outputs, [*analysis.plan.inputs(), job_file], overwrite=True)
+            if any(_stamp(file) not in (None, self._written.get(file)) for file in outputs):
+                if answer == "ask":
+                    raise Clash(path, free_name(wished, files))
+                if answer == "beside":
+                    path = free_name(wished, files)
+                    outputs = files(path)
             self._path, self._cancel = path, threading.Event()
             self._runs += 1
             self.status = {"state": "waiting", "output": path, "run": self._runs}
             job = dataclasses.replace(plan.job, output=path)
+            agreed = {file: _stamp(file) for file in outputs}
             self._thread = threading.Thread(
-                target=self._run, args=(job, outputs, analysis), name="export", daemon=True
+                target=self._run, args=(job, agreed, analysis), name="export", daemon=True
             )
             self._thread.start()
 
@@ -67,8 +70,9 @@ class Export:
         if self._thread:
             self._thread.join(2 * GRACE_SECONDS)
 
-    def _run(self, job: Job, outputs: list[Path], analysis: Analysis) -> None:
-        base, agreed = self.status, list(map(_stamp, outputs))
+    def _run(self, job: Job, agreed: dict[Path, object], analysis: Analysis) -> None:
+        """`agreed` is the state of each output file when the user let it be written."""
+        base = self.status
         first: list[tuple[int, float]] = []
 
         def progress(done: int, total: int) -> None:
@@ -82,9 +86,9 @@ class Export:
                 if self._cancel.wait(0.05):
                     raise Stopped
             self.status = base | {"state": "running"}
-            overwrite = any(agreed) and agreed == list(map(_stamp, outputs))
+            overwrite = all(_stamp(file) == stamp for file, stamp in agreed.items())
             render_job(job, Options(overwrite, progress=progress, cancel=self._cancel))
-            self._written |= {file: _stamp(file) for file in outputs}
+            self._written |= {file: _stamp(file) for file in agreed}
             self.status = base | {"state": "done"}
         except Stopped:
             self.status = base | {"state": "cancelled"}

@@ -37,7 +37,8 @@ class Session:
         plan = make_plan(job)
         self.clip = plan.clip
         self._layer = layer
-        self._edits = editable(layer)
+        self._opened = editable(layer)
+        self._edits = self._opened
         """The latest, for a page that is opened again."""
         default = Path(default_output(str(job.input), "focuspull", ".yaml"))
         self.job_file = JobFile(job_path or default, opened=job_path is not None)
@@ -78,7 +79,9 @@ class Session:
 
     def save(self, edits: Layer, answer: Answer) -> None:
         inputs = self.lens(self.plan(edits)).analysis.plan.inputs()
-        self.job_file.save(with_edits(self._layer, edits), inputs, answer)
+        same = [key for key in edits if key in self._opened and edits[key] == self._opened[key]]
+        as_typed = edits | {key: self._layer[key] for key in same}
+        self.job_file.save(with_edits(self._layer, as_typed), inputs, answer)
         self._edits = self._saved = edits
 
     def render(self, edits: Layer, answer: Answer) -> None:

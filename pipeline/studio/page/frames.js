@@ -1,7 +1,6 @@
 // Fetching the viewer's picture: a quick draft of whatever is wanted now, one request at a time,
 // and once all is at rest the same frame at the viewer's own size.
 
-import { clip } from "./clip.js";
 import { byId } from "./dom.js";
 import { edits } from "./job.js";
 import { Refusal, request } from "./server.js";
@@ -60,5 +59,9 @@ function paint(bitmap) {
   canvas.getContext("2d").drawImage(bitmap, 0, 0);
 }
 
-[canvas.width, canvas.height] = clip.size.map((side) => Math.ceil(side / 8));
+// The first render has to load the networks, and the source can be looked at meanwhile.
+request("frame", { edits: edits(), index: state.frame, view: "source" })
+  .then(async (response) => createImageBitmap(await response.blob()))
+  .then((bitmap) => state.shown || paint(bitmap), () => {});
+
 watch("job frame view speed lines online", update);
