@@ -7,6 +7,7 @@ level, so that cost does not follow the square of the radius. docs/renderer.md h
 from __future__ import annotations
 
 import functools
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,28 +23,23 @@ BLOCK = 32
 
 EDGE = 1.4
 """A source's weight falls by this much for each pixel across its rim."""
-SHARP = 0.64
-"""A disc of this radius reaches no neighbour."""
-SOFTENING = 0.9
+SHARP = 0.2
+"""A disc of up to this radius is a point."""
+SOFTENING = 1.0
 """Reducing and enlarging a level blur it a little, so this comes off its squared radius."""
-GAIN_STEPS = 32
-"""Entries of a gain table for each pixel of radius."""
+DISC_STEPS = 128
+"""Entries of the table of discs for each pixel of radius."""
+STRETCH = 4
+"""With occlusion, what lies outside the frame is its mirror image, stretched this many times."""
 
 FADE = 0.1
 """A source passes from one layer to the next between 1 - FADE and 1 + FADE times the boundary."""
-LEVEL_STARTS = (6.0, 20.0, 68.0, 200.0, 440.0)
+LEVEL_STARTS = (7.0, 24.0, 76.0, 220.0, 440.0)
 """The radii at which the size is halved again."""
-DEPTH_STARTS = (1.2, 2.4, 4.0, 6.0, 9.0, 13.5, 20.0, 30.0, 45.0, 68.0, 100.0, 140.0, 200.0, 300.0, 440.0, 660.0)
+DEPTH_STARTS = (1.5, 3.5, 7.0, 13.0, 24.0, 42.0, 76.0, 130.0, 220.0, 440.0)
 """The boundaries between layers that hide one another, on each side of the focal plane."""
 OPAQUE = 0.06
 """Less of the aperture than this left open counts for ever less: it is rounding, not a gap."""
-
-CELL = 4
-"""The side of the cells in which hidden surfaces are guessed."""
-CLIFF = 0.6
-"""A fall in defocus steeper than this, in pixels a pixel, is an edge with a surface behind it."""
-LEAST_DROP = 0.75
-"""A smaller fall, in pixels of defocus, hides nothing worth filling in."""
 
 IN, FULL, FADING, OUT, LEVEL, TURN, BARREL = range(7)
 """Columns of a table of layers. A source's share rises from IN to FULL and falls from FADING to
@@ -62,14 +58,15 @@ class Plan(NamedTuple):
     """(n, 7) float32, in the order in which they are laid down."""
     taps: np.ndarray
     """(5, 2·REACH + 1, 2·REACH + 1) float32, by the offset from source to output pixel."""
-    gains: np.ndarray
-    """(2, steps) float32: a source's weight by its radius, at full size and at reduced sizes."""
+    discs: np.ndarray
+    """(2, 2, steps) float32: at full size and at reduced sizes, by a source's radius at that size,
+    the radius to draw and the gain on its weights."""
 
 
 def _layers(edges: list[float]) -> np.ndarray:
     """The layers between rising `edges` of defocus."""
     rows = []
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in pairwise(edges):
         level = sum(min(abs(low), abs(high)) >= start for start in LEVEL_STARTS)
         below, above = FADE * abs(low), FADE * abs(high)
         rows.append([low - below, low + below, high - above, high + above, level, 1, 1])
@@ -81,53 +78,68 @@ def _taps(aperture: Aperture) -> np.ndarray:
     ux, uy = aperture.unsqueeze(dx, dy)
     length, unsqueezed = np.hypot(dx, dy), np.maximum(np.hypot(ux, uy), 1e-9)
     planes = [aperture.rim(dx, dy), length, length / unsqueezed, ux / unsqueezed, uy / unsqueezed]
+    # Within a pixel, a polygon's corners would only pull a nearly sharp picture to one side.
+    close = (length > 0) & (length < 1.5)
+    planes[RIM][close] = planes[OVAL][close] * np.mean(planes[RIM][close] / planes[OVAL][close])
     return np.array(planes, np.float32)
 
 
-def _areas(taps: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """The sum of a disc's weights at each radius. Each tap is the difference of two hinges."""
+def _moment(taps: np.ndarray, radii: np.ndarray, order: int) -> np.ndarray:
+    """The sum of weight · distance ** order at each radius. Each weight is two hinges."""
     rim, length = taps[RIM].ravel().astype(np.float64), taps[LENGTH].ravel()
     knees = np.concatenate([length - 0.5 / EDGE, length + 0.5 / EDGE]) / np.tile(rim, 2)
-    order = np.argsort(knees)
-    slopes, knees = EDGE * np.concatenate([rim, -rim])[order], knees[order]
+    slopes = EDGE * rim * length**order
+    rank = np.argsort(knees)
+    slopes, knees = np.concatenate([slopes, -slopes])[rank], knees[rank]
     last = np.searchsorted(knees, radii) - 1
     return np.cumsum(slopes)[last] * radii - np.cumsum(slopes * knees)[last]
+
+
+def _paper_disc(taps: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The summed weight and the mean squared distance of the paper's tanh-edged disc."""
+    reach = int(radii[-1]) + 2
+    rim, length = taps[
+        [RIM, LENGTH], REACH - reach : REACH + reach + 1, REACH - reach : REACH + reach + 1
+    ].reshape(2, -1)
+    weights = 0.5 + 0.5 * np.tanh(4 * (radii[:, None] * rim - length))
+    return weights.sum(axis=1) / (radii**2 + 0.2), (weights * length**2).sum(axis=1) / weights.sum(
+        axis=1
+    )
+
+
+def _discs(taps: np.ndarray, occlusion: bool) -> np.ndarray:
+    """How to draw a source of each radius.
+
+    A disc a pixel or two wide falls badly on the grid. It is drawn with the radius that spreads
+    light as far as it should go: as a true disc does, or without occlusion as the paper's does.
+    """
+    radii = np.arange(REACH * DISC_STEPS + 1) / DISC_STEPS
+    areas = _moment(taps, radii, 0)
+    spreads, wide = _moment(taps, radii, 2) / areas, 24 * DISC_STEPS
+    small = radii[: int(LEVEL_STARTS[0] * (1 + FADE) * DISC_STEPS) + 2]
+    if occlusion:
+        energy, spread = np.ones_like(small), small**2 * spreads[wide] / radii[wide] ** 2
+    else:
+        energy, spread = _paper_disc(taps, small)
+    spread *= np.clip(small / SHARP - 1, 0, 1)
+    first = np.flatnonzero(spreads > 1e-9)[0] - 1
+    drawn = np.where(spread > 0, np.interp(spread, spreads[first:], radii[first:]), 0.5)
+    drawn = np.interp(radii, small, drawn)
+    reduced = np.sqrt(np.maximum(radii**2 - SOFTENING, 0))
+    full = [drawn, np.interp(radii, small, energy) / _moment(taps, drawn, 0)]
+    return np.array([full, [reduced, energy[-1] / _moment(taps, reduced, 0)]], np.float32)
 
 
 @functools.lru_cache(16)
 def plan(aperture: Aperture, occlusion: bool) -> Plan:
     """The tables for the classical scatter, or for the render with occlusion."""
-    taps = _taps(aperture)
-    radii = np.arange(REACH * GAIN_STEPS + 2) / GAIN_STEPS
-    areas = _areas(taps, radii)
     last = MAX_RADIUS / (1 - FADE) + 1
     if occlusion:
         side = [*DEPTH_STARTS, last]
         layers = _layers([-edge for edge in reversed(side)] + side)[::-1].copy()
         layers[layers[:, IN] > 0, TURN] = -1
-        layers[np.abs(layers[:, [IN, OUT]]).max(axis=1) < 3, BARREL] = 0
-        gains = [1 / areas, 1 / areas]
+        layers[layers[:, IN] * layers[:, OUT] < 0, BARREL] = 0
     else:
         layers = _layers([-1.0, *LEVEL_STARTS, last])
-        unit_area = areas[24 * GAIN_STEPS] / 24**2
-        gains = [1 / (radii**2 + 0.2), unit_area / areas]
-    return Plan(layers, taps, np.array(gains, np.float32))
-
-
-@functools.cache
-def search_taps() -> np.ndarray:
-    """(n, 5) float32: rings of cells, closest first, in which to look for a hidden surface.
-
-    The columns are the offset in rows and in columns, the distance in pixels, the rate at which
-    evidence grows with the drop, and the tap's weight.
-    """
-    offsets = {(0, 0)}
-    for ring in range(19):
-        turns = (np.arange(12) + ring / 2) * np.pi / 6
-        points = 2 ** (ring / 2) * np.exp(1j * turns)
-        offsets |= {(round(point.imag), round(point.real)) for point in points}
-    offsets |= {(-dy, -dx) for dy, dx in offsets}
-    dy, dx = np.array(sorted(offsets, key=lambda tap: (tap[0] ** 2 + tap[1] ** 2, tap))).T
-    cells = np.hypot(dy, dx)
-    columns = [dy, dx, CELL * cells, 1 / (1 + 0.2 * CELL * cells), (cells + 1) ** -3.0]
-    return np.stack(columns, axis=1).astype(np.float32)
+    taps = _taps(aperture)
+    return Plan(layers, taps, _discs(taps, occlusion))

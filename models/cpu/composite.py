@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..layers import BLOCK, LEVEL, OPAQUE, Plan
+from ..edges import FLOOR_SHARE, FLOOR_SLACK
+from ..layers import BLOCK, LEVEL, OPAQUE, OUT, Plan
 from .gamma import MARGIN, power
 from .gather import Blocks, Scratch, fill_window, gather_window
 from .lanes import (
@@ -28,7 +29,7 @@ from .lanes import (
     store,
     store_rgb,
 )
-from .sources import Scene
+from .sources import FLOOR, Scene
 
 SUMS, LAYER, WIDE, NARROW = range(4)
 """Tiles of scratch: the running sums, one layer at full size, and two steps in enlarging it."""
@@ -55,13 +56,17 @@ def _enlarge(
             filled = slot >= 0 and blocks.has_sums[slot]
             if 0 < column <= count + 1 - LANES and x + LANES <= last_column and x % LANES == 0:
                 for plane in range(4):
-                    sums = load(blocks.sums, slot, y % BLOCK, plane, x % BLOCK) if filled else splat(0)
+                    sums = (
+                        load(blocks.sums, slot, y % BLOCK, plane, x % BLOCK) if filled else splat(0)
+                    )
                     store(tile, sums, NARROW, row, plane, column)
                 weights += load(tile, NARROW, row, 3, column)
                 column += LANES
             else:
                 for plane in range(4):
-                    value = blocks.sums[slot, y % BLOCK, plane, x % BLOCK] if filled else np.float32(0)
+                    value = (
+                        blocks.sums[slot, y % BLOCK, plane, x % BLOCK] if filled else np.float32(0)
+                    )
                     tile[NARROW, row, plane, column] = value
                 weights += tile[NARROW, row, 3, column]
                 column += 1
@@ -95,20 +100,26 @@ def still_open(covered: Lanes) -> Lanes:
 
 
 @routine
-def _lay_down(tile: np.ndarray, occlusion: bool) -> bool:
+def _lay_down(scene: Scene, plan: Plan, place: tuple[int, int, int], tile: np.ndarray) -> bool:
     """Add tile LAYER to the sums, behind what is there. Returns whether anything is left open.
 
     Coverage adds up and stops at 1. Unlike "over", that leaves no seam where one surface slopes
     from a layer into the next.
     """
-    widest = splat(0 if occlusion else 1)
-    for y in range(BLOCK):
-        for x in range(0, BLOCK, LANES):
+    top, left = place[1] * BLOCK, MARGIN + place[2] * BLOCK
+    is_split, nearest = scene.is_split[place[1], place[2]], plan.layers[place[0], OUT]
+    widest = splat(0 if scene.occlusion else 1)
+    for y in range(min(BLOCK, scene.planes.shape[1] - top)):
+        for x in range(0, min(BLOCK, scene.planes.shape[2] - MARGIN - left), LANES):
             covered, weight = load(tile, SUMS, y, 3, x), load(tile, LAYER, y, 3, x)
-            taken = splat(1)
-            if occlusion:
-                taken = minimum(still_open(covered) / maximum(weight, 1e-20), 1)
-                widest = maximum(widest, still_open(covered + taken * weight))
+            taken = visible = splat(1)
+            if is_split:
+                deepest = load(scene.split, FLOOR, top + y, left + x)
+                slack = FLOOR_SHARE * absolute(deepest) + FLOOR_SLACK
+                visible = clamp(2 + (nearest - deepest) / slack)
+            if scene.occlusion:
+                taken = minimum(still_open(covered) / maximum(weight, 1e-20), 1) * visible
+                widest = maximum(widest, still_open(covered + taken * weight) * visible)
             for plane in range(4):
                 sums = load(tile, SUMS, y, plane, x) + taken * load(tile, LAYER, y, plane, x)
                 store(tile, sums, SUMS, y, plane, x)
@@ -166,7 +177,7 @@ def composite(
                 else:
                     fill_window(scene, plan, place, work.window)
                     found = gather_window(scene, plan, barrel, place, work, tile, np.intp(LAYER))
-                if found and not _lay_down(tile, scene.occlusion):
+                if found and not _lay_down(scene, plan, place, tile):
                     break
             for y in range(rows):
                 for x in range(0, columns, LANES):

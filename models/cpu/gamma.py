@@ -41,7 +41,7 @@ def power(value: Lanes, exponent: float) -> Lanes:
     t = (fraction - 1) / (fraction + 1)
     square = t * t
     series = 2.88539008 + square * (0.96179884 + square * (0.57671519 + square * 0.43171769))
-    log = minimum(maximum((octave + t * series) * exponent, -100), 80)
+    log = minimum(maximum((octave + t * series) * exponent, -100), 50)
     whole = floor(log + 0.5)
     f = log - whole
     tail = 0.05550327 + f * (0.00961806 + f * (0.00134004 + f * 0.00015461))

@@ -41,7 +41,7 @@ from .lanes import (
     splat,
     store,
 )
-from .sources import Scene, fade_of, fetch, gain
+from .sources import Scene, disc, fade_of, fetch
 
 SIDE = BLOCK + 2 * REACH
 ROW = 5 * SIDE
@@ -90,7 +90,7 @@ def _list_taps(
     Returns the two counts, and by how much the barrel has shrunk the aperture.
     """
     partial = whole = 0
-    second, middle = len(work.ramps), (radii[0] + radii[1]) / 2
+    second, middle = len(work.ramps), 0.75 * reach
     shift = barrel[0] ** 2 + barrel[1] ** 2
     open_area = clipped_area = 1e-9
     for dx in range(-reach, reach + 1):
@@ -146,7 +146,10 @@ def _sum_taps(
             r0 = g0 = b0 = w0 = r1 = g1 = b1 = w1 = splat(0)
             for tap in range(partial):
                 at = centre + work.offsets[np.uintp(tap)]
-                slope, base = splat(work.ramps[np.uintp(tap), 0]), splat(work.ramps[np.uintp(tap), 1])
+                slope, base = (
+                    splat(work.ramps[np.uintp(tap), 0]),
+                    splat(work.ramps[np.uintp(tap), 1]),
+                )
                 upper = clamp(load(window, at + 4 * SIDE) * slope + base)
                 lower = clamp(load(window, at + ROW + 4 * SIDE) * slope + base)
                 r0, r1 = r0 + upper * load(window, at), r1 + lower * load(window, at + ROW)
@@ -217,7 +220,9 @@ def gather_window(
             upper, lower = minimum(upper, y - extent), maximum(lower, y + extent)
     left, top = max(int(least(first)), 0) // LANES * LANES, max(int(least(upper)), 0) // 2 * 2
     right = min(int(most(last)) + 1, BLOCK, scene.width // factor + 2 - place[2] * BLOCK)
-    bottom = min(int(most(lower)) + 1, BLOCK, scene.planes.shape[1] // factor + 2 - place[1] * BLOCK)
+    bottom = min(
+        int(most(lower)) + 1, BLOCK, scene.planes.shape[1] // factor + 2 - place[1] * BLOCK
+    )
     if left >= right or top >= bottom:
         return False
     if left or top or right < BLOCK or bottom < BLOCK:
@@ -227,18 +232,21 @@ def gather_window(
                     store(out, 0, slot, y, plane, x)
 
     radii = np.float64(least(low)), np.float64(most(high))
-    reach = min(reach, int(radii[1] + 0.5 / EDGE))
+    barrel *= plan.layers[layer, BARREL]
+    if not barrel:
+        reach = min(reach, int(radii[1] + 0.5 / EDGE))
     longest = min(2 * int(max(radii[0] - 0.5 / EDGE, 0)) + 1, 2 * reach + 1)
     for sheet in range(1, 3 if longest >= RUN * RUN else 2 if longest >= RUN else 1):
         _sum_runs(window, sheet, reach)
 
     # A cat's-eye changes across the frame, so its taps are listed afresh for each small square.
-    barrel *= plan.layers[layer, BARREL]
     step = max(BLOCK // factor, LANES) if barrel else BLOCK
     for y in range(top // step * step, bottom, step):
         for x in range(left // step * step, right, step):
             shift_x = ((place[2] * BLOCK + x + step / 2) * factor - scene.width / 2) * barrel
-            shift_y = ((place[1] * BLOCK + y + step / 2) * factor - scene.planes.shape[1] / 2) * barrel
+            shift_y = (
+                (place[1] * BLOCK + y + step / 2) * factor - scene.planes.shape[1] / 2
+            ) * barrel
             within = 0.8 / max(math.sqrt(shift_x**2 + shift_y**2), 0.8)
             turn = int(plan.layers[layer, TURN])
             partial, whole, shrunk = _list_taps(
@@ -258,8 +266,7 @@ def fill_window(scene: Scene, plan: Plan, place: tuple[int, int, int], window: n
         for x in range(-reach // LANES * LANES, BLOCK + reach, LANES):
             red, green, blue, weight, radius = fetch(scene, layer, fade, top + y, left + x)
             if most(weight) > 0:
-                radius /= maximum(weight, 1e-20)
-                scale = gain(plan.gains, np.intp(0), radius)
+                radius, scale = disc(plan.discs, False, radius / maximum(weight, 1e-20))
                 red, green, blue, weight = red * scale, green * scale, blue * scale, weight * scale
             else:
                 red = green = blue = weight

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..layers import CELL, CLIFF, LEAST_DROP
+from ..edges import CELL, OPEN_FADE, OPEN_SLACK
 from .gamma import DEFOCUS, MARGIN
 from .lanes import (
     LANES,
+    absolute,
     clamp,
     group_least,
     group_most,
@@ -27,12 +28,15 @@ from .lanes import (
 
 FARTHEST, NEAREST, TRUST = 3, 4, 5
 """Planes of the cells, after the light of each cell's farthest surface."""
-SURE = 4
-"""The plane of the guess after its light and defocus, all of which are multiplied by it."""
+SURE, DEEPEST = 4, 5
+"""Planes of the guess after its light and defocus, which are both multiplied by SURE. DEEPEST is
+the least defocus that the cell's pixels can see."""
 
 
 @kernel("gamma.py")
-def summarise(planes: np.ndarray, cells: np.ndarray, spare: np.ndarray, start: int, stop: int) -> None:
+def summarise(
+    planes: np.ndarray, cells: np.ndarray, spare: np.ndarray, start: int, stop: int
+) -> None:
     """Fill rows of `cells` (6, rows, padded columns). `spare` is (6, LANES)."""
     height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
     for row in range(start, stop):
@@ -72,15 +76,16 @@ def summarise(planes: np.ndarray, cells: np.ndarray, spare: np.ndarray, start: i
 def search(
     cells: np.ndarray, taps: np.ndarray, deepest: float, guess: np.ndarray, start: int, stop: int
 ) -> None:
-    """Fill rows of `guess` (5, rows, padded columns). `taps` is `layers.search_taps()`."""
+    """Fill rows of `guess` (6, rows, padded columns). `taps` is `edges.search_taps()`."""
     last_row, last_column = cells.shape[1] - 1, cells.shape[2] - LANES
     for row in range(start, stop):
         for column in range(MARGIN, last_column, LANES):
             own = load(cells, NEAREST, row, column)
-            limit = most(own) - deepest
+            limit, bottom = most(own) - deepest, load(cells, FARTHEST, row, column)
+            seen, radius = bottom, maximum(absolute(own), absolute(bottom)) + OPEN_SLACK
             red = green = blue = defocus = weight = sure = splat(0)
             for tap in range(len(taps)):
-                fall = CLIFF * taps[tap, 2] + LEAST_DROP
+                fall = taps[tap, 2]
                 if fall >= limit:
                     break
                 y = min(max(row + int(taps[tap, 0]), 0), last_row)
@@ -91,6 +96,8 @@ def search(
                     continue
                 evidence = clamp(drop * taps[tap, 3])
                 sure = maximum(sure, evidence)
+                within = clamp((radius - taps[tap, 5]) * (1 / OPEN_FADE))
+                seen = minimum(seen, bottom + (farthest - bottom) * evidence * within)
                 vote = evidence * load(cells, TRUST, y, x) * taps[tap, 4]
                 red, green = red + vote * load(cells, 0, y, x), green + vote * load(cells, 1, y, x)
                 blue, defocus = blue + vote * load(cells, 2, y, x), defocus + vote * farthest
@@ -101,6 +108,7 @@ def search(
             store(guess, blue * scale, 2, row, column)
             store(guess, defocus * scale, DEFOCUS, row, column)
             store(guess, sure, SURE, row, column)
-        for plane in range(5):
+            store(guess, seen, DEEPEST, row, column)
+        for plane in range(6):
             store(guess, guess[plane, row, MARGIN], plane, row, 0)
             store(guess, guess[plane, row, last_column - 1], plane, row, last_column)

@@ -58,7 +58,7 @@ def kernel(*uses: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """
 
     def compile_(function: Callable[..., Any]) -> Callable[..., Any]:
-        function.__qualname__ += "_" + _digest("lanes.py", "../layers.py", *uses)
+        function.__qualname__ += "_" + _digest("lanes.py", "../layers.py", "../edges.py", *uses)
         return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
 
     return compile_
@@ -103,7 +103,10 @@ class _Emitter:
         pairs = zip(self.values[first_index:], self.kinds[first_index:], strict=True)
         index = [context.cast(self.build, value, its, types.intp) for value, its in pairs]
         if context.enable_boundscheck:
-            for corner in (index, [*index[:-1], self.build.add(index[-1], index[-1].type(count - 1))]):
+            for corner in (
+                index,
+                [*index[:-1], self.build.add(index[-1], index[-1].type(count - 1))],
+            ):
                 cgutils.get_item_pointer(context, self.build, kind, array, corner, boundscheck=True)
         start = cgutils.get_item_pointer(context, self.build, kind, array, index)
         return self.build.bitcast(start, ir.VectorType(_FLOAT, count).as_pointer())
@@ -177,7 +180,9 @@ def _store_rgb(e: _Emitter) -> None:
 def _select(e: _Emitter, element: Callable[[Any], Any], places: Any) -> Any:
     places, result = e.build.fptosi(places, _INTS), _FLOATS(None)
     for lane in map(_INT, range(LANES)):
-        result = e.build.insert_element(result, element(e.build.extract_element(places, lane)), lane)
+        result = e.build.insert_element(
+            result, element(e.build.extract_element(places, lane)), lane
+        )
     return result
 
 
@@ -214,7 +219,6 @@ permute = _primitive(
     _LANES, lambda e: _select(e, lambda at: e.build.extract_element(e.lanes(0), at), e.lanes(1))
 )
 """permute(lanes, places)"""
-reverse = _primitive(_LANES, lambda e: e.shuffle(*[e.lanes(0)] * 2, list(range(LANES))[::-1]))
 minimum = _primitive(_LANES, lambda e: e.pick("<", e.lanes(0), e.lanes(1)))
 maximum = _primitive(_LANES, lambda e: e.pick(">", e.lanes(0), e.lanes(1)))
 clamp = _primitive(

@@ -10,13 +10,15 @@ import cv2
 import numpy as np
 
 from ..aperture import Aperture
-from ..layers import BLOCK, CELL, IN, LEVEL, OUT, SHARP, Plan, plan, search_taps
+from ..edges import CELL, lean, search_taps
+from ..layers import BLOCK, IN, LEVEL, OUT, SHARP, Plan, plan
 from ..threads import parallel
 from .composite import composite, tiles
 from .gamma import MARGIN, linearise
 from .gather import Blocks, gather, scratch
 from .hidden import FARTHEST, search, summarise
 from .lanes import LANES
+from .snap import cast_votes, take_sides
 from .sources import Scene, deposit, deposit_scratch, survey
 from .split import split_pixels
 
@@ -42,10 +44,17 @@ def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
     return cv2.dilate(flags, np.ones((2 * blocks + 1, 2 * blocks + 1), np.uint8))
 
 
+def _snap_edges(scene: Scene) -> None:
+    # The split planes are not needed yet, so they hold the ballot.
+    votes = np.zeros((2, *scene.is_split.shape), np.float32)
+    _run(cast_votes, len(scene.is_split), scene.planes, scene.split, votes)
+    _run(take_sides, scene.planes.shape[1], scene.planes, scene.split, votes, lean(votes))
+
+
 def _split_at_edges(scene: Scene) -> None:
     height = scene.planes.shape[1]
     rows, columns = -(-height // CELL), scene.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
-    cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 5, rows, columns)
+    cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 6, rows, columns)
     parallel(lambda *band: summarise(scene.planes, cells, np.empty((6, LANES), "f"), *band), rows)
     _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
     _run(split_pixels, len(scene.is_split), scene, guess)
@@ -69,8 +78,13 @@ def _allocate(scene: Scene, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
     count = len(places)
     slots = np.full(wanted.shape, -1)
     slots[wanted] = np.arange(count)
-    sources, sums = _buffer("sources", count, BLOCK, 5, BLOCK), _buffer("sums", count, BLOCK, 4, BLOCK)
-    return reached, Blocks(places, slots, sources, np.empty(count, bool), sums, np.empty(count, bool))
+    sources, sums = (
+        _buffer("sources", count, BLOCK, 5, BLOCK),
+        _buffer("sums", count, BLOCK, 4, BLOCK),
+    )
+    return reached, Blocks(
+        places, slots, sources, np.empty(count, bool), sums, np.empty(count, bool)
+    )
 
 
 def _reduce_and_gather(scene: Scene, tables: Plan, barrel: float, blocks: Blocks) -> None:
@@ -78,7 +92,7 @@ def _reduce_and_gather(scene: Scene, tables: Plan, barrel: float, blocks: Blocks
     deepest = int(layers[:, LEVEL].max())
     into = blocks.places, blocks.sources, blocks.has_sources
     parallel(
-        lambda *band: deposit(scene, layers, tables.gains, *into, deposit_scratch(deepest), *band),
+        lambda *band: deposit(scene, layers, tables.discs, *into, deposit_scratch(deepest), *band),
         count,
     )
     parallel(lambda *band: gather(scene, tables, barrel, blocks, scratch(), *band), count)
@@ -103,7 +117,7 @@ def scatter(
     grid = -(-height // BLOCK), -(-width // BLOCK)
     scene = Scene(
         _buffer("planes", 4, height, padded + 2 * MARGIN),
-        _buffer("split", 10 if occlusion else 0, height, padded + 2 * MARGIN),
+        _buffer("split", 11 if occlusion else 0, height, padded + 2 * MARGIN),
         np.zeros(grid, np.uint8),
         np.empty((len(tables.layers), *grid), np.uint8),
         width,
@@ -111,6 +125,7 @@ def scatter(
     )
     _run(linearise, height, image, defocus, float(gamma), occlusion, scene.planes)
     if occlusion:
+        _snap_edges(scene)
         _split_at_edges(scene)
     widest = np.empty(grid, np.float32)
     _run(survey, grid[0], scene, tables.layers, widest)

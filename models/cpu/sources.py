@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..layers import BLOCK, FADING, FULL, GAIN_STEPS, IN, LEVEL, OUT, REACH, SOFTENING
+from ..layers import BLOCK, DISC_STEPS, FADING, FULL, IN, LEVEL, OUT, REACH, STRETCH
 from .gamma import DEFOCUS, MARGIN
 from .lanes import (
     LANES,
     Lanes,
     absolute,
     clamp,
-    floor,
     if_above,
     inline,
     kernel,
@@ -23,18 +22,17 @@ from .lanes import (
     maximum,
     minimum,
     most,
+    permute,
     ramp,
-    reverse,
     splat,
-    sqrt,
     store,
     total,
 )
 
-ALPHA, BACK, BACK_DEFOCUS, HIDDEN = 4, 5, 8, 9
+ALPHA, BACK, BACK_DEFOCUS, HIDDEN, FLOOR = 4, 5, 8, 9, 10
 """Planes of a split pixel. The first four are the front surface's light, times its ALPHA, and its
-defocus. Then come the light and defocus of the surface behind, and how surely it runs on out of
-sight."""
+defocus. Then come the light and defocus of the surface behind, how surely it runs on out of
+sight, and the least defocus that the pixel can see."""
 
 
 class Scene(NamedTuple):
@@ -43,7 +41,7 @@ class Scene(NamedTuple):
     planes: np.ndarray
     """(4, H, padded W): linear light and defocus."""
     split: np.ndarray
-    """(10, H, padded W): two surfaces for each pixel, in the blocks where `is_split` is set."""
+    """(11, H, padded W): two surfaces for each pixel, in the blocks where `is_split` is set."""
     is_split: np.ndarray
     """(block rows, block columns) uint8."""
     present: np.ndarray
@@ -76,20 +74,32 @@ def _two_shares(split: np.ndarray, fade: tuple[Lanes, ...], y: int, x: int) -> t
 
 
 @inline
+def _inside(position: int, size: int) -> int:
+    """The row or column that stands in for one outside the frame."""
+    if position < 0:
+        return min((-1 - position) // STRETCH, size - 1)
+    return position if position < size else max(size - 1 - (position - size) // STRETCH, 0)
+
+
+@inline
 def fetch(scene: Scene, layer: int, fade: tuple[Lanes, ...], y: int, x: int) -> tuple[Lanes, ...]:
     """Red, green, blue, 1 and radius, each times the share, of the eight pixels from (x, y).
 
-    With occlusion the picture is mirrored at its borders; the classical scatter has nothing there.
+    With occlusion the picture runs on past its borders; the classical scatter has nothing there.
     """
     planes, split = scene.planes, scene.split
     height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
-    zero, turned = splat(0), False
-    if y < 0 or y >= height or x < 0 or x >= width:
+    zero, beside, lanes = splat(0), x < 0 or x >= width, ramp()
+    if beside or y < 0 or y >= height:
         if not scene.occlusion:
             return zero, zero, zero, zero, zero
-        y, x = y % (2 * height), x % (2 * width)
-        turned = x >= width
-        y, x = min(y, 2 * height - 1 - y), min(x, 2 * width - LANES - x)
+        y = _inside(y, height)
+        if beside:
+            first, last = _inside(x, width), _inside(x + LANES - 1, width)
+            lanes, x = (
+                if_above(lanes, STRETCH - 0.5, last % LANES, first % LANES),
+                first // LANES * LANES,
+            )
     row, column = np.uintp(y) // np.uintp(BLOCK), np.uintp(x) // np.uintp(BLOCK)
     if not scene.present[np.uintp(layer), row, column]:
         return zero, zero, zero, zero, zero
@@ -108,19 +118,18 @@ def fetch(scene: Scene, layer: int, fade: tuple[Lanes, ...], y: int, x: int) -> 
         weight = share(defocus if scene.occlusion else absolute(defocus), fade)
         red, green = weight * load(planes, 0, y, x), weight * load(planes, 1, y, x)
         blue, radius = weight * load(planes, 2, y, x), weight * absolute(defocus)
-    if turned:
-        return reverse(red), reverse(green), reverse(blue), reverse(weight), reverse(radius)
+    if beside:
+        red, green, blue = permute(red, lanes), permute(green, lanes), permute(blue, lanes)
+        weight, radius = permute(weight, lanes), permute(radius, lanes)
     return red, green, blue, weight, radius
 
 
 @inline
-def gain(gains: np.ndarray, reduced: int, radius: Lanes) -> Lanes:
-    """The weight with which a source of this radius is spread."""
-    place = minimum(maximum(radius, 0), REACH) * GAIN_STEPS
-    below = floor(place)
-    low = lookup(gains, below + reduced * gains.shape[1])
-    high = lookup(gains, below + (reduced * gains.shape[1] + 1))
-    return low + (high - low) * (place - below)
+def disc(discs: np.ndarray, reduced: bool, radius: Lanes) -> tuple[Lanes, Lanes]:
+    """The radius with which to draw a source, and the gain on its weights."""
+    steps = discs.shape[2]
+    place = minimum(maximum(radius, 0), REACH) * DISC_STEPS + (2 * steps * reduced + 0.5)
+    return lookup(discs, place), lookup(discs, place + steps)
 
 
 @kernel("gamma.py")
@@ -154,7 +163,9 @@ def survey(scene: Scene, layers: np.ndarray, widest: np.ndarray, start: int, sto
                                 shares += front * load(planes, ALPHA, y, x) + back
                             else:
                                 defocus = load(planes, DEFOCUS, y, x)
-                                shares += share(defocus if scene.occlusion else absolute(defocus), fade)
+                                shares += share(
+                                    defocus if scene.occlusion else absolute(defocus), fade
+                                )
                         found = most(shares) > 0
                         if found:
                             break
@@ -170,7 +181,7 @@ def deposit_scratch(level: int) -> np.ndarray:
 def deposit(
     scene: Scene,
     layers: np.ndarray,
-    gains: np.ndarray,
+    discs: np.ndarray,
     places: np.ndarray,
     sources: np.ndarray,
     filled: np.ndarray,
@@ -229,8 +240,8 @@ def deposit(
             for x in range(0, BLOCK, LANES):
                 weight = load(sources, slot, row, 3, x)
                 radius = load(sources, slot, row, 4, x) / maximum(weight * factor, 1e-20)
-                radius = sqrt(maximum(radius * radius - SOFTENING, 0))
-                scale = gain(gains, np.intp(1), radius) * (1 / factor**4)
+                radius, scale = disc(discs, True, radius)
+                scale *= 1 / factor**4
                 for plane in range(4):
                     store(sources, load(sources, slot, row, plane, x) * scale, slot, row, plane, x)
-                store(sources, if_above(weight, 0, radius, 0), slot, row, 4, x)
+                store(sources, radius, slot, row, 4, x)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..layers import BLOCK, CELL
+from ..edges import CELL
+from ..layers import BLOCK
 from .gamma import DEFOCUS, MARGIN
-from .hidden import SURE
+from .hidden import DEEPEST, SURE
 from .lanes import (
     LANES,
     Lanes,
@@ -16,13 +17,15 @@ from .lanes import (
     kernel,
     load,
     maximum,
+    minimum,
     most,
     permute,
     ramp,
     splat,
     store,
 )
-from .sources import ALPHA, BACK, BACK_DEFOCUS, HIDDEN, Scene
+from .matte import unmix
+from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, Scene
 
 
 @inline
@@ -38,7 +41,7 @@ def _enlarged(guess: np.ndarray, plane: int, y: int, x: int) -> Lanes:
     return low + (high - low) * (between - floor(between))
 
 
-@kernel("gamma.py", "hidden.py", "sources.py")
+@kernel("gamma.py", "hidden.py", "matte.py", "snap.py", "sources.py")
 def split_pixels(scene: Scene, guess: np.ndarray, start: int, stop: int) -> None:
     """Fill rows of blocks of `scene.split` and `scene.is_split`."""
     planes, split = scene.planes, scene.split
@@ -67,3 +70,5 @@ def split_pixels(scene: Scene, guess: np.ndarray, start: int, stop: int) -> None
                 store(split, 1, ALPHA, y, at)
                 store(split, if_above(sure, 1e-6, behind, own), BACK_DEFOCUS, y, at)
                 store(split, sure, HIDDEN, y, at)
+                store(split, minimum(_enlarged(guess, np.intp(DEEPEST), y, x), own), FLOOR, y, at)
+                unmix(planes, split, y, at)

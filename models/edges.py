@@ -1,0 +1,103 @@
+"""The constants with which every back end prepares depth edges for the render with occlusion.
+
+Each was chosen on this project's own ray-traced scenes. Defocus and distances are in pixels.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+
+def _ring(radius: float, count: int, turn: float = 0.0) -> list[tuple[int, int]]:
+    points = radius * np.exp(2j * np.pi * (np.arange(count) + turn) / count)
+    return [(round(point.imag), round(point.real)) for point in points]
+
+
+# Snap: a pixel near a depth edge joins one side of it.
+SPAN_TAPS = np.array(_ring(3, 8))
+"""Where the two sides' defocus is read, as rows and columns."""
+LEAST_STEP = 1.4
+"""A smaller step is left alone; one of twice this is snapped fully."""
+RAMP_GAIN, RAMP_FLOOR = 40.0, 0.3
+"""An edge is soft where gain · slope − floor is above 0, with slope as a share of the step."""
+VOTE_TAPS = np.array(_ring(7, 12)[:6])
+"""Each, with its opposite, samples the colours of the two sides, clear of a misplaced edge."""
+VOTE_NOISE = 0.001
+"""A squared colour distance too small to tell anything."""
+VOTE_QUORUM = 2.0
+"""With this many pairs of taps across the edge, the vote counts half."""
+SMOOTH_TAPS = np.array([(0, 0), *_ring(2, 8)])
+SMOOTH_NOISE = 0.003
+LOYALTY = 0.75
+"""How strong a vote it takes to move a pixel from the side that the map gave it."""
+NEAR_BIAS = 0.08
+"""A subject that loses its rim looks worse than one that keeps a sliver of background."""
+LEAN_BLOCKS, LEAN_FLOOR, LEAN_GAIN = 5, 0.07, 6.0
+"""An edge is misplaced along its length, not pixel by pixel. So the mean vote of this many blocks
+square, less the floor and times the gain, is added to every vote."""
+
+# Hidden surfaces.
+CELL = 4
+"""The side of the cells in which they are guessed."""
+CLIFF = 0.6
+"""A fall in defocus steeper than this is an edge with a surface behind it."""
+LEAST_DROP = 0.75
+"""A smaller fall hides nothing worth filling in."""
+OPEN_SLACK, OPEN_FADE = 3.0, 3.0
+"""A pixel sees no deeper than the surfaces within its own radius plus the slack, fading out."""
+FLOOR_SHARE, FLOOR_SLACK = 0.3, 1.0
+"""A layer starts to be shut out when it lies this share of that depth, plus the slack, behind it,
+and is shut out wholly at twice that. So a dent in a subject's map is no window through it."""
+
+# Matte: a pixel on an outline holds some of each side.
+MATTE_STEP = 1.5
+"""A smaller step between neighbours is not matted."""
+MATTE_TAPS = np.array(
+    [(y, x, 0.25, (2 - abs(y)) * (2 - abs(x)) / 12) for y, x in _ring(1.4, 8)]
+    + [(2 * y, 2 * x, 1, 0) for y, x in _ring(1.4, 8)],
+    np.float32,
+)
+"""Row, column, weight as a sample of colour, and weight in the map's own guess at the mix."""
+MATTE_ALONG = 0.3
+"""The weight of a sample that lies along the edge, where one across it has 1 more."""
+MATTE_PRIOR = 0.6
+"""How far the map's guess moves from the pixel's own side toward its neighbours'."""
+MATTE_TEXTURE, MATTE_NOISE = 2.0, 0.005
+"""The map's guess weighs as much as a colour contrast of this times the sides' variance, plus that
+times their energy."""
+
+
+def lean(votes: np.ndarray) -> np.ndarray:
+    """Each block's lean toward the near side, from (2, rows, columns): mean vote and weight."""
+    reach = LEAN_BLOCKS // 2
+    padded = np.pad(votes, ((0, 0), (reach, reach), (reach, reach)), "symmetric")
+    rows = sum(padded[:, at : at + votes.shape[1]] for at in range(LEAN_BLOCKS))
+    sums = sum(np.asarray(rows)[:, :, at : at + votes.shape[2]] for at in range(LEAN_BLOCKS))
+    vote, weight = np.asarray(sums) / LEAN_BLOCKS**2
+    mean = vote / (weight + 0.02)
+    return (LEAN_GAIN * (mean - np.clip(mean, -LEAN_FLOOR, LEAN_FLOOR))).astype(np.float32)
+
+
+@functools.cache
+def search_taps() -> np.ndarray:
+    """(n, 6) float32: rings of cells, closest first, in which to look for a hidden surface.
+
+    The columns are the offset in rows and in columns, the fall that makes a cliff at that distance,
+    the rate at which evidence grows beyond it, the tap's weight, and the gap between the cells.
+    """
+    offsets = {(0, 0)}.union(*(_ring(2 ** (ring / 2), 12, ring / 2) for ring in range(19)))
+    offsets |= {(-dy, -dx) for dy, dx in offsets}
+    dy, dx = np.array(sorted(offsets, key=lambda tap: (tap[0] ** 2 + tap[1] ** 2, tap))).T
+    cells = np.hypot(dy, dx)
+    gap = np.maximum(CELL * (cells - 1) + 1, 0)
+    columns = [
+        dy,
+        dx,
+        LEAST_DROP + CLIFF * gap,
+        1 / (1 + 0.2 * CELL * cells),
+        (cells + 1) ** -2.0,
+        gap,
+    ]
+    return np.stack(columns, axis=1).astype(np.float32)
