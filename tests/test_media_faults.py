@@ -73,6 +73,20 @@ def test_damage_in_the_middle_leaves_the_rest_in_sync(tmp_path, caplog, name):
     assert re.search(r"(damaged|missing).* frames? \d", caplog.text)
 
 
+def test_damaged_sound_is_left_out_and_the_rest_stays_in_sync(tmp_path):
+    source = write_clip(tmp_path / "in.ts", 30, audio=True)
+    data = bytearray(source.read_bytes())
+    place = [found.start() for found in re.finditer(b"\xff\xf1\x4c\x80", data)][45]
+    data[place + 2] = 0x3C  # A sample rate that does not exist.
+    source.write_bytes(data)
+    result = transcode(source, tmp_path / "out.mp4")
+    assert len(shown(result)) == 30
+    with av.open(str(source)) as was, av.open(str(result)) as now:
+        last = [[p for p in file.demux(audio=0) if p.size][-1] for file in (was, now)]
+        assert bytes(last[0]).endswith(bytes(last[1]))
+        assert last[0].pts * last[0].time_base == pytest.approx(last[1].pts / 48000, abs=0.025)
+
+
 @pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.avi"])
 def test_a_truncated_file_renders_what_is_there(tmp_path, caplog, name):
     fast = {"movflags": "faststart"} if name == "in.mp4" else None

@@ -278,6 +278,13 @@ def test_chroma_siting_is_written_back(tmp_path, siting):
     assert probe(str(transcode(source, tmp_path / "out.mkv"))).signal.siting == siting
 
 
+def test_dv_names_its_field_order_only_on_the_frames(tmp_path):
+    source = write_clip(
+        tmp_path / "in.avi", 1, (720, 480), rate="30000/1001", codec="dvvideo", pix_fmt="yuv411p"
+    )
+    assert probe(str(source)).signal.fields == "bff"
+
+
 def test_odd_sizes_are_kept(tmp_path, caplog):
     source = coded(tmp_path / "in.mkv", scene, "yuv420p", (97, 65))
     for codec in ("h264", "hevc", "vp9", "prores"):

@@ -136,6 +136,7 @@ def test_an_edit_list_hides_the_same_frames_and_sound(tmp_path):
             np.array(shown(result), float), np.array(shown(source), float), atol=6e-4
         )
         assert abs(lag(source, result)) < 1e-3
+        assert read_sound(result)[0] > -0.03
 
 
 def test_milliseconds_become_a_steady_rate_again(tmp_path):
@@ -291,6 +292,16 @@ def test_whatever_cannot_carry_over_is_named(tmp_path, caplog):
 )
 def test_timecode_arithmetic(code, frames, rate, expected):
     assert metadata.advance(code, frames, rate) == expected
+
+
+def test_timestamps_thrown_far_by_damage_go_back_to_their_place():
+    packets = np.zeros(200, timeline.PACKET)
+    packets["pts"] = packets["dts"] = np.arange(200) * 40
+    packets["pts"][[10, 11, 12]] += 90000
+    packets["pts"][150] = 7
+    line = timeline.build(packets, Fraction(1, 1000), Fraction(25), "matroska", 0, fields=False)
+    assert line.slots.tolist() == list(range(200))
+    assert line.ticks.tolist() == list(range(0, 8001, 40))
 
 
 def test_fields_in_packets_of_their_own_make_one_frame():

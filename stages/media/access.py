@@ -72,7 +72,7 @@ def open_media(path: str | Path) -> InputContainer:
             container_options=dict(_CONFINED),
             metadata_errors="replace",
         )
-    except av.FFmpegError as error:
+    except av.error.FFmpegError as error:
         if _PLAYLIST.search(head):
             cause = "is a playlist, which could open other files or addresses; name the clip itself"
         elif head[4:8] == b"ftyp":

@@ -27,7 +27,6 @@ FIRST_FRAME_WITHIN = 1000
 """Packets. A stream with no picture by then is unreadable."""
 
 _MATRICES = {0: "rgb", 1: "bt709", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 9: "bt2020nc"}
-_FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 _USUAL_RATES = [Fraction(n) for n in (12, 15, 24, 25, 30, 48, 50, 60, 100, 120, 240)] + [
     Fraction(n * 1000, 1001) for n in (24, 30, 48, 60, 120)
 ]
@@ -169,7 +168,7 @@ def _probe_file(name: str, image_rate: Fraction) -> Clip:
         check_size(name, first.width, first.height)
         demuxer = container.format.name.split(",")[0]
         still = demuxer in IMAGE_DEMUXERS.split(",")
-        fields = _FIELD_ORDERS.get(context.field_order, "tff" if first.interlaced_frame else "")
+        fields = tags.fields_of(first, context.field_order)
         side_data = tags.side_data(first)
         turn = tags.turn_of(side_data)
         aspect = stream.sample_aspect_ratio or context.sample_aspect_ratio or Fraction(1)

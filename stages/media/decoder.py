@@ -54,7 +54,7 @@ def pictures(
     for packet in chain(packets, [None]):
         try:
             yield from decoder.decode(packet)
-        except av.FFmpegError:
+        except av.error.FFmpegError:
             continue
 
 
@@ -136,7 +136,7 @@ def _open_at(
             target = stamps[-1] if early == 0 else stamps[0] - int(early / timeline.time_base)
             try:
                 container.seek(target, stream=stream)
-            except av.FFmpegError:
+            except av.error.FFmpegError:
                 break
             packets = read_packets(container, [stream])
             for packet in packets:

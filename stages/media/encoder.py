@@ -30,14 +30,15 @@ _QP_TO_LAMBDA = 118
 class Unit(NamedTuple):
     """One coded frame, free of any container."""
 
-    index: int
+    number: int
     key: bool
     data: bytes
     alpha: bytes = b""
     """VP9 codes alpha beside the picture."""
 
     def packet(self) -> av.Packet:
-        packet = av.Packet(self.data)
+        packet = av.Packet(len(self.data))  # Sized, not wrapped, so that FFmpeg pads it.
+        packet.update(self.data)
         packet.is_keyframe = self.key
         if self.alpha:
             layer = av.packet.PacketSideData(_ALPHA_LAYER_TYPE, len(self.alpha))  # type: ignore[call-arg]
@@ -60,7 +61,7 @@ class Encoder:
         os.environ.setdefault("SVT_LOG", "1")
         self.rate = clip.rate if plan.codec != "mpeg2" else _mpeg2_rate(clip.rate)
         name = CODECS[plan.codec].encoder
-        if name == "prores_aw" and size[0] % 2:
+        if name == "prores_aw" and size[0] % 2 and not any(signal.layout.shift):
             name = "prores_ks"  # Four times slower, but it takes any width.
         stream = container.add_stream(name, self.rate)
         assert isinstance(stream, av.VideoStream)
@@ -87,7 +88,7 @@ class Encoder:
         context.options = _merge(_options(plan, clip, size), plan.options)
         try:
             context.open()
-        except av.FFmpegError as error:
+        except av.error.FFmpegError as error:
             given = f"encode.options {plan.options}" if plan.options else f"{size[0]}x{size[1]}"
             raise InputError(
                 f"the {plan.codec} encoder refuses {given} in {signal.layout.name} "
@@ -163,8 +164,8 @@ def _options(plan: Plan, clip: Clip, size: tuple[int, int]) -> dict[str, str]:
     elif name == "hevc":
         params = ["log-level=none", "info=0", "open-gop=0", f"pools={cores()}"]
         params += _level_params(levels, "master-display", "max-cll")
-        # x265 writes past its buffers when a picture is less than two blocks wide.
-        params += ["ctu=16"] if size[0] < 128 else []
+        # x265's cutree writes past its buffers on a picture 48 pixels wide or less.
+        params += ["cutree=0"] if size[0] < 64 else []
         params += ["lossless=1"] if plan.quality == 0 else []
         options = {"preset": preset, **rate_control, "x265-params": ":".join(params)}
     elif name == "vp9":

@@ -68,11 +68,13 @@ VIDEO_CODECS = {
         _yuv((10,), _422, _444) + _yuv((10,), _444, alpha=True),
         presets={"proxy": "0", "lt": "1", "standard": "2", "hq": "3", "4444": "4", "xq": "5"},
         interlaces=True,
+        even=True,
     ),
     "dnxhr": Codec(
         "dnxhd",
         _yuv((8, 10), _422) + _yuv((10,), _444),
         presets={name: f"dnxhr_{name}" for name in ("lb", "sq", "hq", "hqx", "444")},
+        even=True,
     ),
     "ffv1": Codec(
         "ffv1",

@@ -132,7 +132,7 @@ def _through_ffmpeg(planes: Planes, plan: Plan, clip: Clip, has_profile: bool) -
     }[plan.codec] | plan.options
     try:
         encoder.open()
-    except av.FFmpegError as error:
+    except av.error.FFmpegError as error:
         raise InputError(
             f"the {plan.codec} encoder refuses encode.options {plan.options}"
         ) from error

@@ -117,14 +117,11 @@ def read_rows(coded: Coded, image: np.ndarray, start: int, stop: int) -> None:
 
 
 @_kernel
-def _restore(
-    rendered: np.ndarray, given: np.ndarray, raw: np.ndarray, tolerance: float,
-    changed: np.ndarray, out: np.ndarray,
-) -> None:  # fmt: skip
-    """Put `raw` in `out` along each run where `rendered` is `given`. See [Lossless round trip]."""
+def _restore(out: np.ndarray, raw: np.ndarray, tolerance: float, changed: np.ndarray) -> None:
+    """Put `raw` in `out` along each run where only clipping parts them: [Lossless round trip]."""
     limit = f32(tolerance)
-    for x in range(rendered.size):
-        changed[x] = abs(rendered[x] - given[x]) > limit
+    for x in range(out.size):
+        changed[x] = abs(out[x] - min(max(raw[x], f32(0)), f32(1))) > limit
     words = changed.view(np.uint64)
     for run in range(changed.size // _RUN_VALUES):
         any_changed = np.uint64(0)
@@ -187,8 +184,7 @@ def write_rows(
     """
     height, width = target.first.shape
     scratch = np.empty((6, width + 4), np.float32)
-    rows = np.empty((3, 3 * width), np.float32)
-    row, raw, given = rows[0], rows[1], rows[2]
+    row, raw = np.empty(3 * width, np.float32), np.empty(3 * width, np.float32)
     first, second, third = scratch[3], scratch[4], scratch[5]
     changed = np.zeros((width + RUN - 1) // RUN * _RUN_VALUES, np.uint8)
     for line in range(start, stop):
@@ -206,10 +202,7 @@ def write_rows(
                 _look_up(row, target.curve)
             if tolerance >= 0:
                 _read_row(source, y, scratch, raw, f32(-8), f32(8))
-                _clip(raw, f32(1), given)
-                if source.curve.size:
-                    _look_up(given, source.curve)
-                _restore(image[y], given, raw, tolerance, changed, row)
+                _restore(row, raw, tolerance, changed)
             share = f32(1 / count)
             _separate(row, target.matrix, share, first, second[1:], third[1:])
             _round(first, target.matrix[0, 3], f32(peak), target.first[y])

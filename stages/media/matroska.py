@@ -54,7 +54,7 @@ def chroma_siting(stream: av.VideoStream) -> str | None:
         with av.open(header, "w", format="matroska") as container:
             container.add_stream_from_template(stream, opaque=True)
             container.start_encoding()
-    except (av.FFmpegError, ValueError):
+    except (av.error.FFmpegError, ValueError):
         return None
     found = re.search(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)", header.getvalue())
     return _SITINGS.get(found[1] + found[2]) if found else None

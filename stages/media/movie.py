@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -40,6 +41,7 @@ class Movie:
         self._clock = make_clock(clip, start, stop, self._format)
         self._target, self._written = target, 0
         self._others: list[Iterator[tuple[Fraction, av.Packet]]] = []
+        self._refused: list[float] = []
         self.notices: list[str] = []
         self._file = av.open(
             f"file:{target}" if isinstance(target, Path) else target, "w", format=self._format.muxer
@@ -73,7 +75,7 @@ class Movie:
         self._cleanup.close()
 
     def write(self, unit: Unit) -> None:
-        ticks, place = self._ticks, unit.index - self._start
+        ticks, place = self._ticks, unit.number - self._start
         # Decoding times are the showing times, late by the reordering depth. Taken from the whole
         # clip like this, they rise smoothly across the joins between pieces.
         turn = self._written - self._delay
@@ -92,6 +94,11 @@ class Movie:
             raise RuntimeError(f"{self._written} of {len(self._ticks) - 1} frames were encoded")
         self._write_others(None)
         self._file.close()
+        if self._refused:
+            logging.getLogger("focuspull").warning(
+                f"{self._clip.path} is damaged: {len(self._refused)} packets of sound or subtitles "
+                f"are left out, the first at {self._refused[0]:.2f} s"
+            )
         if self._reshape and isinstance(self._target, Path):
             with self._target.open("rb+") as file:
                 head = self._reshape(file.read(matroska.HEAD_BYTES))
@@ -121,7 +128,12 @@ class Movie:
             self._next = timed
             if until is not None and timed[0] > until:
                 return
-            self._file.mux(timed[1])
+            try:
+                self._file.mux(timed[1])
+            except av.error.FFmpegError as error:
+                if isinstance(error, OSError):
+                    raise
+                self._refused.append(float(timed[0]))
             self._next = None
 
     def _carry_over(self, source: InputContainer) -> None:

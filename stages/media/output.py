@@ -126,7 +126,7 @@ class Output:
         try:
             with Movie(Sink(not self.pipe), clip, plan, self.start, self.stop, size) as movie:
                 return movie.notices
-        except av.FFmpegError as error:
+        except av.error.FFmpegError as error:
             raise InputError(
                 f"{plan.container.muxer} cannot hold this clip as {plan.codec} at "
                 f"{float(clip.rate):g} fps ({error.strerror}); name the output .mov or .mkv"

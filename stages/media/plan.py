@@ -143,7 +143,7 @@ def _layout(
         rows = clip.height % (4 if clip.signal.fields and CODECS[name].interlaces else 2)
         odd = int(clip.width % 2 > 0), int(rows > 0)
         fitting = [one for one in layouts if not any(map(min, one.shift, odd))]
-        if fitting and any(map(min, wish.shift, odd)):
+        if fitting and name not in PROFILE_LAYOUTS and any(map(min, wish.shift, odd)):
             notices.append(
                 f"{clip.width}x{clip.height} does not divide evenly for {name}, so the output has "
                 "finer chroma than 4:2:0, which some players cannot show"

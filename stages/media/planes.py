@@ -121,7 +121,7 @@ def from_rgb(image: np.ndarray, signal: Signal, source: Planes | None = None) ->
     target = planes._coded(colour.rgb_to_codes(signal), back, taps)
     white = float(light[-1]) if light.size else 1.0
     origin = source._for_reading() if source else target
-    tolerance = max(0.25 / layout.peak, 2e-5) if source else -1.0
+    tolerance = max(0.25 / layout.peak, 1e-4 if signal.hdr else 2e-5) if source else -1.0
     rows = image.reshape(height, 3 * width)
 
     def write(start: int, stop: int) -> None:

@@ -69,6 +69,8 @@ class Sound:
         for time, packet in self._packets:
             base = packet.time_base
             span = (packet.duration or 0) * base
+            if begin is None and time < -PRE_ROLL and not edit_list:
+                begin = Fraction(0)  # Sound that the source's edit list hid must stay unheard.
             if track_end is not None and time >= track_end and packet.is_discard:
                 break
             if track_end is not None and time < track_end:
@@ -160,7 +162,7 @@ class Sound:
                 packet.pts = packet.dts = round(time / packet.time_base)
             try:
                 frames = decoder.decode(packet)
-            except av.FFmpegError:
+            except av.error.FFmpegError:
                 continue
             for frame in frames:
                 now = frame.format.name, frame.layout.name, frame.sample_rate

@@ -87,5 +87,5 @@ class Subtitles:
             if cue is None or not any(getattr(part, "dialogue", b"").strip() for part in cue):
                 return None
             return cast(SubtitleCodecContext, self.stream.codec_context).encode_subtitle(cue)
-        except av.FFmpegError:
+        except av.error.FFmpegError:
             return None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import av
 import numpy as np
+from av.filter import Graph
 
 from . import colour
 from .colour import Layout, Signal
@@ -14,6 +15,7 @@ from .colour import Layout, Signal
 _KNOWN_PRIMARIES = {1, *range(4, 13), 22}
 _KNOWN_TRANSFERS = {1, *range(4, 19)}
 _KNOWN_MATRICES = {1, *range(4, 15)}
+_FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 _EXTRAS = {
     "A53_CC": "closed captions",
     "DOVI_RPU_BUFFER": "Dolby Vision metadata",
@@ -105,6 +107,29 @@ def signal_of(frame: av.VideoFrame, photo: bool, fields: str, siting: str | None
         matrix = colour.RGB
     siting = siting or ("center" if photo or jpeg else "left")
     return Signal(layout, matrix, full_range, primaries, transfer, siting, fields)
+
+
+def fields_of(frame: av.VideoFrame, declared: int) -> str:
+    """tff, bff, or nothing if progressive. The frame's own flags outrank its stream's order."""
+    if not frame.interlaced_frame:
+        return _FIELD_ORDERS.get(declared, "")
+    # PyAV does not show which field is first, but a filter can select by it.
+    graph = Graph()
+    size, pixels = f"{frame.width}x{frame.height}", frame.format.name
+    graph.link_nodes(
+        graph.add(
+            "buffer", video_size=size, pix_fmt=pixels, time_base="1",
+            colorspace=str(frame.colorspace), range=str(frame.color_range),
+        ),
+        graph.add("select", "eq(interlace_type,TOPFIRST)"),
+        graph.add("buffersink"),
+    ).configure()  # fmt: skip
+    graph.push(frame)
+    try:
+        graph.pull()
+    except BlockingIOError:
+        return "bff"
+    return "tff"
 
 
 def upright(signal: Signal, turn: Turn) -> Signal:

@@ -16,6 +16,7 @@ MISSING = -(2**62)
 """Stands for a timestamp that the container does not give."""
 CLOCK_JUMP = 10
 """Seconds. A larger step in an MPEG stream's clock is a splice, not a pause."""
+MAX_REORDER = 32
 MPEG_STREAMS = ("mpegts", "mpeg")
 
 PACKET = np.dtype(
@@ -64,7 +65,7 @@ def read_packets(container: InputContainer, streams: list[Stream]) -> Iterator[a
                     failures = 0
                     yield packet
             return
-        except av.FFmpegError:
+        except av.error.FFmpegError:
             failures += 1
 
 
@@ -107,6 +108,7 @@ def build(
         offsets = _splice(stamps, _fill(dts, step), step, float(CLOCK_JUMP / time_base))
         splices = tuple(int(value) * time_base for value in np.unique(offsets) if value)
         stamps = stamps + offsets
+    stamps = _fill(np.where(_strays(stamps), MISSING, stamps), step)
     if len(np.unique(stamps)) < len(stamps):
         # The demuxer guessed some of them. If no time is unaccounted for, count frames instead.
         has_order = False
@@ -145,6 +147,17 @@ def _fill(stamps: np.ndarray, step: float) -> np.ndarray:
         return np.rint(place * step).astype(np.int64)
     anchor = np.maximum.accumulate(np.where(known, place, known.argmax()))
     return stamps[anchor] + np.rint((place - anchor) * step).astype(np.int64)
+
+
+def _strays(stamps: np.ndarray) -> np.ndarray:
+    """Timestamps that damage has thrown further from their place than any codec reorders."""
+    kept = np.arange(len(stamps))
+    while True:
+        ranks = np.argsort(np.argsort(stamps[kept], kind="stable"))
+        distance = np.abs(ranks - np.arange(len(kept)))
+        if distance.max() <= MAX_REORDER:
+            return ~np.isin(np.arange(len(stamps)), kept)
+        kept = kept[distance < max(distance.max() * 0.75, distance.min() + 1)][: len(kept) - 1]
 
 
 def _splice(stamps: np.ndarray, dts: np.ndarray, step: float, limit: float) -> np.ndarray:

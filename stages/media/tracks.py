@@ -43,7 +43,7 @@ def can_copy(clip: Clip, index: int, muxer: str, seekable: bool) -> bool:
                     packet.pts = packet.dts = number * (packet.duration or 1024)
                     trial.mux(packet)
             trial.close()
-        except (av.FFmpegError, ValueError):
+        except (av.error.FFmpegError, ValueError):
             abandon(trial)
             return False
     return True
@@ -51,7 +51,7 @@ def can_copy(clip: Clip, index: int, muxer: str, seekable: bool) -> bool:
 
 def abandon(container: OutputContainer) -> None:
     """Close a container whose fate no longer matters."""
-    with suppress(av.FFmpegError, OSError, ValueError):
+    with suppress(av.error.FFmpegError, OSError, ValueError):
         container.close()
 
 

@@ -59,7 +59,8 @@ def assemble(output: Output) -> None:
     if reached != output.stop:
         raise RuntimeError(f"{output.path} cannot be joined: frame {reached} was never stored")
     if output.plan.container is None:
-        for piece, file in zip(stored, output.files(), strict=True):
+        # Last first: if this is cut off, what is left in the folder can still be resumed from.
+        for piece, file in zip(stored[::-1], output.files()[::-1], strict=True):
             space.piece(*piece).replace(file)
         _mention_strays(output)
         return
