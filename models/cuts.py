@@ -28,6 +28,6 @@ def is_cut(likeness: float, usual_likeness: float, change: float, usual_change: 
     `likeness` is from `flow.match`, which allows for exposure and pans, and `change` from
     `palette_change`. The usual values are those of the last few frames.
     """
-    if likeness > 0.22:
+    if likeness > 0.1:
         return False
-    return likeness < 0.3 * usual_likeness or change > 0.15 + 2 * usual_change
+    return likeness < 0.13 * usual_likeness or change > 0.15 + 2 * usual_change

@@ -22,6 +22,12 @@ NEAR_SHARE = 0.46
 _VOTERS = np.array(
     [(y, x) for y in range(-2, 4) for x in range(-2, 4) if abs(y - 0.5) + abs(x - 0.5) < 5]
 )
+_COUNT = len(_VOTERS)
+
+
+@numba.njit(inline="always")
+def _square(x: np.float32) -> np.float32:
+    return x * x
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
@@ -40,10 +46,9 @@ def _vote(
     f = np.float32
     h, w = disparity.shape
     tall, wide = out.shape[0] / h, out.shape[1] / w
-    count = len(_VOTERS)
     dy, dx = _VOTERS[:, 0].astype(np.float32), _VOTERS[:, 1].astype(np.float32)
-    red, green, blue = np.empty(count, f), np.empty(count, f), np.empty(count, f)
-    near, far, value = np.empty(count, f), np.empty(count, f), np.empty(count, f)
+    red, green, blue = np.empty(_COUNT, f), np.empty(_COUNT, f), np.empty(_COUNT, f)
+    near, far, value = np.empty(_COUNT, f), np.empty(_COUNT, f), np.empty(_COUNT, f)
     for row in range(start - 1, stop - 1):
         top = max(0, int(np.ceil((row + 0.5) * tall - 0.5)))
         bottom = min(out.shape[0], int(np.ceil((row + 1.5) * tall - 0.5)))
@@ -53,7 +58,7 @@ def _vote(
             if strength <= 0:
                 continue
             middle, half = (high[j, i] + low[j, i]) / 2, (high[j, i] - low[j, i]) / 2
-            for k in range(count):
+            for k in range(_COUNT):
                 y = min(max(row + _VOTERS[k, 0], 0), h - 1)
                 x = min(max(column + _VOTERS[k, 1], 0), w - 1)
                 red[k], green[k], blue[k] = small[y, x, 0], small[y, x, 1], small[y, x, 2]
@@ -70,10 +75,10 @@ def _vote(
                     u = f((x + 0.5) / wide - 0.5 - column)
                     r, g, b = image[y, x, 0], image[y, x, 1], image[y, x, 2]
                     for_near = for_far = near_sum = far_sum = f(0)
-                    for k in range(count):
-                        apart = (dx[k] - u) ** 2 + (dy[k] - v) ** 2
+                    for k in range(_COUNT):
+                        apart = _square(dx[k] - u) + _square(dy[k] - v)
                         close = max(f(1) - apart * f(1 / REACH**2), f(0))
-                        unlike = (red[k] - r) ** 2 + (green[k] - g) ** 2 + (blue[k] - b) ** 2
+                        unlike = _square(red[k] - r) + _square(green[k] - g) + _square(blue[k] - b)
                         root = close / (f(1) + unlike * f(1 / COLOUR_SPREAD**2))
                         weight = root * root
                         for_near += weight * near[k]
@@ -104,7 +109,10 @@ def snap(disparity: np.ndarray, image: np.ndarray) -> np.ndarray:
     # A slope's span grows with the window and an edge's does not. Slopes must stay smooth.
     abrupt = np.maximum(span / (wide_high - wide_low + 1e-6) * 8 - 3.4, span * 10 - 1.2)
     edge = np.clip(span * 40 - 1, 0, 1) * np.clip(abrupt, 0, 1)
-    small = cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
+    small = image
+    if image.shape[0] > 2 * height:  # 16 samples for each pixel, which is much quicker than all
+        small = cv2.resize(image, (2 * width, 2 * height), interpolation=cv2.INTER_LINEAR)
+    small = cv2.resize(small, (width, height), interpolation=cv2.INTER_AREA)
     parallel(lambda a, b: _vote(out, image, small, disparity, low, high, edge, a, b), height + 1)
     return out
 

@@ -45,7 +45,9 @@ def length(flow: np.ndarray) -> np.ndarray:
 def _dis(start: np.ndarray, end: np.ndarray, finest: int, shift: np.ndarray | None) -> np.ndarray:
     solver = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     solver.setFinestScale(finest)
-    solver.setVariationalRefinementIterations(2)
+    solver.setPatchStride(5)
+    solver.setGradientDescentIterations(8)
+    solver.setVariationalRefinementIterations(1)
     if shift is None:
         return solver.calc(start, end, None)  # pyright: ignore
     steps = np.full((*start.shape, 2), shift, np.float32)
@@ -87,7 +89,9 @@ def _match(before: np.ndarray, now: np.ndarray, shift: np.ndarray | None) -> Mat
         flow + _grid(*now.shape), np.array([-1.0, -1.0]), np.array(now.shape[::-1], float)
     )
     trust = agreed / (1 + np.square(unlike * unlike)) * (in_view > 0)
-    return Match(flow, trust, _likeness(now, moved, agreed))
+    # Between unrelated pictures the flow still finds look-alikes, but only by crumpling.
+    crumpled = length(flow - cv2.blur(flow, (11, 11))) / 0.5
+    return Match(flow, trust, _likeness(now, moved, agreed / (1 + crumpled * crumpled)))
 
 
 def _pan(before: np.ndarray, now: np.ndarray) -> np.ndarray:
@@ -103,6 +107,6 @@ def match(before: np.ndarray, now: np.ndarray) -> Match:
     """Two (h, w) uint8 pictures, each side at least `SMALLEST`."""
     before, now = _same_exposure(before, now)
     found = _match(before, now, None)
-    if found.likeness < 0.35:  # perhaps a pan too fast for the flow's pyramid
+    if found.likeness < 0.25:  # perhaps a pan too fast for the flow's pyramid
         return max(found, _match(before, now, _pan(before, now)), key=lambda m: m.likeness)
     return found

@@ -60,7 +60,8 @@ class DepthMemory:
         flow = resize_flow(flow, self.shape)
         trust = cv2.resize(trust, (self.shape[1], self.shape[0]))
         unlike = cv2.transform(cv2.absdiff(colour, warp(self.colour, flow)), _SUM)
-        trust *= np.clip(2 - 8 * unlike, 0, 1)
+        # A flash changes every pixel, so the bar rises with the usual change.
+        trust *= np.clip(2 - unlike / max(0.125, 2 * float(np.median(unlike[::4, ::4]))), 0, 1)
         speed = length(flow)
         past = self.state[0]
         # Cubic, held between its neighbours: linear would blur a little more on every frame.
@@ -72,8 +73,10 @@ class DepthMemory:
         # Flow is smooth across an outline, so it smears one that moves against its background.
         shear = cv2.morphologyEx(flow, cv2.MORPH_GRADIENT, _square(7))
         slipped = np.clip(np.maximum(length(shear) - 0.4, 1.5 - 2 * trust), 0, 1)
-        shown = refill(shown, colour, trust)
-        shown += slipped * (snap(shown, colour) - shown)
+        mended = cv2.medianBlur(refill(shown, colour, trust), 3)
+        repair = slipped * (snap(mended, colour) - shown)
+        shown += repair
+        pending *= np.abs(repair) < 0.05  # a pixel that changed sides owes nothing from its old one
         weight = np.minimum(weight, MOVING_WEIGHT) * np.minimum(1.1 * trust, 1)
         self.state = np.stack([shown, pending, weight])
 

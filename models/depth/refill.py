@@ -13,14 +13,19 @@ STRIDE = 3
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 def _refill(
-    disparity: np.ndarray, colour: np.ndarray, trust: np.ndarray, low: np.ndarray, high: np.ndarray
+    disparity: np.ndarray,
+    colour: np.ndarray,
+    trust: np.ndarray,
+    lost: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
 ) -> np.ndarray:
     f = np.float32
     out = disparity.copy()
     height, width = disparity.shape
     for y in range(height):
         for x in range(width):
-            if trust[y, x] > 0.6 or high[y, x] - low[y, x] < 0.08:
+            if not lost[y, x]:
                 continue
             middle = (high[y, x] + low[y, x]) / 2
             for_near = for_far = near_sum = far_sum = f(0)
@@ -53,4 +58,6 @@ def refill(disparity: np.ndarray, colour: np.ndarray, trust: np.ndarray) -> np.n
     """
     square = np.ones((2 * REACH + 1, 2 * REACH + 1), np.uint8)
     low, high = cv2.erode(disparity, square), cv2.dilate(disparity, square)
-    return _refill(disparity, colour, trust, low, high)
+    steps = cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, square[:3, :3])
+    lost = (trust < 0.6) & (cv2.dilate(steps, square) > 0.06)
+    return _refill(disparity, colour, trust, lost, low, high)
