@@ -258,7 +258,11 @@ def test_interlaced_fields_stay_apart_and_in_order(tmp_path, name, codec, order)
     def draw(index, size):
         frame = flat("yuv420p", 120, 100, 100)(index, size)
         planes_of(frame)[1][1::2] = 160
-        return frame
+        graph = av.filter.Graph()
+        first = graph.add("buffer", video_size="64x64", pix_fmt="yuv420p", time_base="1/24")
+        graph.link_nodes(first, graph.add("setfield", order), graph.add("buffersink")).configure()
+        graph.push(frame)
+        return graph.pull()
 
     options = {"x264-params": f"{order}=1", "qp": "1"}
     source = coded(tmp_path / "in.mp4", draw, "yuv420p", (64, 64), "libx264", options)
