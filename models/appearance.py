@@ -56,11 +56,16 @@ class Appearance:
         self.mask = (layer & patch.inside[BOX]).astype(np.float32) + np.float32(1e-4)
         """How surely each sample of the box is on the subject."""
         self.pattern = patch.lab[BOX].copy()
-        self.first_look = (self.pattern.copy(), self.mask.copy())
         self.level = self.tolerance = 0.0
         self.settle(depths, self.mask, 1.0)
         self._own, self._other = self._histograms(patch, self.mask)
         self._odds = self._colour_odds()
+        # The ground at the subject's feet is in its layer, and only colour tells them apart.
+        for _ in range(2):
+            self.mask = layer * self._typical(patch) + np.float32(1e-4)
+            self._own, self._other = self._histograms(patch, self.mask)
+            self._odds = self._colour_odds()
+        self.first_look = (self.pattern.copy(), self.mask.copy())
 
     def in_layer(self, depths: np.ndarray, slack: float = 0.0) -> np.ndarray:
         """From 0 to 1: whether each disparity could be the subject's, had it moved by `slack`."""
@@ -87,7 +92,7 @@ class Appearance:
         open_ = patch.inside[BOX] & ~self.in_front(patch.depths[BOX])
         step = np.float32(rate) * open_
         self.pattern += step[..., None] * (patch.lab[BOX] - self.pattern)
-        own = self.in_layer(patch.depths[BOX]) * np.minimum(2 * self.in_colour(patch)[BOX], 1)
+        own = self.in_layer(patch.depths[BOX]) * self._typical(patch)
         self.mask += 0.5 * step * (own + 1e-4 - self.mask)
         mine, other = self._histograms(patch, self.mask * self.in_layer(patch.depths[BOX]) * open_)
         self._own += 0.15 * rate * (mine - self._own)
@@ -104,9 +109,15 @@ class Appearance:
             for each in (self.pattern, self.mask)
         )
 
+    def _typical(self, patch: Patch) -> np.ndarray:
+        """From 0 to 1 in the box: whether a colour is as much the subject's as its others are."""
+        colour = self.in_colour(patch)[BOX]
+        usual = float((colour * self.mask).sum() / self.mask.sum())
+        return np.minimum(colour / max(0.85 * usual, 1e-3), 1) ** 2
+
     def _histograms(self, patch: Patch, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         other = patch.inside.astype(np.float32)
-        other[BOX] *= 1 - self.in_layer(patch.depths[BOX])
+        other[BOX] *= np.maximum(1 - self.mask, 1 - self.in_layer(patch.depths[BOX]))
         return _histogram(patch.bins[BOX], own), _histogram(patch.bins, other)
 
     def _colour_odds(self) -> np.ndarray:

@@ -12,6 +12,9 @@ from .subject import STANDS_OUT, Subject, body_at, bounds, prominence
 
 CANDIDATES = 8
 
+BLANK = 2.5
+"""Contrast in Lab codes below which a picture, such as the start of a fade, shows nothing."""
+
 SMALLEST = 0.0012
 """The least share of the picture that a subject covers."""
 
@@ -27,9 +30,11 @@ def candidates(scene: Scene, movement: np.ndarray | None = None) -> list[Candida
 
     `movement` is `own_movement`, averaged over the last frames.
     """
+    lab = scene.colours(scene.window, scene.grid_shape).astype(np.float32)
+    if lab.std(axis=(0, 1)).max() < BLANK:
+        return []
     grid = cv2.medianBlur(scene.grid, 3)
     relief = prominence(grid)
-    lab = scene.colours(scene.window, scene.grid_shape).astype(np.float32)
     appeal = _framing(scene.grid_shape) * (0.5 + _rarity(lab)) * (1 + _skin(lab))
     if movement is not None and movement.shape == appeal.shape:
         appeal = appeal * (1 + 4 * movement)

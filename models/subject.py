@@ -138,7 +138,9 @@ def subject_in(scene: Scene, box: Box) -> Subject:
     return Subject(box, farthest, (last + 1) / _BINS)
 
 
-def depth_range(scene: Scene, place: np.ndarray, level: float) -> tuple[float, float] | None:
+def depth_range(
+    scene: Scene, place: np.ndarray, level: float, within: Box | None = None
+) -> tuple[float, float] | None:
     """The farthest and nearest disparity of the whole thing at `place`, if it lies at `level`."""
     column, row = cell_at(scene, place)
     if abs(scene.grid[row, column] - level) > 0.06:
@@ -146,6 +148,9 @@ def depth_range(scene: Scene, place: np.ndarray, level: float) -> tuple[float, f
     body = body_at(scene.grid, prominence(scene.grid), column, row)
     if body is None:
         return None
+    if within is not None:
+        (left, top), (right, bottom) = (cell_at(scene, np.array(within[n : n + 2])) for n in (0, 2))
+        body[:top] = body[bottom + 1 :] = body[:, :left] = body[:, right + 1 :] = False
     weights = interior(scene.grid, body)
     farthest, nearest = quantiles(scene.grid[body], weights[body], WHOLE)
     return farthest, nearest

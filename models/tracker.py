@@ -28,6 +28,9 @@ SAME_PATTERN = 0.75
 UNCHANGED = 0.95
 """A correlation above which nothing is learnt, so that a subject that keeps still cannot drift."""
 
+STRETCH = 1.6
+"""The most that the subject's outline may widen or narrow its box."""
+
 COAST = 1.5
 """Seconds for which a hidden subject is taken to keep its course."""
 
@@ -66,6 +69,10 @@ class Tracker:
         """Where the subject sat in the first box, and how much of it it filled."""
         self._weights = self._look.mask
         """The samples that were on the subject and in sight in the last frame."""
+        self._stretch = np.ones(2)
+        self._whole: tuple[float, float] = (0.0, 0.0)
+        """How far the whole thing reaches behind and in front of the disparity that is read."""
+        self._readings = 0
         self._outlined = subject.outlined
         self._searches = 0
         self.hidden_for = 0.0
@@ -117,6 +124,9 @@ class Tracker:
         # Small differences are noise, and chasing them would walk the box across a wide surface.
         shift = 2 * rate * _beyond(middle - first_middle, 0.05)
         growth = np.exp(rate * _beyond(np.log(spread / first_spread), 0.08))
+        # Nothing but the flow may change the box by much, or it would spread over a crowd.
+        stretch = np.clip(self._stretch * growth, 1 / STRETCH, STRETCH)
+        growth, self._stretch = stretch / self._stretch, stretch
         self._centre = self._centre + shift * self._size
         self._resize(scene, growth)
         self._look.reframe(shift, growth)
@@ -232,12 +242,23 @@ class Tracker:
             closeness = 1 / (1 + (away**2).sum(-1) / 0.025**2) ** 3
             weights = self._look.in_layer(depths) * self._look.mask * closeness
         (disparity,) = quantiles(depths, weights, (0.5,))
-        if self._spot is not None:
+        if self._outlined:
             # The box may hold only a part of the thing, and all of it must be sharp.
-            whole = depth_range(scene, self._centre + self._spot * self._size, disparity)
-            farthest, nearest = whole or (farthest, nearest)
+            if self._readings % 4 == 0:
+                typical = np.argmax(weights * (np.abs(depths - disparity) < 0.02))
+                self._whole = self._reach(scene, _OFFSETS.reshape(-1, 2)[typical], disparity)
+            self._readings += 1
+            farthest = min(farthest, disparity - self._whole[0])
+            nearest = max(nearest, disparity + self._whole[1])
+        else:
+            farthest, nearest = max(farthest, disparity - 0.02), min(nearest, disparity + 0.02)
         box = clip_box(box_around(self._centre, self._size), (0.0, 0.0, 1.0, 1.0))
         return Sighting(box, disparity, min(farthest, disparity), max(nearest, disparity))
+
+    def _reach(self, scene: Scene, offset: np.ndarray, level: float) -> tuple[float, float]:
+        within = box_around(self._centre, 2.2 * self._size) if self._spot is None else None
+        found = depth_range(scene, self._centre + offset * self._size, level, within)
+        return (level - found[0], found[1] - level) if found else (0.0, 0.0)
 
     def _patch(self, scene: Scene) -> Patch:
         return Patch.cut(scene, box_around(self._centre, self._size * AROUND[0] / SIDE))

@@ -27,14 +27,17 @@ GIVEN_LAG = 0.1
 ZONE_LAG = 0.6
 """The sharp zone changes the blur of the whole picture, so it moves more slowly than the focus."""
 
-ZONE_MARGIN = 0.01
+ZONE_MARGIN = 0.015
 WIDEST_ZONE = 0.2
 
 SECOND_LOOK = 0.3
 """Seconds into a shot at which `auto` checks its choice against what has moved since."""
 
 PATIENCE = 1.5
-"""Seconds for which `auto` waits for a lost subject before it chooses another."""
+"""Seconds for which `auto` waits for a lost subject before it chooses another.
+
+It waits less for one that it has only just chosen, which may have been something flashing past.
+"""
 
 CHANGE_OVER = 0.8
 """Seconds that `auto` takes to pull from one subject to the next."""
@@ -93,8 +96,7 @@ class MainSubject:
     def advance(self, frame: Frame, seconds: float) -> None:
         self._age += seconds
         self._following.advance(frame, seconds)
-        hidden_for = self._following.tracker.hidden_for
-        if self._settled and self._chosen and hidden_for < PATIENCE - SECOND_LOOK:
+        if self._settled and self._chosen and not self._lost:
             self._next_look, self._movement = self._age + SECOND_LOOK, []
         else:
             if self._age > self._next_look - SECOND_LOOK:
@@ -108,6 +110,12 @@ class MainSubject:
         self.zone = (1 - share) * zone + share * self._following.zone
         self.subject = self._following.subject
 
+    @property
+    def _lost(self) -> bool:
+        hidden_for = self._following.tracker.hidden_for
+        followed_for = self._age - max(self._left[0], 0.0) - hidden_for
+        return hidden_for > min(followed_for, PATIENCE - SECOND_LOOK)
+
     def _look_again(self, frame: Frame) -> None:
         scene = _scene(frame)
         movement = [each for each in self._movement if each.shape == scene.grid.shape]
@@ -120,7 +128,7 @@ class MainSubject:
 
     def _outshone(self, found: list[Candidate]) -> bool:
         tracker = self._following.tracker
-        if not self._chosen or tracker.hidden_for > PATIENCE - SECOND_LOOK:
+        if not self._chosen or self._lost:
             return True
         seen = tracker.last
         own = [
