@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numbers
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .aperture import Aperture
 from .errors import InputError
 
 LIMITS = {
@@ -22,6 +24,24 @@ LIMITS = {
 MOST_BLADES = 32
 
 
+@dataclass(frozen=True)
+class Exposure:
+    """Every number that a back end needs for one frame, already checked."""
+
+    blur: float
+    focus: float
+    gamma: float = 2.2
+    sharp_zone: float = 0.0
+    aperture: Aperture = Aperture()  # noqa: RUF009
+    zoom: float = 1.0
+    highlights: float = 0.0
+    grain: float = 0.0
+    dither: bool = False
+    seed: int = 0
+    limits: tuple[float, float] = (0.0, 1.0)
+    """The range of the result: 0 to 1, or the picture's own where that is wider."""
+
+
 def check_range(key: str, value: Any, low: float, high: float) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{key} is {value!r}; use a number from {low:g} to {high:g}")
@@ -35,6 +55,11 @@ def check_lens(prefix: str, blades: Any, **settings: Any) -> None:
         raise InputError(f"{prefix}blades is {blades!r}; use 0 for round, or 3 to {MOST_BLADES}")
     for name, value in settings.items():
         check_range(prefix + name, value, *LIMITS[name])
+
+
+def breathing_zoom(breathing: float, focus: float) -> float:
+    """A lens moves out to focus near, which enlarges the picture. Far focus shows all of it."""
+    return 1 + breathing * focus
 
 
 def signed_defocus(

@@ -2,23 +2,65 @@
 
 from __future__ import annotations
 
+import numbers
+
 import numpy as np
 
 from .aperture import Aperture
 from .devices import check_device, resolve_device
 from .errors import InputError
 from .layers import MAX_RADIUS
-from .lens import check_lens, check_range, signed_defocus
+from .lens import Exposure, breathing_zoom, check_lens, check_range
 
 ENGINES = ("hybrid", "classical", "neural")
 
+OVERSHOOT = 0.25
+"""Resampling may carry a disparity this far outside 0 to 1. Further is a map on another scale."""
+
+
+def check_engine(engine: str, key: str) -> None:
+    if engine not in ENGINES:
+        raise InputError(f"{key} is {engine!r}; use hybrid, classical or neural")
+
+
+def _floats(name: str, array: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """`array` as the kernels take it, and its least and greatest value."""
+    array = np.asarray(array)
+    if array.dtype.kind != "f":
+        raise InputError(f"{name} holds {array.dtype}; use float32, scaled from 0 to 1")
+    if not array.size:
+        raise InputError(f"{name} has shape {array.shape}; use at least one pixel")
+    array = np.require(array, np.float32, "CAW")
+    low, high = float(array.min()), float(array.max())
+    if not np.isfinite(high - low):
+        raise InputError(f"{name} holds NaN or infinity; replace them, as numpy.nan_to_num does")
+    return array, low, high
+
+
+def _checked(
+    image: np.ndarray, disparity: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
+    """Both arrays as the kernels take them, and the range that the result keeps to."""
+    image, darkest, brightest = _floats("image", image)
+    disparity, farthest, nearest = _floats("disparity", disparity)
+    if image.ndim != 3 or image.shape[2] != 3:
+        raise InputError(f"image has shape {image.shape}; use (height, width, 3)")
+    if disparity.shape != image.shape[:2]:
+        raise InputError(f"disparity has shape {disparity.shape}; use {image.shape[:2]}, as image")
+    if farthest < -OVERSHOOT or nearest > 1 + OVERSHOOT:
+        raise InputError(f"disparity runs from {farthest:g} to {nearest:g}; scale it to 0 to 1")
+    return image, disparity, (min(darkest, 0.0), max(brightest, 1.0))
+
 
 class Renderer:
-    """Gives a sharp picture the depth of field of a lens."""
+    """Gives a sharp picture the depth of field of a lens.
+
+    `engine` is hybrid, classical or neural, and `device` is auto, cpu, cuda or cuda:N. A renderer
+    keeps nothing from one picture to the next, and several threads may call it at once.
+    """
 
     def __init__(self, engine: str = "hybrid", device: str = "auto") -> None:
-        if engine not in ENGINES:
-            raise InputError(f"engine is {engine!r}; use hybrid, classical or neural")
+        check_engine(engine, "engine")
         check_device(device, "device")
         self.engine, self.device = engine, resolve_device(device)
 
@@ -34,12 +76,44 @@ class Renderer:
         rotation: float = 0.0,
         squeeze: float = 1.0,
         cats_eye: float = 0.0,
+        breathing: float = 0.0,
         sharp_zone: float = 0.0,
+        highlights: float = 0.0,
+        grain: float = 0.0,
+        dither: bool = False,
+        seed: int = 0,
     ) -> np.ndarray:
-        from .cpu.scatter import scatter
+        """A new (H, W, 3) float32 picture.
 
+        `image` is (H, W, 3), gamma-encoded, with white at 1; brighter values count as real light.
+        `disparity` is (H, W), from 0 (far) to 1 (near). `blur` is the radius in pixels, up to
+        1000, at a disparity 1 away from `focus`. The keywords are the job file's `lens` keys;
+        `dither` guards 8-bit output against banding, and `seed` picks the grain and the dither.
+        Bad arguments raise `InputError`, which is a `ValueError`.
+        """
         check_range("blur", blur, 0, MAX_RADIUS)
-        check_lens("", blades, gamma=gamma)
-        defocus = signed_defocus(disparity, blur, focus, sharp_zone)
-        aperture = Aperture(blades, rotation, squeeze, cats_eye)
-        return scatter(image, defocus, gamma, aperture, self.engine != "classical")
+        check_range("focus", focus, 0, 1)
+        shape = {"rotation": rotation, "squeeze": squeeze, "cats_eye": cats_eye}
+        light = {"gamma": gamma, "sharp_zone": sharp_zone, "highlights": highlights, "grain": grain}
+        check_lens("", blades, breathing=breathing, **shape, **light)
+        if not isinstance(seed, numbers.Integral) or seed < 0:
+            raise InputError(f"seed is {seed!r}; use a whole number from 0 up")
+        image, disparity, limits = _checked(image, disparity)
+        exposure = Exposure(
+            blur=float(blur),
+            focus=float(focus),
+            aperture=Aperture(int(blades), **{key: float(value) for key, value in shape.items()}),
+            zoom=breathing_zoom(float(breathing), float(focus)),
+            dither=bool(dither),
+            seed=int(seed),
+            limits=limits,
+            **{key: float(value) for key, value in light.items()},
+        )
+        if exposure.blur == 0 and exposure.zoom == 1:
+            return image.copy()
+        return self._expose(image, disparity, exposure)
+
+    def _expose(self, image: np.ndarray, disparity: np.ndarray, exposure: Exposure) -> np.ndarray:
+        from .cpu.expose import expose
+
+        return expose(image, disparity, exposure, self.engine)

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ..models.devices import check_device
-from ..models.errors import InputError
-from ..models.lens import check_lens
-from ..models.renderer import ENGINES, Renderer
-from .frame import Frame
+from ..models.lens import LIMITS, check_lens
+from ..models.renderer import Renderer, check_engine
+from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
+
+BAR_BLACK = 0.09
+"""The brightest value that is taken for part of a letterbox bar."""
 
 
 @dataclass
 class LensSettings:
+    """The job's `lens` section. docs/lens.md shows each key."""
+
     blades: int = 0
     rotation: float = 0.0
     gamma: float = 2.2
     highlights: float = 0.4
     sharp_zone: float | None = None
+    """Read by the focus stage, which picks a zone for the subject when this is None."""
     squeeze: float = 1.0
     cats_eye: float = 0.0
     breathing: float = 0.0
@@ -30,25 +38,68 @@ class LensSettings:
 
 @dataclass
 class RenderSettings:
+    """The job's `render` section."""
+
     engine: str = "hybrid"
     device: str = "auto"
 
     def validate(self) -> None:
-        if self.engine not in ENGINES:
-            raise InputError(f"render.engine is {self.engine!r}; use hybrid, classical or neural")
+        check_engine(self.engine, "render.engine")
         check_device(self.device)
 
 
-def render(frames: Iterable[Frame], lens: LensSettings, settings: RenderSettings) -> Iterator[Frame]:
+def _bar(lines: np.ndarray, share: float, doubt: int) -> int:
+    """How many of `lines` are a bar said to cover `share` of them, give or take `doubt`."""
+    if share <= 0:
+        return 0
+    said = round(share * len(lines))
+    first, last = max(said - doubt, 0), min(said + doubt, len(lines) // 2)
+    lit = (lines[first:last].max(axis=2) > BAR_BLACK).mean(axis=1) > 0.1
+    return first + int(lit.argmax()) if lit.any() else min(said, len(lines) // 2 - 1)
+
+
+def _inside_bars(image: np.ndarray, window: Box) -> tuple[slice, slice]:
+    """The rows and columns of the picture. `window` came from a thumbnail, so it is made exact."""
+    height, width = image.shape[:2]
+    doubt, columns = min(height, width) // THUMB_LINES + 1, image.swapaxes(0, 1)
+    top, bottom = _bar(image, window[1], doubt), _bar(image[::-1], 1 - window[3], doubt)
+    left, right = _bar(columns, window[0], doubt), _bar(columns[::-1], 1 - window[2], doubt)
+    return slice(top, height - bottom), slice(left, width - right)
+
+
+def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
+    """The renderer's arguments for a frame, in its stored pixels, which may not be square."""
+    (width, height), aspect = frame.picture.size, frame.picture.pixel_aspect
+    radius = frame.blur * min(height, width * aspect) / 1080
+    tall, wide = min(lens.squeeze, 1), 1 / (max(lens.squeeze, 1) * aspect)
+    return vars(lens) | {
+        "blur": radius * max(tall, wide),
+        "squeeze": float(np.clip(tall / wide, *LIMITS["squeeze"])),
+        "focus": frame.focus,
+        "sharp_zone": frame.sharp_zone,
+        "highlights": 0.0 if frame.picture.hdr else lens.highlights,
+        "dither": not frame.picture.hdr,
+        "seed": frame.index,
+    }
+
+
+def render(
+    frames: Iterable[Frame], lens: LensSettings, settings: RenderSettings
+) -> Iterator[Frame]:
+    """Set each frame's `image`, which depends on that frame alone."""
     from ..models.enlarge import enlarge
 
     renderer = Renderer(settings.engine, settings.device)
     for frame in frames:
-        assert frame.disparity is not None
+        assert frame.disparity is not None, "the depth stages come before this one"
         image = frame.picture.rgb()
-        blur = frame.blur * min(image.shape[:2]) / 1080
-        frame.image = renderer(
-            image, enlarge(frame.disparity, image), blur, frame.focus, lens.gamma,
-            blades=lens.blades, rotation=lens.rotation, sharp_zone=frame.sharp_zone,
-        )  # fmt: skip
+        if frame.blur or lens.breathing:
+            disparity = enlarge(frame.disparity, image)
+            inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
+            rendered = renderer(image[inside], disparity[inside], **_arguments(frame, lens))
+            if rendered.shape == image.shape:
+                image = rendered
+            else:
+                image[inside] = rendered
+        frame.image = image
         yield frame

@@ -1,0 +1,89 @@
+"""One frame through the lens on the CPU, from the first step to the last."""
+
+from __future__ import annotations
+
+import functools
+
+import cv2
+import numpy as np
+
+from ..grain import DITHER, SILENCE, field_offset, measure_noise, noise_field
+from ..highlights import find_lights
+from ..layers import MAX_RADIUS
+from ..lens import Exposure, signed_defocus
+from ..threads import parallel
+from .finish import finish
+from .lanes import LANES
+from .scatter import scatter
+
+
+def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
+    """`picture` enlarged about its centre, at its own size."""
+    height, width = picture.shape[:2]
+    warp = cv2.getRotationMatrix2D(((width - 1) / 2, (height - 1) / 2), 0, zoom)
+    return cv2.warpAffine(
+        picture, warp, (width, height), flags=interpolation, borderMode=cv2.BORDER_REPLICATE
+    )
+
+
+def _boosted(image: np.ndarray, defocus: np.ndarray, exposure: Exposure) -> np.ndarray:
+    rows, columns, gains = find_lights(image, defocus, exposure.highlights, exposure.gamma)
+    if len(gains):
+        image = image.copy()
+        image[rows, columns] *= gains[:, None]
+    return image
+
+
+def _repaired(
+    image: np.ndarray, defocus: np.ndarray, base: np.ndarray, gamma: float, engine: str
+) -> np.ndarray:
+    import torch
+
+    from ..hybrid import load_networks
+
+    tensors = [torch.from_numpy(array) for array in (image, defocus, base)]
+    return load_networks("cpu")(*tensors, gamma, fuse=engine == "hybrid").numpy()
+
+
+@functools.cache
+def _wrapped_field() -> np.ndarray:
+    return np.pad(noise_field(), ((0, 0), (0, 0), (0, LANES)), "wrap")
+
+
+def _finished(
+    out: np.ndarray, image: np.ndarray, defocus: np.ndarray, exposure: Exposure
+) -> np.ndarray:
+    height, width = defocus.shape
+    noise = measure_noise(image) if exposure.grain else SILENCE
+    if spare := -width % LANES:
+        out, image = (np.pad(array, ((0, 0), (0, spare), (0, 0))) for array in (out, image))
+        defocus = np.pad(defocus, ((0, 0), (0, spare)))
+    arguments = (
+        out.reshape(height, -1),
+        image.reshape(height, -1),
+        defocus,
+        _wrapped_field(),
+        field_offset(exposure.seed),
+        noise.strength * np.float32(exposure.grain),
+        (noise.coarse, noise.colour, noise.area, DITHER * exposure.dither),
+        exposure.limits,
+    )
+    parallel(lambda *rows: finish(*arguments, *rows), height)
+    return np.ascontiguousarray(out[:, :width])
+
+
+def expose(image: np.ndarray, disparity: np.ndarray, exposure: Exposure, engine: str) -> np.ndarray:
+    """Render checked, C-ordered float32 arrays, which are left as they are."""
+    if exposure.zoom != 1:
+        image = magnify(image, exposure.zoom, cv2.INTER_CUBIC)
+        disparity = magnify(disparity, exposure.zoom, cv2.INTER_NEAREST)
+    defocus = signed_defocus(disparity, exposure.blur, exposure.focus, exposure.sharp_zone)
+    if exposure.blur > MAX_RADIUS / 2:
+        np.clip(defocus, -MAX_RADIUS, MAX_RADIUS, out=defocus)
+    lit = _boosted(image, defocus, exposure) if exposure.highlights else image
+    out = scatter(lit, defocus, exposure.gamma, exposure.aperture, engine != "classical")
+    if engine != "classical":
+        out = _repaired(lit, defocus, out, exposure.gamma, engine)
+    if exposure.grain or exposure.dither:
+        return _finished(out, image, defocus, exposure)
+    return np.clip(out, *exposure.limits, out=out)
