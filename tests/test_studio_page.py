@@ -141,7 +141,8 @@ def test_cues_are_dragged_retimed_deleted_and_undone(page):
     expect(page.locator("#focus-lane .cue")).to_have_count(1)
     for key in ("Control+z", "Control+z", "Control+z", "Control+Shift+z"):
         page.keyboard.press(key)
-    assert saved(page).focus[1] == {"at": "8f", "to": "far"}
+    page.keyboard.press(".")
+    assert saved(page).focus[1] == {"at": "9f", "to": "far"}
 
 
 def test_sliders_looks_and_views_change_the_picture(page):
@@ -157,8 +158,8 @@ def test_sliders_looks_and_views_change_the_picture(page):
     drag(page, (x, y), (x + 200, y))
     expect(page.locator("#blur-readout")).to_have_text("150.0")
     changes()
-    page.get_by_role("button", name="Anamorphic").click()
-    expect(page.get_by_label("Squeeze value")).to_have_value("2.00")
+    page.get_by_role("button", name="Vintage").click()
+    expect(page.get_by_label("Blades value")).to_have_value("6")
     changes()
     for key, view in enumerate(("split", "depth", "peaking", "source"), 2):
         page.keyboard.press(str(key))
@@ -171,8 +172,8 @@ def test_sliders_looks_and_views_change_the_picture(page):
     expect(page.locator("#notices")).to_contain_text("lens.gamma is 9")
     expect(gamma).to_have_value("3.50")
     job = saved(page)
-    assert (job.blur, job.look, job.lens.gamma, job.lens.squeeze) == (150, "anamorphic", 3.5, 2)
-    assert "squeeze" not in Path("job.yaml").read_text()
+    assert (job.blur, job.look, job.lens.gamma, job.lens.blades) == (150, "vintage", 3.5, 6)
+    assert "blades" not in Path("job.yaml").read_text()
     page.reload()
     expect(gamma).to_have_value("3.50")
 

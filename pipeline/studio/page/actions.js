@@ -27,6 +27,14 @@ export function addCue(track, frame = state.frame) {
   select(track, cue);
 }
 
+/** The job's keys with a new value for the panel's cue. The playhead goes to where that shows. */
+export function aimAt(track, kind, value) {
+  const cue = cues.current(track);
+  const frame = state.speed ? state.frame : Math.max(state.frame, cues.landing(track, cue));
+  set({ selected: cue.id, frame: inRange(frame) });
+  return cues.withCue(track, cues.aimed(cue, kind, value));
+}
+
 /** A point or box is shown on the frame where it is read; any other cue, where it lands. */
 export function select(track, cue) {
   const frame = cues.isPointed(cue) ? cue.frame : cues.landing(track, cue);
@@ -42,13 +50,27 @@ export function selectNext(track, step) {
 export const deleteCue = (track, cue) => commit(cues.withoutCue(track, cue));
 
 /** Without a selection, the cue that starts under the playhead. */
-export function deleteSelected() {
+function selection() {
   for (const wanted of [(cue) => cue.id === state.selected, (cue) => cue.frame === state.frame]) {
     for (const track of ["focus", "blur"]) {
       const cue = cues.cuesOf(track).findLast(wanted);
-      if (cue) return deleteCue(track, cue);
+      if (cue) return [track, cue];
     }
   }
+  return [];
+}
+
+export function deleteSelected() {
+  const [track, cue] = selection();
+  if (cue) deleteCue(track, cue);
+}
+
+export function nudgeSelected(step) {
+  const [track, cue] = selection();
+  const frame = cue && inRange(cue.frame + step);
+  if (!cue || cues.cuesOf(track).some((each) => each.frame === frame)) return;
+  set({ selected: cue.id, speed: 0, frame });
+  commit(cues.withCue(track, cues.movedTo(cue, frame)));
 }
 
 /** The next cue or cut in a direction, or else that end of the clip. */

@@ -8,6 +8,8 @@ const STEPS = 1000;
 
 export const titled = (word) => word[0].toUpperCase() + word.slice(1);
 
+export const option = (value) => make("option", { value }, titled(value));
+
 export const row = (label, ...controls) =>
   make("div", { className: "row" }, make("span", {}, label), ...controls);
 

@@ -1,8 +1,8 @@
 // The panel's Focus and Blur sections, which edit the selected cue, or the one at the playhead.
 
-import { addCue, deleteCue, selectNext } from "./actions.js";
+import { addCue, aimAt, deleteCue, selectNext } from "./actions.js";
 import { clip } from "./clip.js";
-import { check, choice, heading, iconButton, row, slider, titled } from "./controls.js";
+import { check, choice, heading, iconButton, option, row, slider, titled } from "./controls.js";
 import * as cues from "./cues.js";
 import { byId, make } from "./dom.js";
 import { commit } from "./job.js";
@@ -30,8 +30,9 @@ function section(track, ...rows) {
     changes: (seconds) => changed(track, cues.lasting, seconds),
     reset: () => changed(track, cues.lasting, 1),
   });
-  const ease = choice(session.choices.eases, (name) => commit(changed(track, cues.eased, name)));
-  const move = make("div", {}, length.element, row("Ease", ease.element));
+  const ease = make("select", { ariaLabel: "Ease" }, ...session.choices.eases.map(option));
+  ease.onchange = () => commit(changed(track, cues.eased, ease.value));
+  const move = make("div", {}, length.element, row("Ease", ease));
   const head = heading(titled(track), count, back, on, add, remove);
   const element = make("section", { id: `${track}-panel`, className: track }, head, ...rows, move);
   byId("panel").append(element);
@@ -47,25 +48,25 @@ function section(track, ...rows) {
     move.hidden = all.length === 1;
     move.inert = place === 0;
     length.show(cue.seconds);
-    ease.show(cue.ease);
+    ease.value = cue.ease;
   });
   return element;
 }
 
 function focusSection() {
-  const option = (value) => make("option", { value }, titled(value));
   const own = make("option", { value: "", hidden: true });
-  const names = make("optgroup", { label: "By name" }, ...session.choices.names.toSorted().map(option));
+  const names = make("optgroup", { label: "By name" });
+  names.append(...session.choices.names.toSorted().map(option));
   const kinds = ["auto", "near", "far"];
   const target = make("select", { ariaLabel: "Target" }, own, ...kinds.map(option), names);
   target.onchange = () => {
     const aim = kinds.includes(target.value) ? [target.value] : ["name", target.value];
-    commit(changed("focus", cues.aimed, ...aim));
+    commit(aimAt("focus", ...aim));
   };
   const distance = slider({
     label: "Distance", title: "Disparity: 0 is far and 1 is near", min: 0, max: 1, step: 0.001,
     text: (value) => value.toFixed(3),
-    changes: (value) => changed("focus", cues.aimed, "disparity", value),
+    changes: (value) => aimAt("focus", "disparity", value),
   });
   const follow = check("Follow", "Stay on the subject as it moves", (on) =>
     commit(changed("focus", cues.tracking, on)),
@@ -79,8 +80,7 @@ function focusSection() {
 
   watch("job frame selected shown playPulls", () => {
     const cue = cues.current("focus");
-    const places = cues.isPointed(cue) && cue.value.map((share) => share.toFixed(2)).join(", ");
-    own.textContent = places ? `${titled(cue.kind)} ${places}` : "Fixed distance";
+    own.textContent = cues.isPointed(cue) ? `${titled(cue.kind)} in the picture` : "Fixed distance";
     target.value = cue.kind === "name" ? cue.value : kinds.includes(cue.kind) ? cue.kind : "";
     distance.show(cue.kind === "disparity" ? cue.value : (state.shown?.focus ?? 0));
     follow.show(cue.track);
@@ -92,7 +92,7 @@ function focusSection() {
 
 function blurSection() {
   const amount = (kind, options) =>
-    slider({ min: 0, bend: 2, changes: (to) => changed("blur", cues.aimed, kind, to), ...options });
+    slider({ min: 0, bend: 2, changes: (to) => aimAt("blur", kind, to), ...options });
   const nearestStop = (value) =>
     STOPS.reduce((best, stop) => (Math.abs(stop - value) < Math.abs(best - value) ? stop : best));
   const amounts = {
@@ -109,7 +109,7 @@ function blurSection() {
     const cue = cues.current("blur");
     const k = { k: cue.value, px: cue.value / PIXELS_PER_K }[cue.kind] ?? state.shown?.blur ?? 30;
     const value = { k: Math.round(k), px: Math.round(2 * k * PIXELS_PER_K) / 2, f: 2.8 }[kind];
-    if (kind !== cue.kind) commit(changed("blur", cues.aimed, kind, value));
+    if (kind !== cue.kind) commit(aimAt("blur", kind, value));
   };
   const unit = choice(Object.keys(amounts), convert, (kind) =>
     ({ k: "Radius", px: "Pixels", f: "f-stop" })[kind],

@@ -33,7 +33,7 @@ function refresh() {
 }
 
 /** Points are [frame, focus, sharp zone, blur]. `band` gives the two edges of the shaded area. */
-function plot(track, top, labels, line, band) {
+function plot(track, top, line, band) {
   const canvas = byId(`${track}-lane`).querySelector("canvas");
   const [context, width, height] = surface(canvas);
   const y = (value) => height - INSET - (value / top) * (height - 2 * INSET);
@@ -56,18 +56,15 @@ function plot(track, top, labels, line, band) {
     trace(points, line);
     context.stroke();
   }
-  context.fillStyle = "#808080";
-  context.textAlign = "right";
-  context.fillText(labels[0], width - 16, y(top) + 10);
-  context.fillText(labels[1], width - 16, y(0) - 3);
 }
 
 function draw() {
   const edge = (side) => (at) => Math.min(1, Math.max(0, at[1] + side * at[2]));
-  plot("focus", 1, ["near", "far"], (at) => at[1], [edge(1), edge(-1)]);
+  plot("focus", 1, (at) => at[1], [edge(1), edge(-1)]);
   const most = state.curves.shots.flat().reduce((high, at) => Math.max(high, at[3]), 0);
   const top = [25, 50, 100, 200].find((level) => level >= most) ?? 300;
-  plot("blur", top, [top, ""], (at) => at[3], [(at) => at[3], () => 0]);
+  plot("blur", top, (at) => at[3], [(at) => at[3], () => 0]);
+  byId("blur-top").textContent = top;
   byId("timeline").dataset.whole = state.curves.whole;
 }
 

@@ -1,6 +1,6 @@
 // The keyboard, as in an editor. This table is also the list that `?` shows.
 
-import { addCue, deleteSelected, nextMark } from "./actions.js";
+import { addCue, deleteSelected, nextMark, nudgeSelected } from "./actions.js";
 import { clip, last, nominalRate } from "./clip.js";
 import { byId, make } from "./dom.js";
 import { redo, undo } from "./job.js";
@@ -31,6 +31,8 @@ const KEYS = [
   ["Home  End", "First or last frame", { home: () => seek(clip.start), end: () => seek(last) }],
   ["F  B", "Add a focus or a blur cue",
     { f: once(() => addCue("focus")), b: once(() => addCue("blur")) }],
+  [",  .", "Move the selected cue by one frame",
+    { ",": () => nudgeSelected(-1), ".": () => nudgeSelected(1) }],
   ["Delete", "Delete the selected cue",
     { delete: once(deleteSelected), backspace: once(deleteSelected) }],
   ["Esc", "Call off a drag, or deselect", { escape: () => set({ selected: null }) }],

@@ -28,6 +28,7 @@ function draw(track) {
       block.prepend(move);
       block.append(end);
     }
+    block.querySelector(".name").style.marginLeft = `${Math.max(0, -xOf(from))}px`;
     block.title = `${cues.nameOf(cue)} at ${timecode(cue.frame)}`;
     Object.assign(block.dataset, { id: cue.id, frame: cue.frame });
     block.style.left = `${Math.round(xOf(from))}px`;

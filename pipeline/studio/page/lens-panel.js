@@ -1,6 +1,6 @@
 // The panel's Camera, Look and Lens sections. A key that the job sets itself has a bright name.
 
-import { choice, heading, iconButton, row, slider, titled } from "./controls.js";
+import { choice, heading, iconButton, option, row, slider } from "./controls.js";
 import { cuesOf } from "./cues.js";
 import { byId, make } from "./dom.js";
 import { chooseLook, commit, valueOf } from "./job.js";
@@ -61,7 +61,7 @@ function section(title, sliders, keys = Object.keys(sliders)) {
 const camera = section("Camera", CAMERA, [...Object.keys(CAMERA), "camera.sensor"]);
 const sensors = new Set([...session.choices.sensors, valueOf("camera.sensor")]);
 const sensor = make("select", { ariaLabel: "Sensor" });
-sensor.append(...[...sensors].map((value) => make("option", { value }, titled(value))));
+sensor.append(...[...sensors].map(option));
 sensor.onchange = () => commit({ "camera.sensor": sensor.value });
 camera.append(row("Sensor", sensor));
 

@@ -22,6 +22,7 @@ const facts = [clip.coded.join("×"), clip.codec.toUpperCase()];
 if (clip.hdr) facts.push("HDR, shown as SDR");
 if (frames > 1) facts.push(`${Number(clip.rate.toFixed(3))} fps`, `${frames} frames`);
 
+document.body.classList.toggle("still", frames === 1);
 document.title = `${clip.name} – focuspull`;
 byId("clip-name").textContent = clip.name;
 byId("clip-facts").textContent = facts.join(" · ");
