@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import deque
+from itertools import pairwise
 
 
 def blur_of_f_stop(
@@ -39,3 +41,30 @@ class DampedRing:
         self.position = goal + (offset + drive * seconds) * decay
         self._speed = (self._speed - self._rate * drive * seconds) * decay
         return self.position
+
+
+class Pace:
+    """How fast a noisy reading is really changing, so that a lens can lead it.
+
+    It is the least of the slopes over three spans in a row, and zero unless all run the same way.
+    Noise and sudden steps therefore have none.
+    """
+
+    SPAN = 0.12
+    """Seconds."""
+
+    def __init__(self, value: float) -> None:
+        self._time = 0.0
+        self._past = deque([(0.0, value)], maxlen=512)
+
+    def advance(self, value: float, seconds: float) -> float:
+        self._time += seconds
+        self._past.append((self._time, value))
+        marks = [self._past[-1]]
+        for time, earlier in reversed(self._past):
+            if marks[-1][0] - time >= self.SPAN - 1e-6:
+                marks.append((time, earlier))
+                if len(marks) == 4:
+                    slopes = [(a[1] - b[1]) / (a[0] - b[0]) for a, b in pairwise(marks)]
+                    return max(min(slopes), 0.0) + min(max(slopes), 0.0)
+        return 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..models.detector import Detection, detect
 from ..models.errors import InputError
-from ..models.optics import DampedRing
+from ..models.optics import DampedRing, Pace
 from ..models.saliency import Candidate, candidates, own_movement
 from ..models.scene import Scene, box_around, centre_and_size, clip_box
 from ..models.subject import Subject, extreme, subject_at, subject_in
@@ -19,7 +19,7 @@ from .cues import EASES, Target
 from .frame import WHOLE_PICTURE, Box, Frame
 
 LAG = 0.22
-"""Seconds by which the lens trails a moving subject. Less would let the depth's noise through."""
+"""Seconds by which the lens trails a sudden move. Less would let the depth's noise through."""
 
 GIVEN_LAG = 0.1
 """The same with the user's own map, which needs less damping and gets no sharp zone."""
@@ -64,14 +64,18 @@ class Following:
         self.focus = seen.disparity
         self.zone = _zone(seen.disparity, seen.farthest, seen.nearest)
         self.subject: Box | None = seen.box
-        self._ring = DampedRing(self.focus, GIVEN_LAG if frame.given else LAG)
+        self._lag = GIVEN_LAG if frame.given else LAG
+        self._ring, self._pace = DampedRing(self.focus, self._lag), Pace(self.focus)
         self._zone_ring = DampedRing(self.zone, ZONE_LAG)
 
     def advance(self, frame: Frame, seconds: float) -> None:
         seen = self.tracker.update(_scene(frame), seconds)
         self.subject = seen.box if seen else None
         last = self.tracker.last
-        self.focus = self._ring.advance(last.disparity, seconds)
+        # As a focus puller does, aim ahead of a subject that keeps coming or going. The ring
+        # holds each goal for a whole frame, which already makes up half a frame of its lag.
+        lead = self._pace.advance(last.disparity, seconds) * max(self._lag - seconds / 2, 0.0)
+        self.focus = self._ring.advance(min(max(last.disparity + lead, 0.0), 1.0), seconds)
         # Measured from where the lens is, the zone also covers the lens's lag.
         self.zone = self._zone_ring.advance(_zone(self.focus, last.farthest, last.nearest), seconds)
 

@@ -10,7 +10,7 @@ import pytest
 
 from focuspull.models import coco
 from focuspull.models.errors import InputError
-from focuspull.models.optics import DampedRing
+from focuspull.models.optics import DampedRing, Pace
 from focuspull.stages.cues import EASES, Blur, CameraSettings, Cue, Target, parse_blur, parse_target
 from focuspull.stages.focus import FocusSettings, focus
 from focuspull.stages.frame import Frame, Motion
@@ -192,6 +192,12 @@ def test_the_ring_never_overshoots_and_ignores_the_frame_rate():
     assert all(a < b < 1 for a, b in pairwise(positions))
     assert positions[-1] > 0.999
     assert [fast.advance(1, 1 / 120) for _ in range(120)][4::5] == pytest.approx(positions)
+
+
+def test_a_ramp_has_a_pace_and_a_step_has_none():
+    ramp, step = Pace(0), Pace(0)
+    assert [ramp.advance(-n / 50, 1 / 25) for n in range(1, 20)][-1] == pytest.approx(-0.5)
+    assert {step.advance(n > 12, 1 / 25) for n in range(30)} == {0}
 
 
 def test_validating_cues_loads_nothing_heavy():

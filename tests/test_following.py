@@ -61,6 +61,29 @@ def test_the_focus_stays_on_its_subject(name, kind):
     assert abs(followed[-1]) < 0.03
 
 
+@pytest.mark.parametrize("target", [[0.2, 0.5], [0.1, 0.3, 0.3, 0.7]])
+@pytest.mark.parametrize("lacking", ["texture", "a depth of its own"])
+def test_a_subject_is_followed_without(lacking, target):
+    frames = list(film([Actor(lambda t: (0.2 + 0.5 * t, 0.5, 0.6))], 1.2, size=SMALL))
+    for frame in frames:
+        if lacking == "texture":
+            frame.thumb[:] = np.where(frame.disparity[..., None] > 0.5, (220, 40, 40), 90)
+        else:
+            frame.disparity[:] = np.linspace(0, 1, SMALL[0])
+    last = play(motion(frames), Cue(0, target))[-1]
+    assert (last.subject[0] + last.subject[2]) / 2 == pytest.approx(0.78, abs=0.04)
+    assert last.focus == pytest.approx(0.6 if lacking == "texture" else 0.78, abs=0.03)
+
+
+def test_auto_finds_its_subject_after_a_fade_from_black():
+    frames = shoot([standing(0.7, 0.6)], 2.2)
+    for frame in frames[:12]:
+        frame.thumb[:], frame.disparity = 0, frame.disparity[:, ::-1].copy()
+    values = curve(frames)
+    assert values[0] == pytest.approx(0.1)
+    assert values[-1] == pytest.approx(0.6)
+
+
 def test_the_distance_holds_when_the_subject_leaves():
     frames = play(shoot([Actor(lambda t: (0.7 + 0.5 * t, 0.5, 0.6))], 2.5), Cue(0, [0.7, 0.5]))
     assert [frame.focus for frame in frames] == pytest.approx([0.6] * len(frames))
@@ -86,6 +109,11 @@ def test_a_box_can_look_past_something_nearer():
 def test_a_point_on_the_floor_reads_that_spot():
     frames = shoot([], 0.6, floor=True)
     assert curve(frames, Cue(0, [0.5, 0.8])) == pytest.approx([0.6] * 15, abs=0.02)
+
+
+def test_the_lens_does_not_trail_a_steady_approach(approach):
+    truth = [0.4 + 0.15 * frame.time for frame in approach]
+    assert curve(approach, Cue(0, [0.25, 0.5]))[20:] == pytest.approx(truth[20:], abs=0.002)
 
 
 def test_an_untracked_point_is_read_once(approach):
