@@ -187,13 +187,15 @@ def test_stills_follow_their_exif_orientation(tmp_path, orientation, suffix):
         assert np.abs(np.asarray(result.convert("RGB")) - expected).max() <= 2
 
 
-@pytest.mark.parametrize("suffix", ["jpg", "png"])
-def test_a_photo_keeps_its_profile_and_date(tmp_path, suffix):
+@pytest.mark.parametrize("kind", ["jpg", "png"])
+@pytest.mark.parametrize("suffix", ["jpg", "png", "webp"])
+def test_a_photo_keeps_its_profile_and_date(tmp_path, kind, suffix):
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     exif = Image.Exif()
     exif[0x0132] = "2024:05:06 07:08:09"
-    Image.fromarray(scene(0)).save(tmp_path / "in.jpg", icc_profile=profile, exif=exif)
-    with Image.open(transcode(tmp_path / "in.jpg", tmp_path / f"out.{suffix}")) as result:
+    source = tmp_path / f"in.{kind}"
+    Image.fromarray(scene(0)).save(source, icc_profile=profile, exif=exif)
+    with Image.open(transcode(source, tmp_path / f"out.{suffix}")) as result:
         assert result.info["icc_profile"] == profile
         assert result.getexif()[0x0132] == "2024:05:06 07:08:09"
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import av
 from av.container import InputContainer
+from av.error import FFmpegError
 
 from ...models.errors import InputError
 
@@ -72,7 +73,7 @@ def open_media(path: str | Path) -> InputContainer:
             container_options=dict(_CONFINED),
             metadata_errors="replace",
         )
-    except av.error.FFmpegError as error:
+    except FFmpegError as error:
         if _PLAYLIST.search(head):
             cause = "is a playlist, which could open other files or addresses; name the clip itself"
         elif head[4:8] == b"ftyp":

@@ -169,7 +169,8 @@ def _probe_file(name: str, image_rate: Fraction) -> Clip:
         demuxer = container.format.name.split(",")[0]
         still = demuxer in IMAGE_DEMUXERS.split(",")
         fields = tags.fields_of(first, context.field_order)
-        side_data = tags.side_data(first)
+        codec = stream.codec_context.codec.canonical_name
+        side_data = tags.side_data(first, codec, name)
         turn = tags.turn_of(side_data)
         aspect = stream.sample_aspect_ratio or context.sample_aspect_ratio or Fraction(1)
         if not 0.1 <= aspect <= 10:
@@ -187,7 +188,7 @@ def _probe_file(name: str, image_rate: Fraction) -> Clip:
             ),
             turn=turn,
             container=demuxer,
-            codec=stream.codec_context.codec.canonical_name,
+            codec=codec,
             profile=stream.profile or "",
             side_data=side_data,
             details=metadata.summary(container),

@@ -9,6 +9,7 @@ from typing import cast
 import av
 import numpy as np
 from av.container import InputContainer
+from av.error import FFmpegError
 from av.stream import Disposition
 
 from ...models.errors import InputError
@@ -54,7 +55,7 @@ def pictures(
     for packet in chain(packets, [None]):
         try:
             yield from decoder.decode(packet)
-        except av.error.FFmpegError:
+        except FFmpegError:
             continue
 
 
@@ -136,7 +137,7 @@ def _open_at(
             target = stamps[-1] if early == 0 else stamps[0] - int(early / timeline.time_base)
             try:
                 container.seek(target, stream=stream)
-            except av.error.FFmpegError:
+            except FFmpegError:
                 break
             packets = read_packets(container, [stream])
             for packet in packets:

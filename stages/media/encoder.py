@@ -11,6 +11,7 @@ from typing import NamedTuple
 import av
 from av.codec.context import Flags
 from av.container import OutputContainer
+from av.error import FFmpegError
 from av.filter import Graph
 
 from ...models.errors import InputError
@@ -88,7 +89,7 @@ class Encoder:
         context.options = _merge(_options(plan, clip, size), plan.options)
         try:
             context.open()
-        except av.error.FFmpegError as error:
+        except FFmpegError as error:
             given = f"encode.options {plan.options}" if plan.options else f"{size[0]}x{size[1]}"
             raise InputError(
                 f"the {plan.codec} encoder refuses {given} in {signal.layout.name} "
@@ -156,7 +157,9 @@ def _options(plan: Plan, clip: Clip, size: tuple[int, int]) -> dict[str, str]:
     options: dict[str, str] = {}
     levels = tags.hdr10_levels(clip.side_data) if signal.hdr else {}
     if name == "h264":
-        params = ["stitchable=1", *_level_params(levels, "mastering-display", "cll")]
+        # Quality is held more level than x264's default, so that it does not jump at a key frame.
+        params = ["stitchable=1", "qcomp=0.8", "ipratio=1.1"]
+        params += _level_params(levels, "mastering-display", "cll")
         params += [f"{signal.fields}=1"] if signal.fields else []
         options = {"preset": preset, **rate_control, "x264-params": ":".join(params)}
         if plan.container and not plan.container.timed:

@@ -48,7 +48,7 @@ VIDEO_CODECS = {
     "h264": Codec(
         "libx264",
         _yuv((8, 10), _420, _422, _444),
-        (0, 15, 51),
+        (0, 16, 51),
         _speeds(_SPEEDS),
         interlaces=True,
         even=True,

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import av
 import numpy as np
+from av.error import FFmpegError
 from PIL import Image
 
 from ...models.errors import InputError
@@ -132,7 +133,7 @@ def _through_ffmpeg(planes: Planes, plan: Plan, clip: Clip, has_profile: bool) -
     }[plan.codec] | plan.options
     try:
         encoder.open()
-    except av.error.FFmpegError as error:
+    except FFmpegError as error:
         raise InputError(
             f"the {plan.codec} encoder refuses encode.options {plan.options}"
         ) from error

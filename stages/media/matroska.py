@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 import av
+from av.error import FFmpegError
 
 PADDING = "." * 40
 HEAD_BYTES = 1 << 16
@@ -54,7 +55,7 @@ def chroma_siting(stream: av.VideoStream) -> str | None:
         with av.open(header, "w", format="matroska") as container:
             container.add_stream_from_template(stream, opaque=True)
             container.start_encoding()
-    except (av.error.FFmpegError, ValueError):
+    except (FFmpegError, ValueError):
         return None
     found = re.search(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)", header.getvalue())
     return _SITINGS.get(found[1] + found[2]) if found else None

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import av
 from av.container import InputContainer
+from av.error import FFmpegError
 from av.stream import Stream
 
 from . import matroska, metadata, tags, tracks
@@ -130,7 +131,7 @@ class Movie:
                 return
             try:
                 self._file.mux(timed[1])
-            except av.error.FFmpegError as error:
+            except FFmpegError as error:
                 if isinstance(error, OSError):
                     raise
                 self._refused.append(float(timed[0]))

@@ -105,8 +105,8 @@ class Output:
 
     def _rehearse(self) -> list[str]:
         """Open the encoder and write a header to nowhere, so that a refusal comes now."""
-        import av
         import numpy as np
+        from av.error import FFmpegError
 
         from . import images
         from .movie import Movie
@@ -126,7 +126,7 @@ class Output:
         try:
             with Movie(Sink(not self.pipe), clip, plan, self.start, self.stop, size) as movie:
                 return movie.notices
-        except av.error.FFmpegError as error:
+        except FFmpegError as error:
             raise InputError(
                 f"{plan.container.muxer} cannot hold this clip as {plan.codec} at "
                 f"{float(clip.rate):g} fps ({error.strerror}); name the output .mov or .mkv"

@@ -10,6 +10,7 @@ from itertools import chain
 import av
 import numpy as np
 from av.container import InputContainer, OutputContainer
+from av.error import FFmpegError
 
 from . import tracks
 from .clip import Clip
@@ -162,7 +163,7 @@ class Sound:
                 packet.pts = packet.dts = round(time / packet.time_base)
             try:
                 frames = decoder.decode(packet)
-            except av.error.FFmpegError:
+            except FFmpegError:
                 continue
             for frame in frames:
                 now = frame.format.name, frame.layout.name, frame.sample_rate

@@ -8,6 +8,7 @@ from typing import cast
 
 import av
 from av.container import InputContainer, OutputContainer
+from av.error import FFmpegError
 from av.subtitles.codeccontext import SubtitleCodecContext
 from av.subtitles.stream import SubtitleStream
 
@@ -87,5 +88,5 @@ class Subtitles:
             if cue is None or not any(getattr(part, "dialogue", b"").strip() for part in cue):
                 return None
             return cast(SubtitleCodecContext, self.stream.codec_context).encode_subtitle(cue)
-        except av.error.FFmpegError:
+        except FFmpegError:
             return None

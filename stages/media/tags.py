@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import struct
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import av
 import numpy as np
 from av.filter import Graph
+from PIL.PngImagePlugin import PngImageFile
 
 from . import colour
 from .colour import Layout, Signal
@@ -52,8 +54,36 @@ class Turn:
         )[4 * self.transpose + 2 * self.flip_x + self.flip_y]
 
 
-def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
-    return {kind.name: bytes(frame.side_data[kind]) for kind in frame.side_data}
+def side_data(frame: av.VideoFrame, codec: str, path: str) -> dict[str, bytes]:
+    """What the decoder attached to the first frame of the file at `path`."""
+    found = {}
+    if codec in ("png", "apng"):
+        # PyAV 18 frees the name of a PNG's profile twice, and crashes, if side data is looked at.
+        frame = _filtered(frame, "sidedata", "mode=delete:type=ICC_PROFILE") or av.VideoFrame()
+        with suppress(OSError, SyntaxError, ValueError), PngImageFile(path) as png:
+            if profile := png.info.get("icc_profile"):
+                found["ICC_PROFILE"] = profile
+    attached = frame.side_data
+    return found | {kind.name: bytes(attached[kind]) for kind in attached}
+
+
+def _filtered(frame: av.VideoFrame, name: str, arguments: str) -> av.VideoFrame | None:
+    """The frame after one FFmpeg filter, or None if that drops it."""
+    graph = Graph()
+    source = graph.add(
+        "buffer",
+        video_size=f"{frame.width}x{frame.height}",
+        pix_fmt=frame.format.name,
+        time_base="1",
+        colorspace=str(frame.colorspace),
+        range=str(frame.color_range),
+    )
+    graph.link_nodes(source, graph.add(name, arguments), graph.add("buffersink")).configure()
+    graph.push(frame)
+    try:
+        return graph.vpull()
+    except BlockingIOError:
+        return None
 
 
 def turn_of(data: dict[str, bytes]) -> Turn:
@@ -114,22 +144,7 @@ def fields_of(frame: av.VideoFrame, declared: int) -> str:
     if not frame.interlaced_frame:
         return _FIELD_ORDERS.get(declared, "")
     # PyAV does not show which field is first, but a filter can select by it.
-    graph = Graph()
-    size, pixels = f"{frame.width}x{frame.height}", frame.format.name
-    graph.link_nodes(
-        graph.add(
-            "buffer", video_size=size, pix_fmt=pixels, time_base="1",
-            colorspace=str(frame.colorspace), range=str(frame.color_range),
-        ),
-        graph.add("select", "eq(interlace_type,TOPFIRST)"),
-        graph.add("buffersink"),
-    ).configure()  # fmt: skip
-    graph.push(frame)
-    try:
-        graph.pull()
-    except BlockingIOError:
-        return "bff"
-    return "tff"
+    return "tff" if _filtered(frame, "select", "eq(interlace_type,TOPFIRST)") else "bff"
 
 
 def upright(signal: Signal, turn: Turn) -> Signal:

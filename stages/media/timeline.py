@@ -10,6 +10,7 @@ from fractions import Fraction
 import av
 import numpy as np
 from av.container import InputContainer
+from av.error import FFmpegError
 from av.stream import Discard, Stream
 
 MISSING = -(2**62)
@@ -65,7 +66,7 @@ def read_packets(container: InputContainer, streams: list[Stream]) -> Iterator[a
                     failures = 0
                     yield packet
             return
-        except av.error.FFmpegError:
+        except FFmpegError:
             failures += 1
 
 

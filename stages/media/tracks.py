@@ -9,6 +9,7 @@ from itertools import islice
 
 import av
 from av.container import InputContainer, OutputContainer
+from av.error import FFmpegError
 from av.stream import Stream
 
 from . import metadata
@@ -43,7 +44,7 @@ def can_copy(clip: Clip, index: int, muxer: str, seekable: bool) -> bool:
                     packet.pts = packet.dts = number * (packet.duration or 1024)
                     trial.mux(packet)
             trial.close()
-        except (av.error.FFmpegError, ValueError):
+        except (FFmpegError, ValueError):
             abandon(trial)
             return False
     return True
@@ -51,7 +52,7 @@ def can_copy(clip: Clip, index: int, muxer: str, seekable: bool) -> bool:
 
 def abandon(container: OutputContainer) -> None:
     """Close a container whose fate no longer matters."""
-    with suppress(av.error.FFmpegError, OSError, ValueError):
+    with suppress(FFmpegError, OSError, ValueError):
         container.close()
 
 
