@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,14 @@ class Exposure:
     seed: int = 0
     limits: tuple[float, float] = (0.0, 1.0)
     """The range of the result: 0 to 1, or the picture's own where that is wider."""
+
+
+class Take(NamedTuple):
+    """One frame's checked, C-ordered float32 arrays, and how to expose them."""
+
+    image: np.ndarray
+    disparity: np.ndarray
+    exposure: Exposure
 
 
 def check_range(key: str, value: Any, low: float, high: float) -> None:

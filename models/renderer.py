@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .aperture import Aperture
 from .devices import check_device, resolve_device
 from .errors import InputError
 from .layers import MAX_RADIUS
-from .lens import Exposure, breathing_zoom, check_lens, check_range
+from .lens import Exposure, Take, breathing_zoom, check_lens, check_range
 
 ENGINES = ("hybrid", "classical", "neural")
 
@@ -52,6 +53,52 @@ def _checked(
     return image, disparity, (min(darkest, 0.0), max(brightest, 1.0))
 
 
+def check_take(
+    image: np.ndarray,
+    disparity: np.ndarray,
+    blur: float,
+    focus: float,
+    blades: int,
+    dither: bool,
+    seed: int,
+    **lens: float,
+) -> Take:
+    """`Renderer`'s arguments as a back end takes them. `lens` has every key of `lens.LIMITS`."""
+    check_range("blur", blur, 0, MAX_RADIUS)
+    check_range("focus", focus, 0, 1)
+    check_lens("", blades, **lens)
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}; use a whole number from 0 up")
+    image, disparity, limits = _checked(image, disparity)
+    lens = {key: float(value) for key, value in lens.items()}
+    aperture = Aperture(
+        int(blades), lens.pop("rotation"), lens.pop("squeeze"), lens.pop("cats_eye")
+    )
+    zoom = breathing_zoom(lens.pop("breathing"), float(focus))
+    exposure = Exposure(
+        blur=float(blur),
+        focus=float(focus),
+        aperture=aperture,
+        zoom=zoom,
+        dither=bool(dither),
+        seed=int(seed),
+        limits=limits,
+        **lens,
+    )
+    return Take(image, disparity, exposure)
+
+
+def expose_all(takes: Iterable[Take], engine: str, device: str) -> Iterator[np.ndarray]:
+    """Each take's picture, in order, on "cpu" or "cuda:N". A GPU draws two takes ahead."""
+    if device == "cpu":
+        from .cpu.expose import expose
+
+        return (expose(*take, engine) for take in takes)
+    from .cuda.expose import expose_on_gpu
+
+    return expose_on_gpu(takes, engine, int(device.partition(":")[2]))
+
+
 class Renderer:
     """Gives a sharp picture the depth of field of a lens.
 
@@ -91,29 +138,21 @@ class Renderer:
         `dither` guards 8-bit output against banding, and `seed` picks the grain and the dither.
         Bad arguments raise `InputError`, which is a `ValueError`.
         """
-        check_range("blur", blur, 0, MAX_RADIUS)
-        check_range("focus", focus, 0, 1)
         shape = {"rotation": rotation, "squeeze": squeeze, "cats_eye": cats_eye}
         light = {"gamma": gamma, "sharp_zone": sharp_zone, "highlights": highlights, "grain": grain}
-        check_lens("", blades, breathing=breathing, **shape, **light)
-        if not isinstance(seed, numbers.Integral) or seed < 0:
-            raise InputError(f"seed is {seed!r}; use a whole number from 0 up")
-        image, disparity, limits = _checked(image, disparity)
-        exposure = Exposure(
-            blur=float(blur),
-            focus=float(focus),
-            aperture=Aperture(int(blades), **{key: float(value) for key, value in shape.items()}),
-            zoom=breathing_zoom(float(breathing), float(focus)),
-            dither=bool(dither),
-            seed=int(seed),
-            limits=limits,
-            **{key: float(value) for key, value in light.items()},
+        take = check_take(
+            image,
+            disparity,
+            blur,
+            focus,
+            blades,
+            dither,
+            seed,
+            breathing=breathing,
+            **shape,
+            **light,
         )
-        if exposure.blur == 0 and exposure.zoom == 1:
-            return image.copy()
-        return self._expose(image, disparity, exposure)
-
-    def _expose(self, image: np.ndarray, disparity: np.ndarray, exposure: Exposure) -> np.ndarray:
-        from .cpu.expose import expose
-
-        return expose(image, disparity, exposure, self.engine)
+        if take.exposure.blur == 0 and take.exposure.zoom == 1:
+            return take.image.copy()
+        (picture,) = expose_all([take], self.engine, self.device)
+        return picture

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from ..models.devices import check_device
-from ..models.lens import LIMITS, check_lens
-from ..models.renderer import Renderer, check_engine
+from ..models.devices import check_device, resolve_device
+from ..models.lens import LIMITS, Take, check_lens
+from ..models.renderer import check_engine, check_take, expose_all
 from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
 
 BAR_BLACK = 0.09
@@ -83,23 +85,41 @@ def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
     }
 
 
+def _through_lens(
+    frames: Iterable[Frame], lens: LensSettings, engine: str, device: str
+) -> Iterator[Frame]:
+    from ..models.enlarge import enlarge
+
+    under_way: deque[tuple[Frame, np.ndarray, tuple[slice, slice]]] = deque()
+
+    def take(frame: Frame) -> Take:
+        assert frame.disparity is not None, "the depth stages come before this one"
+        image = frame.picture.rgb()
+        disparity = enlarge(frame.disparity, image)
+        inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
+        under_way.append((frame, image, inside))
+        return check_take(image[inside], disparity[inside], **_arguments(frame, lens))
+
+    for rendered in expose_all(map(take, frames), engine, device):
+        frame, image, inside = under_way.popleft()
+        if rendered.shape == image.shape:
+            image = rendered
+        else:
+            image[inside] = rendered
+        frame.image = image
+        yield frame
+
+
 def render(
     frames: Iterable[Frame], lens: LensSettings, settings: RenderSettings
 ) -> Iterator[Frame]:
     """Set each frame's `image`, which depends on that frame alone."""
-    from ..models.enlarge import enlarge
-
-    renderer = Renderer(settings.engine, settings.device)
-    for frame in frames:
-        assert frame.disparity is not None, "the depth stages come before this one"
-        image = frame.picture.rgb()
-        if frame.blur or lens.breathing:
-            disparity = enlarge(frame.disparity, image)
-            inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
-            rendered = renderer(image[inside], disparity[inside], **_arguments(frame, lens))
-            if rendered.shape == image.shape:
-                image = rendered
-            else:
-                image[inside] = rendered
-        frame.image = image
-        yield frame
+    settings.validate()
+    device = resolve_device(settings.device)
+    for changed, run in groupby(frames, lambda frame: bool(frame.blur or lens.breathing)):
+        if changed:
+            yield from _through_lens(run, lens, settings.engine, device)
+            continue
+        for frame in run:
+            frame.image = frame.picture.rgb()
+            yield frame

@@ -10,10 +10,13 @@ import torch
 pytest.importorskip("cupy")
 
 from focuspull.models import devices
+from focuspull.models.aperture import Aperture
 from focuspull.models.cuda import kernels, streams, trial
 from focuspull.models.cuda.flight import IN_FLIGHT, fly
 from focuspull.models.devices import resolve_device
 from focuspull.models.errors import InputError
+from focuspull.models.layers import plan
+from tests import test_cuda_gpu
 from tests.simulated_gpu import simulate
 
 COUNT = 7
@@ -128,8 +131,10 @@ def test_the_simulation_shows_a_kernel_on_the_wrong_stream(machine):
 
 
 def test_the_simulation_shows_an_index_out_of_bounds(machine):
-    total, too_small = streams.empty(4, 4, 4), streams.empty(4, 3, 4)
-    kernels.launch("lay_down", total, too_small, 1, False, total)
+    total, too_small, unused = streams.empty(4, 4, 4), streams.empty(4, 3, 4), streams.empty(1, 1)
+    kernels.launch(
+        "lay_down", total, too_small, plan(Aperture(), False).layers[0], False, unused, total
+    )
     with pytest.raises(AssertionError, match="lay_down went out of bounds"):
         torch.cuda.synchronize(0)
 
@@ -181,3 +186,20 @@ def test_without_a_driver_auto_is_silent_and_cuda_is_refused(machine, monkeypatc
     assert resolve_device("auto") == "cpu" and not caplog.records
     with pytest.raises(InputError, match="is cuda, but this machine has no NVIDIA driver; use cpu"):
         resolve_device("cuda")
+
+
+def test_gpu_tests_skip_only_where_no_gpu_is_expected(machine, monkeypatch):
+    monkeypatch.delenv("FOCUSPULL_REQUIRE_GPU", raising=False)
+    machine.compiles = False
+    outcomes = pytest.fail.Exception, pytest.skip.Exception
+
+    def outcome():
+        with pytest.raises(outcomes) as raised:
+            test_cuda_gpu.need_gpu()
+        return raised.type
+
+    assert outcome() is pytest.fail.Exception
+    monkeypatch.setattr(devices, "_gpus", lambda: (0, "there is none"))
+    assert outcome() is pytest.skip.Exception
+    monkeypatch.setenv("FOCUSPULL_REQUIRE_GPU", "1")
+    assert outcome() is pytest.fail.Exception

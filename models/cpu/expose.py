@@ -72,14 +72,22 @@ def _finished(
     return np.ascontiguousarray(out[:, :width])
 
 
-def expose(image: np.ndarray, disparity: np.ndarray, exposure: Exposure, engine: str) -> np.ndarray:
-    """Render checked, C-ordered float32 arrays, which are left as they are."""
+def framed(
+    image: np.ndarray, disparity: np.ndarray, exposure: Exposure
+) -> tuple[np.ndarray, np.ndarray]:
+    """The picture as the lens frames it, and its signed defocus."""
     if exposure.zoom != 1:
         image = magnify(image, exposure.zoom, cv2.INTER_CUBIC)
         disparity = magnify(disparity, exposure.zoom, cv2.INTER_NEAREST)
     defocus = signed_defocus(disparity, exposure.blur, exposure.focus, exposure.sharp_zone)
     if exposure.blur > MAX_RADIUS / 2:
         np.clip(defocus, -MAX_RADIUS, MAX_RADIUS, out=defocus)
+    return image, defocus
+
+
+def expose(image: np.ndarray, disparity: np.ndarray, exposure: Exposure, engine: str) -> np.ndarray:
+    """Render checked, C-ordered float32 arrays, which are left as they are."""
+    image, defocus = framed(image, disparity, exposure)
     lit = _boosted(image, defocus, exposure) if exposure.highlights else image
     out = scatter(lit, defocus, exposure.gamma, exposure.aperture, engine != "classical")
     if engine != "classical":

@@ -6,15 +6,20 @@ INLINE float still_open(float covered) {
     return gap * clamp(gap * (2.f / OPAQUE) - 1.f);
 }
 
-// Add a layer, enlarged by `factor`, to `total`, behind what is there.
-KERNEL lay_down(Grid<float4> sums, int factor, int occlusion, Grid<float4> total) {
+// Add a layer's sums, enlarged, to `total`, behind what is there. Only occlusion reads `floors`.
+KERNEL lay_down(Grid<float4> sums, Layer layer, int occlusion, Grid<float> floors, Grid<float4> total) {
     const int y = thread_y(), x = thread_x();
     if (!total.has(y, x)) return;
-    const float4 layer = factor > 1 ? enlarged(sums, factor, y, x) : sums(y, x);
-    if (layer.w <= 0.f) return;
+    const float4 light = layer.factor() > 1 ? enlarged(sums, layer.factor(), y, x) : sums(y, x);
+    if (light.w <= 0.f) return;
     const float4 before = total(y, x);
-    const float taken = occlusion ? fminf(still_open(before.w) / fmaxf(layer.w, 1e-20f), 1.f) : 1.f;
-    total(y, x) = before + layer * taken;
+    float taken = 1.f;
+    if (occlusion) {
+        const float deepest = floors(y, x), slack = FLOOR_SHARE * fabsf(deepest) + FLOOR_SLACK;
+        const float visible = clamp(2.f + (layer.columns[OUT] - deepest) / slack);
+        taken = fminf(still_open(before.w) / fmaxf(light.w, 1e-20f), 1.f) * visible;
+    }
+    total(y, x) = before + light * taken;
 }
 
 // Where only rounding has changed the light, give back the very value that came in.

@@ -1,8 +1,8 @@
 // From an encoded picture to linear light.
 
-// value ** exponent, mirrored for negative values.
+// value ** exponent, mirrored for negative values, and small enough to square.
 INLINE float power(float value, float exponent) {
-    return copysignf(powf(fabsf(value), exponent), value);
+    return copysignf(fminf(powf(fabsf(value), exponent), 0x1p50f), value);
 }
 
 INLINE float3 power(float3 colour, float exponent) {

@@ -39,7 +39,7 @@ KERNEL clip_aperture(Layer layer, Grid<Tap> taps, int reach, int step, float bar
     if (!eyes.has(y, x)) return;
     float3 eye = make_float3((x + 0.5f) * side - width / 2.f, (y + 0.5f) * side - height / 2.f, 0.f) * barrel;
     eye = eye * (0.8f / fmaxf(sqrtf(dot(eye, eye)), 0.8f));
-    const float middle = fabsf(layer.columns[IN] + layer.columns[OUT]) / (2 * layer.factor());
+    const float middle = 0.75f * reach;
     float open = 1e-9f, clipped = 1e-9f;
     for (int dy = -reach; dy <= reach; ++dy) {
         for (int dx = -reach; dx <= reach; ++dx) {

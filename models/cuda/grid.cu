@@ -42,6 +42,10 @@ INLINE int mirrored(int index, int size) {
     return min(index, 2 * size - 1 - index);
 }
 
+INLINE float2 operator+(float2 a, float2 b) { return make_float2(a.x + b.x, a.y + b.y); }
+INLINE float2 operator-(float2 a, float2 b) { return make_float2(a.x - b.x, a.y - b.y); }
+INLINE float2 operator*(float2 a, float k) { return make_float2(a.x * k, a.y * k); }
+
 INLINE float3 operator+(float3 a, float3 b) { return make_float3(a.x + b.x, a.y + b.y, a.z + b.z); }
 INLINE float3 operator-(float3 a, float3 b) { return make_float3(a.x - b.x, a.y - b.y, a.z - b.z); }
 INLINE float3 operator*(float3 a, float k) { return make_float3(a.x * k, a.y * k, a.z * k); }

@@ -7,7 +7,7 @@ struct Cell {
 
 // A row of edges.search_taps().
 struct SearchTap {
-    float rows, columns, fall, rate, weight;
+    float rows, columns, fall, rate, weight, gap;
 };
 
 KERNEL summarise(Grid<float4> planes, Grid<Cell> cells) {
@@ -32,13 +32,15 @@ KERNEL summarise(Grid<float4> planes, Grid<Cell> cells) {
     cells(row, column) = {rgb(sum) * (1.f / sum.w), low, high, 0.05f + 1.f / (1.f + span * span * 0.5f)};
 }
 
-// Fill `sure`, and `guess` with light and defocus times it. No defocus is below `deepest`.
-KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4> guess, Grid<float> sure) {
+// Fill `guess` with light and defocus, each times how sure it is. `outlook` gets that sureness, and
+// the deepest defocus that the cell can see. No defocus is below `deepest`.
+KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4> guess, Grid<float2> outlook) {
     const int row = thread_y(), column = thread_x();
     if (!guess.has(row, column)) return;
-    const float own = cells.nearest(row, column).nearest;
+    const float own = cells.nearest(row, column).nearest, bottom = cells.nearest(row, column).farthest;
+    const float radius = fmaxf(fabsf(own), fabsf(bottom)) + OPEN_SLACK;
     float4 sum = nothing();
-    float weight = 0.f, surest = 0.f;
+    float weight = 0.f, surest = 0.f, seen = bottom;
     for (int index = 0; index < taps.width; ++index) {
         const SearchTap tap = taps(0, index);
         if (tap.fall >= own - deepest) break;
@@ -49,7 +51,9 @@ KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4
         sum = sum + with(cell.light, cell.farthest) * vote;
         weight += vote;
         surest = fmaxf(surest, evidence);
+        const float within = clamp((radius - tap.gap) * (1.f / OPEN_FADE));
+        seen = fminf(seen, mix(bottom, cell.farthest, evidence * within));
     }
     guess(row, column) = sum * (surest / fmaxf(weight, 1e-20f));
-    sure(row, column) = surest;
+    outlook(row, column) = make_float2(surest, seen);
 }

@@ -12,10 +12,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .. import edges, layers
-from ..cpu import gamma, lanes
+from .. import edges, grain, layers
+from ..cpu import finish, gamma, lanes
 
-FILES = ("grid", "gamma", "snap", "hidden", "matte", "split", "sources", "gather", "composite")
+FILES = (
+    "grid",
+    "gamma",
+    "snap",
+    "hidden",
+    "matte",
+    "split",
+    "sources",
+    "gather",
+    "composite",
+    "finish",
+)
 """The .cu files, in the order in which they are joined."""
 
 TILE = 16
@@ -23,10 +34,13 @@ TILE = 16
 
 SHARED = {
     layers: "IN FULL FADING OUT LEVEL TURN BARREL RIM LENGTH OVAL TOWARD_X TOWARD_Y "
-    "REACH BLOCK EDGE DISC_STEPS STRETCH OPAQUE",
+    "REACH BLOCK EDGE DISC_STEPS STRETCH OPAQUE SHARP",
     edges: "SPAN_TAPS LEAST_STEP RAMP_GAIN RAMP_FLOOR VOTE_TAPS VOTE_NOISE VOTE_QUORUM SMOOTH_TAPS "
     "SMOOTH_NOISE LOYALTY NEAR_BIAS LEAN_BLOCKS LEAN_FLOOR LEAN_GAIN CELL "
+    "OPEN_SLACK OPEN_FADE FLOOR_SHARE FLOOR_SLACK "
     "MATTE_STEP MATTE_TAPS MATTE_ALONG MATTE_PRIOR MATTE_TEXTURE MATTE_NOISE",
+    grain: "LUMA CHROMA FINE COARSE RED BLUE",
+    finish: "VEILED",
     gamma: "NOWHERE",
     lanes: "LANES",
 }
@@ -44,7 +58,7 @@ def source() -> str:
 
 def _literal(value: Any) -> str:
     """A number, or an array of them, in C++."""
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | tuple):
         return "{" + ",".join(map(_literal, value)) + "}"
     return str(value) if isinstance(value, int | np.integer) else f"{float(value)!r}f"
 

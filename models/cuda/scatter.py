@@ -21,11 +21,12 @@ from .streams import Stream, empty
 
 
 class Scene(NamedTuple):
-    """A frame, ready to be scattered. The tensors are the parts of `Surfaces` in matte.cu."""
+    """A frame, ready to be scattered. `split_pixels` in split.cu describes the tensors."""
 
     front: Tensor
     back: Tensor
     depths: Tensor
+    floors: Tensor
     occlusion: bool
 
 
@@ -42,18 +43,17 @@ def _snap_edges(planes: Tensor) -> Tensor:
 
 def _split_at_edges(stream: Stream, planes: Tensor, deepest: float) -> Scene:
     height, width = planes.shape[0], planes.shape[1] - MARGIN
-    rows, columns = -(-height // CELL), -(-width // BLOCK) * BLOCK // CELL
-    cells, guess, sure = (
-        empty(rows, width // CELL, 6),
-        empty(rows, columns, 4),
-        empty(rows, columns),
-    )
+    is_split = empty(-(-height // BLOCK), -(-width // BLOCK), dtype=torch.int32)
+    rows, columns = -(-height // CELL), is_split.shape[1] * BLOCK // CELL
+    cells = empty(rows, width // CELL, 6)
     launch("summarise", cells, planes, cells)
-    taps = stream.upload("search taps", search_taps()[None])
-    launch("search", guess, cells, taps, deepest, guess, sure)
-    split = empty(height, width, 4), empty(height, width, 4), empty(height, width, 2)
-    launch("split_pixels", split[0], planes, guess, sure, *split)
-    return Scene(*split, True)
+    taps = stream.keep("search taps", search_taps()[None])
+    guess, outlook = empty(rows, columns, 4), empty(rows, columns, 2)
+    launch("search", guess, cells, taps, deepest, guess, outlook)
+    launch("mark_blocks", is_split, outlook, is_split)
+    front, back, depths, floors = (empty(height, width, size) for size in (4, 4, 2, 1))
+    launch("split_pixels", front, planes, guess, outlook, is_split, front, back, depths, floors)
+    return Scene(front, back, depths, floors, occlusion=True)
 
 
 def _add_layer(
@@ -67,7 +67,8 @@ def _add_layer(
     size = rows + 2 * reach, columns + 2 * reach
     light, radii = empty(*size, 4), empty(*size)
     widest = empty(*(-(-side // TILE) for side in size), dtype=torch.int32).zero_()
-    launch("deposit", light, *scene, layer, discs, reach, light, radii, widest)
+    sources = scene.front, scene.back, scene.depths, scene.occlusion
+    launch("deposit", light, *sources, layer, discs, reach, light, radii, widest)
 
     step = max(BLOCK // factor, LANES) if barrel and layer[BARREL] else 0
     eyes = empty(-(-rows // step), -(-columns // step), 3) if step else empty(1, 1, 3)
@@ -77,7 +78,7 @@ def _add_layer(
 
     sums = empty(rows, columns, 4)
     launch("gather", sums, light, radii, widest, reach, layer, taps, eyes, step, sums)
-    launch("lay_down", total, sums, factor, scene.occlusion, total)
+    launch("lay_down", total, sums, layer, scene.occlusion, scene.floors, total)
 
 
 def scatter(
@@ -101,7 +102,7 @@ def scatter(
     if occlusion:
         scene = _split_at_edges(stream, _snap_edges(planes), low)
     else:
-        scene = Scene(planes, planes, empty(1, 1, 2), False)
+        scene = Scene(planes, planes, empty(1, 1, 2), empty(1, 1), occlusion=False)
         low, high = max(low, -high, 0), max(high, -low)
 
     tables, barrel = plan(aperture, occlusion), float(aperture.barrel(height, width))

@@ -27,6 +27,7 @@ class Stream:
         # A blocking event sleeps. The other kind would spin on a core that the codecs need.
         self._done = torch.cuda.Event(blocking=True)
         self._buffers: dict[str, Tensor] = {}
+        self._kept: dict[str, Tensor] = {}
 
     @contextlib.contextmanager
     def current(self) -> Iterator[None]:
@@ -49,6 +50,12 @@ class Stream:
         pinned = self._pinned(name, array.shape)
         np.copyto(pinned.numpy(), array, "unsafe")
         return empty(*array.shape).copy_(pinned, non_blocking=True)
+
+    def keep(self, name: str, table: np.ndarray) -> Tensor:
+        """Upload a table that never changes, the first time that this stream needs it."""
+        if name not in self._kept:
+            self._kept[name] = self.upload(name, table)
+        return self._kept[name]
 
     def download(self, picture: Tensor) -> None:
         """Queue the copy back, which ends the frame."""

@@ -19,13 +19,13 @@ from .machine import Machine
 def simulate(gpus=1):
     """Give this thread a machine with GPUs, and leave no trace of it in the package's caches."""
     machine = Machine(gpus)
-    devices, hybrid, kernels, streams = (
+    devices, hybrid, expose, kernels, streams = (
         importlib.import_module(f"focuspull.models.{name}")
-        for name in ("devices", "hybrid", "cuda.kernels", "cuda.streams")
+        for name in ("devices", "hybrid", "cuda.expose", "cuda.kernels", "cuda.streams")
     )
     caches = [
         value
-        for module in (devices, hybrid, kernels)
+        for module in (devices, hybrid, expose, kernels)
         for value in vars(module).values()
         if hasattr(value, "cache_clear") and value.__module__ == module.__name__
     ]

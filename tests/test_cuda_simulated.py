@@ -1,0 +1,81 @@
+"""The real back end and its kernel source, run on the host and compared with the CPU path."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import torch
+
+pytest.importorskip("cupy")
+
+from focuspull.models import Renderer
+from focuspull.models.devices import resolve_device
+from focuspull.stages.render import LensSettings, RenderSettings, render
+from tests.cuda_checks import EVERYTHING, BackEnd, clip, scene
+from tests.simulated_gpu import simulate
+
+
+@pytest.fixture(scope="module", autouse=True)
+def gpu():
+    with simulate() as machine:
+        resolve_device("cuda")
+        yield machine
+
+
+@pytest.fixture
+def machine(gpu):
+    gpu.log.clear()
+    return gpu
+
+
+class TestSimulatedGpu(BackEnd):
+    pass
+
+
+def test_no_result_depends_on_the_order_of_threads(machine, monkeypatch):
+    def rendered():
+        return Renderer("hybrid", "cuda")(*scene(), blur=28, focus=0.8, **EVERYTHING)
+
+    forwards = rendered()
+    monkeypatch.setattr(machine, "backwards", True)
+    assert np.array_equal(rendered(), forwards)
+
+
+def test_the_networks_run_in_half_precision(machine):
+    machine.convolutions.clear()
+    Renderer("classical", "cuda")(*scene())
+    assert not machine.convolutions
+    Renderer("hybrid", "cuda")(*scene())
+    assert torch.float16 in machine.convolutions
+
+
+def timeline(machine, engine, count):
+    """For each frame that the stage renders, what the host did for it and when."""
+    lens = LensSettings(cats_eye=0.5, breathing=0.05)
+    list(render(clip([10] * count), lens, RenderSettings(engine, "cuda")))
+    frames, on_stream = [], {}
+    for at, (what, stream) in enumerate(machine.log):
+        last = on_stream.get(stream)
+        if what == "upload" and (last is None or "record" in last):
+            frames.append({})
+            on_stream[stream] = frames[-1]
+        on_stream[stream].setdefault(what, []).append(at)
+    assert len(frames) == count and len(on_stream) == 3
+    return frames
+
+
+def test_the_classical_stage_waits_once_a_frame_with_two_more_queued(machine):
+    frames = timeline(machine, "classical", 6)
+    for frame in frames:
+        assert frame["upload"][0] < frame["encode"][0] < frame["download"][0] < frame["record"][0]
+        assert len(frame["wait"]) == 1
+    for frame, second, third in zip(frames, frames[1:], frames[2:], strict=False):
+        assert frame["wait"][0] > max(second["download"][0], third["encode"][0])
+
+
+def test_the_next_frame_is_queued_before_the_networks_make_the_host_wait(machine):
+    frames = timeline(machine, "hybrid", 5)
+    for frame, following in pairwise(frames):
+        assert len(frame["wait"]) > 1
+        assert frame["wait"][0] > following["encode"][0]
+        assert frame["wait"][-1] > following["download"][0]
