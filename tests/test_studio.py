@@ -231,7 +231,9 @@ def test_save_changes_only_what_was_edited(folder):
     job = folder / "job.yaml"
     job.write_text(JOB)
     job.chmod(0o640)
-    with open_studio(job=job) as studio:
+    with open_studio("blur=5", job=job) as studio:
+        assert studio.http.get("api/session").json()["unsaved"]
+    with open_studio("input=clip.mkv", job=job) as studio:
         opened = studio.http.get("api/session").json()
         assert (opened["job"]["lens.gamma"], opened["job"]["look"]) == (2.5, "vintage")
         assert not opened["unsaved"]

@@ -43,7 +43,7 @@ class Guard:
         if refusal := self._refusal(scope):
             await PlainTextResponse(*refusal)(scope, receive, send_with_headers)
         else:
-            await self._app(scope | {"root_path": f"/{self._token}"}, receive, send_with_headers)
+            await self._app({**scope, "root_path": f"/{self._token}"}, receive, send_with_headers)
 
     def _refusal(self, scope: Scope) -> tuple[str, int] | None:
         headers = Headers(scope=scope)

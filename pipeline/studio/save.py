@@ -28,6 +28,11 @@ class JobFile:
     def stored(self) -> bool:
         return self._known is not None
 
+    def differs(self, layer: Layer) -> bool:
+        """Whether saving `layer` would change what the file says."""
+        text = self._text()
+        return self.stored and job_text(layer, self.path.parent, text).split() != text.split()
+
     def save(self, layer: Layer, inputs: Iterable[Path], answer: Answer) -> None:
         with self._lock:
             path = self.path

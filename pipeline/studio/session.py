@@ -14,7 +14,7 @@ from ...models import coco
 from ...models.errors import InputError
 from ...stages.cues import EASES, SENSORS
 from ...stages.decode import display_size
-from ..jobfile import Layer, build_job, file_layer, merge
+from ..jobfile import Layer, build_job
 from ..plan import Plan, default_output, make_plan
 from .analysis import Analysis
 from .clashes import Answer
@@ -42,8 +42,7 @@ class Session:
         """The latest, for a page that is opened again."""
         default = Path(default_output(str(job.input), "focuspull", ".yaml"))
         self.job_file = JobFile(job_path or default, opened=job_path is not None)
-        saved = self.job_file.stored and merge(file_layer(job_path)) == layer
-        self._saved = self._edits if saved or not self.job_file.stored else None
+        self._saved = None if self.job_file.differs(layer) else self._edits
         self._plans = Memory[Plan](16)
         self._lock = threading.Lock()
         self._notices = _Notices()

@@ -13,7 +13,7 @@ let loading = false;
 
 function draw() {
   const [context, width, height] = surface(byId("filmstrip"));
-  const tile = Math.max(24, Math.round((height * clip.size[0]) / clip.size[1]));
+  const tile = Math.max(16, Math.round((height * clip.size[0]) / clip.size[1]));
   const [left, right] = [xOf(clip.start), xOf(clip.stop)];
   // Frames come from a coarse grid, so that zooming and resizing find most of them loaded.
   const grid = 2 ** Math.max(0, Math.floor(Math.log2(tile / perFrame() / 2)));
