@@ -1,13 +1,14 @@
 """The same frames at the same times, with the sound and metadata that went with them."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import av
 import numpy as np
 import pytest
 
 from focuspull.stages.decode import decode
-from focuspull.stages.media import metadata, timeline
+from focuspull.stages.media import metadata, sound, timeline
 from focuspull.stages.media.clip import probe
 from tests.clips import SAMPLE_RATE, read_frames, read_sound, write_clip
 from tests.passthrough import frames_of, transcode
@@ -302,6 +303,14 @@ def test_timestamps_thrown_far_by_damage_go_back_to_their_place():
     line = timeline.build(packets, Fraction(1, 1000), Fraction(25), "matroska", 0, fields=False)
     assert line.slots.tolist() == list(range(200))
     assert line.ticks.tolist() == list(range(0, 8001, 40))
+
+
+def test_wild_sound_timestamps_are_ignored_but_a_gap_is_kept():
+    true = [*range(400), *range(450, 500)]
+    stamps = [-90, -40, *true[2:30], 7000, *true[31:]]
+    packet = SimpleNamespace(duration=1, time_base=Fraction(1, 50))
+    timed = sound.steadied(((Fraction(stamp, 50), packet) for stamp in stamps), Fraction(0))
+    assert [time * 50 for time, _ in timed] == true
 
 
 def test_fields_in_packets_of_their_own_make_one_frame():

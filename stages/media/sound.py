@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from itertools import chain
 
@@ -22,6 +24,9 @@ PRE_ROLL = Fraction(1, 10)
 BITS_PER_CHANNEL = 128_000
 _DRIFT = 0.03
 """Seconds. A smaller step in the sound's timestamps is their rounding, not a gap."""
+_WILD_STEP = -0.1
+_WILD_REACH = 256
+"""Packets on either side of a step back in time whose timestamps are doubted."""
 
 
 class Sound:
@@ -34,8 +39,12 @@ class Sound:
         stream = source.streams[index]
         assert isinstance(stream, av.AudioStream)
         self._input, self._clock, self._container = stream, clock, container
-        self._packets = tracks.timed_packets(source, index, clip.timeline.splices)
+        first = (stream.start_time or 0) * (stream.time_base or Fraction(1))
         codec = stream.codec_context.codec
+        packets = tracks.timed_packets(source, index, clip.timeline.splices)
+        if (clip.container, codec.canonical_name) == ("ogg", "vorbis"):
+            packets = _measured(packets, stream)
+        self._packets = steadied(packets, first)
         self._pcm = bool(re.fullmatch(r"pcm_([suf]\d+([lb]e)?|alaw|mulaw)", codec.canonical_name))
         self._copied = bool(re.fullmatch(container.audio, codec.canonical_name))
         if container.muxer == "mxf":
@@ -43,7 +52,7 @@ class Sound:
             self._copied = self._copied and stream.rate == 48000
         elif self._copied:
             self._copied = tracks.can_copy(clip, index, container.muxer, seekable)
-        lead = (stream.start_time or 0) * (stream.time_base or 0) - clock.shift
+        lead = first - clock.shift
         if not container.timed and (lead > _DRIFT or (not self._pcm and lead < -_DRIFT)):
             self._copied = False  # Without timestamps, only silence or a cut can keep it in sync.
         if self._copied:
@@ -176,6 +185,48 @@ class Sound:
                 for part in resampler.resample(frame):
                     yield next_time, part.to_ndarray()
                     next_time += Fraction(part.samples, encoder.sample_rate)
+
+
+def steadied(
+    packets: Iterator[tuple[Fraction, av.Packet]], first: Fraction
+) -> Iterator[tuple[Fraction, av.Packet]]:
+    """The packets, laid end to end wherever their timestamps run wild.
+
+    A jump forward alone is a gap in the sound, and is kept. But time cannot run backward, so near
+    a step back the jumps are damage, and following them would chop the sound up.
+    """
+    waiting: deque[tuple[Fraction, av.Packet]] = deque()
+    expected, doubt = first, 0
+
+    def release() -> tuple[Fraction, av.Packet]:
+        nonlocal expected, doubt
+        time, packet = waiting.popleft()
+        if doubt > 0 and packet.duration and abs(time - expected) > _DRIFT:
+            time = expected
+        expected, doubt = time + (packet.duration or 0) * packet.time_base, doubt - 1
+        return time, packet
+
+    for timed in packets:
+        if waiting and timed[0] - waiting[-1][0] < _WILD_STEP:
+            doubt = len(waiting) + _WILD_REACH
+        waiting.append(timed)
+        if len(waiting) > _WILD_REACH:
+            yield release()
+    while waiting:
+        yield release()
+
+
+def _measured(
+    packets: Iterator[tuple[Fraction, av.Packet]], stream: av.AudioStream
+) -> Iterator[tuple[Fraction, av.Packet]]:
+    """The packets with their decoded lengths. Ogg stores none, and FFmpeg's guess can be wrong."""
+    decoder = av.CodecContext.create("vorbis", "r")
+    assert isinstance(decoder, av.AudioCodecContext)
+    decoder.extradata = stream.codec_context.extradata
+    for time, packet in packets:
+        with suppress(FFmpegError):
+            packet.duration = sum(f.samples for f in decoder.decode(packet)) or packet.duration
+        yield time, packet
 
 
 def _sample_bytes(stream: av.AudioStream) -> int:
