@@ -1,6 +1,7 @@
 """The real back end and its kernel source, run on the host and compared with the CPU path."""
 
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,16 +9,18 @@ import torch
 
 pytest.importorskip("cupy")
 
-from focuspull.models import Renderer
+from focuspull.models import Renderer, tiles
 from focuspull.models.devices import resolve_device
+from focuspull.models.tiles import GPU_TILE
 from focuspull.stages.render import LensSettings, RenderSettings, render
-from tests.cuda_checks import EVERYTHING, BackEnd, clip, scene
+from tests.cuda_checks import EVERYTHING, BackEnd, assert_agree, clip, scene
 from tests.simulated_gpu import simulate
 
 
 @pytest.fixture(scope="module", autouse=True)
 def gpu():
-    with simulate() as machine:
+    # A tile's size changes no pixel, and most of a large one would be padding here.
+    with simulate() as machine, mock.patch.object(tiles, "GPU_TILE", 64):
         resolve_device("cuda")
         yield machine
 
@@ -41,11 +44,12 @@ def test_no_result_depends_on_the_order_of_threads(machine, monkeypatch):
     assert np.array_equal(rendered(), forwards)
 
 
-def test_the_networks_run_in_half_precision(machine):
+def test_the_networks_run_in_half_precision_on_large_tiles(machine, monkeypatch):
+    monkeypatch.setattr(tiles, "GPU_TILE", GPU_TILE)
     machine.convolutions.clear()
     Renderer("classical", "cuda")(*scene())
     assert not machine.convolutions
-    Renderer("hybrid", "cuda")(*scene())
+    assert_agree(*(Renderer("hybrid", device)(*scene()) for device in ("cuda", "cpu")))
     assert torch.float16 in machine.convolutions
 
 

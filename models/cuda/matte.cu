@@ -35,7 +35,8 @@ struct Samples {
 // The far surface's light in one channel. It and the near part add up to the pixel's.
 INLINE float far_part(float light, float near, float far, float alpha) {
     const float rest = 1.f - alpha, back = far + (light - alpha * near - rest * far) * rest;
-    return fminf(fmaxf(back, 0.f), fmaxf(light, 0.f) / fmaxf(rest, 1e-6f));
+    const float all = light / fmaxf(rest, 1e-6f);
+    return fminf(fmaxf(back, fminf(all, 0.f)), fmaxf(all, 0.f));
 }
 
 // Rewrite `pixel` if it touches a step in defocus.

@@ -107,6 +107,13 @@ class Tensors(TorchFunctionMode):
             stream.synchronize()
         return target
 
+    def _convolve(self, planes, weights, bias=None, *args, **kwargs):
+        """Sum in float32 and round once, as tensor cores do. A CPU's own float16 is very slow."""
+        assert planes.dtype == weights.dtype
+        self.machine.convolutions.add(weights.dtype)
+        bias = None if bias is None else bias.float()
+        return torch.conv2d(planes.float(), weights.float(), bias, *args, **kwargs).to(planes.dtype)
+
     def __torch_function__(self, func, types, args=(), kwargs=None):
         kwargs, name = dict(kwargs or {}), func.__name__
         tensors = _tensors((args, kwargs))
@@ -145,8 +152,9 @@ class Tensors(TorchFunctionMode):
         self.machine.log.append(Entry("wait" if name in READS else "torch", stream.number))
         stream.run()
         if name == "conv2d":
-            self.machine.convolutions.add(args[1].dtype)
-        result = func(*args, **kwargs)
+            result = self._convolve(*args, **kwargs)
+        else:
+            result = func(*args, **kwargs)
         if name == "cpu":
             return result.clone()
         for tensor in _tensors(result):
