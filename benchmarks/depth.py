@@ -55,9 +55,8 @@ def main() -> None:
         raw = estimator(thumb)
         ours = enlarge((raw - raw.min()) / np.ptp(raw), rgb / np.float32(255))
         ramp = np.indices(truth.shape)[0]
-        print(
-            f"| {name} | {rank_correlation(ours, truth):.3f} | {rank_correlation(ramp, truth):.3f} |"
-        )
+        scores = (rank_correlation(guess, truth) for guess in (ours, ramp))
+        print(f"| {name} |", *(f"{score:.3f} |" for score in scores))
         rows.append(np.hstack([rgb, _coloured(ours), _coloured(truth)]))
     if args.picture:
         sizes = [(1200, round(1200 * row.shape[0] / row.shape[1])) for row in rows]

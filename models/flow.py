@@ -39,7 +39,9 @@ def warp(past: np.ndarray, flow: np.ndarray, method: int = cv2.INTER_LINEAR) -> 
 
 
 def length(flow: np.ndarray) -> np.ndarray:
-    return cv2.magnitude(*cv2.split(flow))
+    # Not cv2.magnitude, whose last bit depends on where the array lies in memory.
+    squares = flow * flow
+    return np.sqrt(squares[..., 0] + squares[..., 1])
 
 
 def _dis(start: np.ndarray, end: np.ndarray, finest: int, shift: np.ndarray | None) -> np.ndarray:

@@ -31,7 +31,7 @@ def _bar(grey: np.ndarray) -> float:
 
 
 def _bars(grey: np.ndarray) -> tuple[float, float]:
-    """Where the picture starts and ends, top to bottom. Bars come in pairs; a night sky does not."""
+    """Where the picture starts and ends downwards. Bars come in pairs; a night sky does not."""
     height = len(grey)
     top, bottom = _bar(grey), _bar(grey[::-1])
     if abs(top - bottom) > 2 + 0.01 * height:
@@ -67,7 +67,7 @@ def follow_window(window: Window, grey: np.ndarray) -> Window:
     beside_picture = (bars[0][-2:], bars[1][:2], bars[2][-2:], bars[3][:2])
     if all(not strip.size or (strip > BLACK).mean() < 0.03 for strip in beside_picture):
         return window
-    if all(not bar.size or bar.min() > BLACK and np.ptp(bar) < 12 for bar in bars):
+    if all(not bar.size or (bar.min() > BLACK and np.ptp(bar) < 12) for bar in bars):
         return window  # a flash or a fade laid over the bars too
     x0, y0, x1, y1 = find_window(grey)
     return min(x0, window[0]), min(y0, window[1]), max(x1, window[2]), max(y1, window[3])

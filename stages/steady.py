@@ -23,7 +23,7 @@ def _at_size(disparity: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 def steady(
     frames: Iterable[Frame], enabled: bool, resume: np.ndarray | None = None
 ) -> Iterator[Frame]:
-    """Leave `frame.disparity` in [0, 1]: on one scale for each shot, or if not `enabled` each frame.
+    """Leave `frame.disparity` in [0, 1]: one scale a shot, or if not `enabled` a frame.
 
     `resume` is what an earlier run gave for the first frame, whose shot then keeps its scale.
     """

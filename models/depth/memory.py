@@ -14,7 +14,7 @@ MOVING_WEIGHT = 3.0
 STILL_WEIGHT = 40.0
 """How many estimates the past may count for: carried by flow, and where nothing has moved."""
 EASE = 0.25
-"""The share of an outstanding correction that is shown each frame, so that key frames don't pulse."""
+"""The share of an outstanding correction shown each frame, so that key frames do not pulse."""
 STILL_CAMERA = 0.12
 """The median flow, in pixels of the map, below which the camera is locked off."""
 SETTLE_FRAMES = 8
