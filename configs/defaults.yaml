@@ -2,6 +2,7 @@
 
 input: null         # a video, an image, or frames/%04d.png; paths start at this file
 output: null        # beside the input, as NAME_focuspull.EXT
+fps: 24             # the rate of an input that is an image sequence
 range:
   start: null       # 2.5s, 60f, 40%, 1:02.5 or 00:01:02:12
   end: null

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import time
 from collections import Counter
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..models.errors import InputError
-from ..stages.media.clip import Clip, probe
+from ..stages.media.clip import probe
 from .batchfile import read_batch
 from .console import describe, printable, progress_bar, say
 from .files import check_writable, identity
@@ -75,12 +76,10 @@ def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Task]:
             "in `output`"
         )
     tasks = []
-    clips: dict[str, Clip] = {}
+    probed = functools.cache(probe)
     for job, outcome in zip(jobs, outcomes, strict=True):
         try:
-            if outcome.input not in clips:
-                clips[outcome.input] = probe(outcome.input)
-            plan = make_plan(job, clips[outcome.input])
+            plan = make_plan(job, probed(outcome.input, job.sequence_rate))
             tasks.append(Task(plan, picture_output(plan).files(), outcome))
             outcome.frames = plan.stop - plan.start
         except Exception as error:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from ..models.errors import InputError
+from ..models.lens import check_range
 from ..stages.cues import CameraSettings
 from ..stages.depth import DepthSettings
 from ..stages.encode import EncodeSettings
@@ -33,6 +35,8 @@ class Range:
 class Job:
     input: str | None = None
     output: str | None = None
+    fps: float = 24.0
+    """The rate of an input that is an image sequence."""
     range: Range = field(default_factory=Range)
     look: str | None = None
     """The preset whose keys were laid under the job's own when it was loaded."""
@@ -44,8 +48,17 @@ class Job:
     render: RenderSettings = field(default_factory=RenderSettings)
     encode: EncodeSettings = field(default_factory=EncodeSettings)
 
+    @property
+    def sequence_rate(self) -> Fraction:
+        """`fps`, with 23.976, 29.97 and 59.94 taken as the exact rates that they stand for."""
+        ntsc = Fraction(round(self.fps) * 1000, 1001)
+        if self.fps > 20 and abs(ntsc - self.fps) < 0.005:
+            return ntsc
+        return Fraction(self.fps).limit_denominator(1000)
+
     def validate(self) -> None:
         """Check everything that can be known without opening the input."""
+        check_range("fps", self.fps, 0.01, 1000)
         read_cues("focus", self.focus)
         read_cues("blur", self.blur)
         for section in (self.range, self.lens, self.camera, self.depth, self.render, self.encode):

@@ -71,7 +71,7 @@ def make_plan(job: Job, clip: Clip | None = None) -> Plan:
     if clip is None:
         if not job.input:
             raise InputError("no input; name a clip, or set `input` in the job file")
-        clip = probe(str(job.input))
+        clip = probe(str(job.input), job.sequence_rate)
     start, stop = _frame_range(job, clip)
     began = float(clip.times[start])
     device = resolve_device(job.render.device)

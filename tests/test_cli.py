@@ -64,6 +64,9 @@ def test_a_still_and_a_sequence_come_back_as_such(folder):
     assert np.array_equal(cv2.imread("still.png"), scene(0))
     assert run("render", "frames/%04d.png", *GIVEN) == 0
     assert len(list((folder / "frames_focuspull").glob("*.png"))) == 3
+    assert run("render", "frames/%04d.png", "-o", "film.mov", *GIVEN, "fps=29.97") == 0
+    times = [frame.time for frame in read_frames("film.mov")]
+    assert times == pytest.approx([0, 1001 / 30000, 2002 / 30000], abs=1e-9)
 
 
 def test_exported_depth_is_16_bit_and_can_be_given_back(folder):
@@ -145,3 +148,21 @@ def test_ctrl_c_leaves_the_old_output_whole(folder):
     assert b"interrupted" in process.communicate(timeout=60)[1]
     assert process.returncode == 130
     assert (folder / "out.mp4").read_bytes() == b"precious"
+
+
+def test_a_killed_render_goes_on_and_equals_one_that_was_not(folder):
+    write_clip("long.mp4", frames=400)
+    job = ("render", "long.mp4", *GIVEN, "encode.codec=ffv1", "blur=5px")
+    job += ("focus=[{to: [0.8, 0.2]}, {at: 1s, to: far, over: 15s}]",)
+    process = start(*job, "-o", "out.mkv", "-q")
+    while len(list(folder.glob(".out.mkv.focuspull/*"))) < 5:
+        assert process.poll() is None
+        time.sleep(0.01)
+    process.kill()
+    process.wait()
+    assert not (folder / "out.mkv").exists()
+    again = start(*job, "-o", "out.mkv", "-q", stderr=subprocess.PIPE)
+    assert b"going on from frame" in again.communicate(timeout=300)[1]
+    assert run(*job, "-o", "whole.mkv") == again.returncode == 0
+    assert np.array_equal(read_rgb("out.mkv"), read_rgb("whole.mkv"))
+    assert not list(folder.glob(".out*"))
