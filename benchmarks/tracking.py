@@ -19,6 +19,9 @@ from focuspull.stages.motion import motion
 
 from .staged_clips import Actor, film
 
+FIRST_SEED = 100
+"""The tests film with lower ones."""
+
 SECONDS = 4.0
 IN_FOCUS = 0.05
 """A disparity error that blurs by 1.5 pixels at K = 30."""
@@ -71,19 +74,17 @@ CASES = {
 }
 
 
-def errors(case: Case, kind: str, **filming: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Each frame's focus error: of the stage, and of reading the first box's centre ever after."""
+def errors(case: Case, **filming: Any) -> np.ndarray:
+    """Each frame's focus error for a point, a box, and a point that stays where it was put."""
     subject = case.actors[0]
-    box = np.clip(subject.box(0), 0, 1).tolist()
     x, y = subject.path(0)[:2]
-    cues = [Cue(0, box if kind == "box" else [x, y])]
-    frames = motion(film(case.actors, SECONDS, pan=case.pan, **filming))
-    followed, fixed = [], []
-    for frame in focus(frames, FocusSettings(cues)):
-        truth = subject.path(frame.time)[2]
-        followed.append(frame.focus - truth)
-        fixed.append(_disparity_at(frame, x, y) - truth)
-    return np.array(followed), np.array(fixed)
+    frames = list(motion(film(case.actors, SECONDS, pan=case.pan, **filming)))
+    curves = [
+        [frame.focus for frame in focus(frames, FocusSettings([Cue(0, target)]))]
+        for target in ([x, y], np.clip(subject.box(0), 0, 1).tolist())
+    ]
+    curves.append([_disparity_at(frame, x, y) for frame in frames])
+    return np.subtract(curves, [subject.path(frame.time)[2] for frame in frames])
 
 
 def _disparity_at(frame: Frame, x: float, y: float) -> float:
@@ -94,31 +95,18 @@ def _disparity_at(frame: Frame, x: float, y: float) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="sets of textures for each clip")
-    parser.add_argument("--first-seed", type=int, default=100)
-    arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    print("| Subject | In focus, exact map | In focus, noisy map | Jitter | Fixed point |")
+    parser.add_argument("--seeds", type=int, default=2, help="sets of textures for each clip")
+    seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().seeds)
+    print("| Subject | Exact map | Noisy map | Jitter | Not followed |")
     print("|---|---|---|---|---|")
     for name, case in CASES.items():
         exact, noisy = (
-            np.array(
-                [
-                    errors(case, kind, estimated=estimated, seed=seed)
-                    for seed in seeds
-                    for kind in ("point", "box")
-                ]
-            )
+            np.array([errors(case, estimated=estimated, seed=seed) for seed in seeds])
             for estimated in (False, True)
         )
-        exact_share, noisy_share, fixed_share = (
-            np.mean(np.abs(each) < IN_FOCUS) for each in (exact[:, 0], noisy[:, 0], noisy[:, 1])
-        )
-        jitter = np.diff(noisy[:, 0]).std()
-        print(
-            f"| {name} | {exact_share:.0%} | {noisy_share:.0%} | {jitter:.4f} | {fixed_share:.0%} |",
-            flush=True,
-        )
+        shares = [np.mean(np.abs(e) < IN_FOCUS) for e in (exact[:, :2], noisy[:, :2], noisy[:, 2])]
+        jitter = np.diff(noisy[:, :2]).std()
+        print(f"| {name} | {shares[0]:.0%} | {shares[1]:.0%} | {jitter:.4f} | {shares[2]:.0%} |")
 
 
 if __name__ == "__main__":

@@ -37,8 +37,8 @@ class Patch:
     @classmethod
     def cut(cls, scene: Scene, box: Box, shape: tuple[int, int] = AROUND) -> Patch:
         lab = scene.colours(box, shape)
-        light, a, b = cv2.split(lab)
-        bins = (light >> 5).astype(np.intp) << 10 | (a >> 3).astype(np.intp) << 5 | b >> 3
+        light, a, b = np.moveaxis(lab.astype(np.intp), -1, 0)
+        bins = light >> 5 << 10 | a >> 3 << 5 | b >> 3
         centred = lab.astype(np.float32) - 128
         return cls(centred, bins, scene.depths(box, shape), scene.inside(box, shape))
 

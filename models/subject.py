@@ -145,7 +145,8 @@ def depth_range(
     column, row = cell_at(scene, place)
     if abs(scene.grid[row, column] - level) > 0.06:
         return None
-    body = body_at(scene.grid, prominence(scene.grid), column, row)
+    relief = prominence(scene.grid)
+    body = body_at(scene.grid, relief, column, row)
     if body is None:
         return None
     if within is not None:
@@ -153,7 +154,24 @@ def depth_range(
         body[:top] = body[bottom + 1 :] = body[:, :left] = body[:, right + 1 :] = False
     weights = interior(scene.grid, body)
     farthest, nearest = quantiles(scene.grid[body], weights[body], WHOLE)
-    return farthest, nearest
+    head = _head(scene.grid, body, level - min(0.45 * float(relief[row, column]), 0.25))
+    return min([farthest, *head]), max([nearest, *head])
+
+
+def _head(grid: np.ndarray, body: np.ndarray, farthest: float) -> list[float]:
+    """The least and most disparity at the top of an upright body, if it is one.
+
+    Viewers look there first, yet a head is too small to count in the body's quantiles, and an
+    estimated map often sets it back behind a step at the neck.
+    """
+    _, top, width, height = cv2.boundingRect(body.astype(np.uint8))
+    if height < max(1.2 * width, 12):
+        return []
+    span = height // 7
+    depths = grid[max(top - span, 0) : top + span, body[top : top + span].any(axis=0)]
+    own = depths.max(axis=1)
+    own = own[(own > farthest) & (own < grid[body].max() + 0.02)]
+    return np.quantile(own, (0.25, 0.75)).tolist() if own.size else []
 
 
 def extreme(scene: Scene, nearest: bool) -> tuple[float, float, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -34,13 +34,16 @@ SECOND_LOOK = 0.3
 """Seconds into a shot at which `auto` checks its choice against what has moved since."""
 
 PATIENCE = 1.5
-"""Seconds for which `auto` waits for a lost subject before it chooses another.
+"""Seconds for which `auto` waits for a lost subject before it chooses another."""
 
-It waits less for one that it has only just chosen, which may have been something flashing past.
-"""
+RECEDED = 0.2
+"""Disparity that the subject of `auto` may lose before it is compared with the others again."""
 
 CHANGE_OVER = 0.8
 """Seconds that `auto` takes to pull from one subject to the next."""
+
+FADE = 0.5
+"""Seconds after black by which a picture has faded in far enough to be recognised."""
 
 
 class Held:
@@ -88,6 +91,7 @@ class MainSubject:
         found = candidates(scene)
         self._following = Following(frame, found[0].subject if found else _middle(scene))
         self._chosen = bool(found)
+        self._chosen_at = self._following.focus
         self._age = 0.0
         self._next_look: float = SECOND_LOOK
         self._settled = False
@@ -100,7 +104,8 @@ class MainSubject:
     def advance(self, frame: Frame, seconds: float) -> None:
         self._age += seconds
         self._following.advance(frame, seconds)
-        if self._settled and self._chosen and not self._lost:
+        receded = self._following.tracker.last.disparity < self._chosen_at - RECEDED
+        if self._settled and self._chosen and not self._lost and not receded:
             self._next_look, self._movement = self._age + SECOND_LOOK, []
         else:
             if self._age > self._next_look - SECOND_LOOK:
@@ -116,19 +121,18 @@ class MainSubject:
 
     @property
     def _lost(self) -> bool:
-        hidden_for = self._following.tracker.hidden_for
-        followed_for = self._age - max(self._left[0], 0.0) - hidden_for
-        return hidden_for > min(followed_for, PATIENCE - SECOND_LOOK)
+        return self._following.tracker.hidden_for > PATIENCE - SECOND_LOOK
 
     def _look_again(self, frame: Frame) -> None:
         scene = _scene(frame)
         movement = [each for each in self._movement if each.shape == scene.grid.shape]
         found = candidates(scene, np.mean(movement, axis=0) if movement else None)
-        self._settled, self._movement = True, []
-        self._next_look = self._age + 2 * SECOND_LOOK
         if found and self._outshone(found):
             self._left = (self._age, self.focus, self.zone)
             self._following, self._chosen = Following(frame, found[0].subject), True
+            self._chosen_at = self._following.focus
+        self._settled, self._movement = True, []
+        self._next_look = self._age + 2 * SECOND_LOOK
 
     def _outshone(self, found: list[Candidate]) -> bool:
         tracker = self._following.tracker
@@ -141,14 +145,55 @@ class MainSubject:
             if _overlap(each.subject.box, seen.box) > 0.2
             and each.subject.farthest - 0.02 <= seen.disparity <= each.subject.nearest + 0.02
         ]
-        return not tracker.hidden_for and found[0].score > 1.6 * max(own, default=0.0)
+        margin = 4.0 if self._settled else 1.6
+        return not tracker.hidden_for and found[0].score > margin * max(own, default=0.0)
 
 
-Aim = Held | Following | MainSubject
+class AfterBlack:
+    """A target whose frame is black. It is read again once there is a picture, and pulled to."""
+
+    def __init__(self, meanwhile: Aim, read: Callable[[Frame], Aim], wait: float) -> None:
+        self._aim, self._wait = meanwhile, wait
+        self._read: Callable[[Frame], Aim] | None = read
+        self._lit_for = 0.0
+        self.focus, self.zone, self.subject = meanwhile.focus, meanwhile.zone, meanwhile.subject
+        self._left = (0.0, self.focus, self.zone)
+
+    def advance(self, frame: Frame, seconds: float) -> None:
+        self._aim.advance(frame, seconds)
+        if self._read is None or not is_black(frame):
+            self._lit_for += seconds
+        if self._read is not None and self._lit_for > self._wait:
+            self._left = (self._lit_for, self.focus, self.zone)
+            self._aim, self._read = self._read(frame), None
+        since, focus, zone = self._left
+        share = 1.0 if self._read else EASES["smooth"](min((self._lit_for - since) / FADE, 1.0))
+        self.focus = (1 - share) * focus + share * self._aim.focus
+        self.zone = (1 - share) * zone + share * self._aim.zone
+        self.subject = self._aim.subject
+
+
+Aim = Held | Following | MainSubject | AfterBlack
+
+
+def is_black(frame: Frame) -> bool:
+    return int(frame.thumb[::4, ::4].max()) < 12
 
 
 def take_aim(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
     """Read `target` on this frame. A name that is not found is an error if it is `required`."""
+    if not is_black(frame) or (target.kind == "auto" and track):
+        return _read(target, frame, track, device, required)
+    meanwhile = Target("auto") if target.kind == "name" else target
+    return AfterBlack(
+        _read(meanwhile, frame, track, device, False),
+        lambda lit: _read(target, lit, track, device, False),
+        # What a point or box was put on may move away.
+        wait=0.0 if target.kind in ("point", "box") else FADE,
+    )
+
+
+def _read(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
     scene = _scene(frame)
     aim: Aim
     if target.kind in ("near", "far"):

@@ -107,9 +107,10 @@ def check_name(cue: Cue, frame: Frame, device: str) -> None:
     """
     target = parse_target(cue.to)
     if target.kind == "name":
-        from .aims import find
+        from .aims import find, is_black
 
-        find(target.value, frame, device, required=True)
+        if not is_black(frame):
+            find(target.value, frame, device, required=True)
 
 
 @dataclass

@@ -53,12 +53,12 @@ def two_shots():
     return first + [replace(f, index=f.index + 20, time=(f.index + 20) / 25) for f in second]
 
 
-@pytest.mark.parametrize(("name", "kind"), list(zip(CASES, ["point", "box"] * 4, strict=False)))
-def test_the_focus_stays_on_its_subject(name, kind):
-    followed, fixed = errors(CASES[name], kind, size=SMALL)
+@pytest.mark.parametrize("name", CASES)
+def test_the_focus_stays_on_its_subject(name):
+    followed, fixed = np.split(errors(CASES[name], size=SMALL), [2])
     assert np.abs(fixed).max() > 0.25
     assert np.abs(followed).max() < 0.09
-    assert abs(followed[-1]) < 0.03
+    assert np.abs(followed[:, -1]).max() < 0.03
 
 
 @pytest.mark.parametrize("target", [[0.2, 0.5], [0.1, 0.3, 0.3, 0.7]])
@@ -75,11 +75,15 @@ def test_a_subject_is_followed_without(lacking, target):
     assert last.focus == pytest.approx(0.6 if lacking == "texture" else 0.78, abs=0.03)
 
 
-def test_auto_finds_its_subject_after_a_fade_from_black():
+@pytest.mark.parametrize("target", ["auto", "dog", [0.7, 0.5]])
+def test_a_target_on_a_black_frame_waits_for_the_picture(target, monkeypatch):
+    dog = Detection("dog", 0.9, (0.6, 0.3, 0.8, 0.7))
+    monkeypatch.setattr(aims, "detect", lambda image, _: (dog,) if image.any() else ())
     frames = shoot([standing(0.7, 0.6)], 2.2)
     for frame in frames[:12]:
         frame.thumb[:], frame.disparity = 0, frame.disparity[:, ::-1].copy()
-    values = curve(frames)
+    check_name(Cue(0, target), frames[0], "cpu")
+    values = curve(frames, Cue(0, target))
     assert values[0] == pytest.approx(0.1)
     assert values[-1] == pytest.approx(0.6)
 
@@ -159,6 +163,16 @@ def test_the_sharp_zone_covers_the_subject_and_no_more(target):
     assert last.sharp_zone < 0.14
 
 
+def test_the_sharp_zone_takes_in_a_head_that_the_map_sets_back():
+    trunk = Actor(lambda t: (0.5, 0.6, 0.7), (0.14, 0.66), "slab")
+    head = Actor(lambda t: (0.5, 0.21, 0.58), (0.08, 0.14))
+    (frame,) = shoot([trunk, head], 0.04)
+    frame.given = False
+    (frame,) = play([frame])
+    assert frame.focus == pytest.approx(0.7)
+    assert 0.12 < frame.sharp_zone < 0.15
+
+
 def test_a_given_map_has_no_sharp_zone_unless_one_is_set(approach):
     assert {frame.sharp_zone for frame in play(approach[:5])} == {0}
     assert {frame.sharp_zone for frame in play(approach[:5], sharp_zone=0.07)} == {0.07}
@@ -195,6 +209,13 @@ def test_auto_pulls_to_another_subject_once_its_own_has_gone():
     assert values[:45] == pytest.approx([0.8] * 45)
     assert values[-1] == pytest.approx(0.4)
     assert np.abs(np.diff(values)).max() < 0.04
+
+
+def test_auto_gives_up_a_subject_that_has_melted_into_the_background():
+    leaver = Actor(lambda t: (0.5, 0.5, max(0.8 - 0.5 * t, 0.11)), (0.2, 0.6))
+    values = curve(shoot([leaver, standing(0.22, 0.6, colour=BLUE)], 2.8))
+    assert values[25] == pytest.approx(0.3, abs=0.03)
+    assert values[-1] == pytest.approx(0.6, abs=0.01)
 
 
 def test_letterbox_bars_are_not_the_far_distance():
