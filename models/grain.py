@@ -18,8 +18,10 @@ KNOTS = 8
 """Noise is measured at this many brightnesses, evenly spaced from black to white."""
 LOUDEST = 0.06
 """The most that is believed of fine noise. Coarse noise is more likely texture, and gets less."""
-QUARTILE = 0.87
-"""The lower quartile of a patch's variance, as a share of the true variance of white noise."""
+FLATTEST, BIAS = 0.06, 0.72
+"""The rank of the patch that is taken for pure noise, and its variance as a share of the truth."""
+SPREAD = 3.0
+"""No brightness has more than this times the whole picture's variance: more is texture."""
 
 TILE = 512
 """The side of the repeating field of noise."""
@@ -84,11 +86,11 @@ def measure_noise(image: np.ndarray) -> Noise:
         return SILENCE
     usable = usable[np.argsort(variance[usable])]
     level, variance = level[usable], variance[usable]
-    overall = variance[len(usable) // 8] / QUARTILE
+    overall = variance[int(len(usable) * FLATTEST)] / BIAS
     if overall < 1e-10:
         return SILENCE
 
-    flattest = usable[: max(len(usable) // 4, 1)]
+    flattest = usable[: max(len(usable) // 6, 1)]
     residue = residue[flattest]
     power = np.square(residue).mean()
     beside, below = residue[:, :, 1:] * residue[:, :, :-1], residue[:, 1:] * residue[:, :-1]
@@ -101,9 +103,9 @@ def measure_noise(image: np.ndarray) -> Noise:
     strength = np.empty(KNOTS, np.float32)
     for knot in range(KNOTS):
         weights = np.cumsum(np.maximum(1 - np.abs(np.minimum(level, 1) * (KNOTS - 1) - knot), 0))
-        # Removing a patch's slope also removes some of a coarse noise.
-        own = min(np.interp(weights[-1] / 4, weights, variance) / QUARTILE, 6 * overall)
+        own = min(np.interp(weights[-1] * FLATTEST, weights, variance) / BIAS, SPREAD * overall)
         believed = weights[-1] / (weights[-1] + 8)
+        # Removing a patch's slope also removes some of a coarse noise.
         strength[knot] = np.sqrt((overall + (own - overall) * believed) * (1 + likeness))
     np.minimum(strength, LOUDEST * (1 - likeness) ** 2, out=strength)
     return Noise(strength, min(likeness / COARSE_LIKENESS, 1.0), colour)

@@ -12,18 +12,26 @@ import cv2
 import numba
 import numpy as np
 
+from .cpu.lanes import LANES, clamp, kernel, load_rgb, maximum, splat, store
 from .threads import parallel
 
 BRIGHTEST = 24.0
 """A lamp's light is multiplied by up to 1 + this, at `highlights` = 1."""
 CLIPPED = (0.88, 0.98)
 """The value of the brightest channel, anywhere close by, over which a pixel comes to be clipped."""
-SOLID = (0.35, 0.85)
+SOLID = (0.27, 0.95)
 """The same for the smoothed light, which a speck does not reach."""
 PALE = (0.6, 0.8)
 """The values over which a pixel comes to count toward a bright area."""
-CROWDED = (0.1, 0.24)
+CROWDED = (0.1, 0.3)
 """The share of its surroundings that is bright, over which a lamp comes to be a surface."""
+HALVED = 0.08
+"""A lamp that fills this share gets half the boost, so that a large one does not burn out."""
+DAYLIGHT = (0.25, 0.55)
+"""The mean value of the neighbourhood, or of the picture, over which night comes to be day."""
+NIGHT_GLOW, DAY_BOOST = 2.6, 0.3
+"""At night a lamp's own glow may crowd it this many times more. By day, when paper and paint clip
+too, it gets this share of the boost."""
 
 # Shares of the picture's short side.
 SURROUNDINGS = 0.02
@@ -50,27 +58,30 @@ def _rise(value: float, low: float, high: float) -> float:
     return share * share * (3 - 2 * share)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-def _survey(image: np.ndarray, cell: int, cells: np.ndarray, start: int, stop: int) -> None:
-    """Fill rows of `cells` (2, rows, columns): the share that is bright, and the peak."""
+@kernel()
+def _survey(
+    image: np.ndarray, cell: int, cells: np.ndarray, line: np.ndarray, start: int, stop: int
+) -> None:
+    """Fill rows of `cells` (3, rows, columns): the share that is bright, the peak, the mean."""
     height, width = image.shape[0], image.shape[1] // 3
-    pale, peak = np.empty(width, np.float32), np.empty(width, np.float32)
-    low, rate = np.float32(PALE[0]), np.float32(1 / (PALE[1] - PALE[0]))
     for row in range(start, stop):
-        for x in range(width):
-            pale[x] = peak[x] = 0
         rows = min(cell, height - row * cell)
-        for y in range(row * cell, row * cell + rows):
-            line = image[y]
-            for x in range(width):
-                value = max(line[3 * x], line[3 * x + 1], line[3 * x + 2])
-                pale[x] += min(max((value - low) * rate, np.float32(0)), np.float32(1))
-                peak[x] = max(peak[x], value)
+        for step in range(0, width, LANES):
+            x, pale, peak, level = min(step, width - LANES), splat(0), splat(0), splat(0)
+            for y in range(row * cell, row * cell + rows):
+                red, green, blue = load_rgb(image, y, 3 * x)
+                value = maximum(maximum(red, green), blue)
+                pale += clamp((value - PALE[0]) * (1 / (PALE[1] - PALE[0])))
+                peak, level = maximum(peak, value), level + value
+            store(line, pale, 0, x)
+            store(line, peak, 1, x)
+            store(line, level, 2, x)
         for column in range(cells.shape[2]):
-            columns, total, most = min(cell, width - column * cell), 0.0, 0.0
+            columns, total, most, mean = min(cell, width - column * cell), 0.0, 0.0, 0.0
             for x in range(column * cell, column * cell + columns):
-                total, most = total + pale[np.uintp(x)], max(most, peak[np.uintp(x)])
+                total, most, mean = total + line[0, x], max(most, line[1, x]), mean + line[2, x]
             cells[0, row, column], cells[1, row, column] = total / (rows * columns), most
+            cells[2, row, column] = mean / (rows * columns)
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
@@ -99,15 +110,19 @@ def _candidates(image: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows and columns of the bright pixels near a lone peak, and how alone each is."""
     height, width = image.shape[:2]
     short = min(height, width)
-    cell = max(round(short * CELL), 1)
-    cells = np.empty((2, -(-height // cell), -(-width // cell)), np.float32)
-    parallel(lambda *band: _survey(image.reshape(height, -1), cell, cells, *band), cells.shape[1])
+    cell = max(round(short * CELL), 2)
+    cells = np.empty((3, -(-height // cell), -(-width // cell)), np.float32)
+    lines, line = image.reshape(height, -1), (3, width)
+    parallel(lambda *band: _survey(lines, cell, cells, np.empty(line, "f"), *band), cells.shape[1])
 
     # Taking the most crowded spot nearby keeps the corners and tips of a bright area unlit too.
     spread = max(short * SURROUNDINGS / cell, 1.0)
-    nearby = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(1.5 * spread) + 1,) * 2)
+    nearby = np.ones((2 * round(1.3 * spread) + 1,) * 2, np.uint8)
     crowd = cv2.dilate(cv2.GaussianBlur(cells[0], (0, 0), spread), nearby)
-    alone = 1 - _rises(crowd, *CROWDED)
+    around = cv2.blur(cv2.blur(cells[2], (2 * round(5 * spread) + 1,) * 2), nearby.shape)
+    day = _rises(np.maximum(around, cells[2].mean()), *DAYLIGHT)
+    alone = 1 - _rises(crowd / (NIGHT_GLOW + (1 - NIGHT_GLOW) * day), *CROWDED)
+    alone *= (1 + (DAY_BOOST - 1) * day) / (1 + crowd / HALVED)
     by_peak = cv2.dilate(cells[1], np.ones((3, 3), np.uint8)) > CLIPPED[0]
     top, left = np.nonzero((alone > 0) & by_peak & (cells[1] > PALE[0]))
     dy, dx = np.divmod(np.arange(cell * cell), cell)
@@ -122,8 +137,10 @@ def find_lights(image: np.ndarray, defocus: np.ndarray, strength: float, gamma: 
     """The boost for an encoded, C-ordered `image` (H, W, 3), blurred by `defocus` (H, W) pixels."""
     height, width = defocus.shape
     short = min(height, width)
+    if short < LANES:
+        return Lights(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0, np.float32))
     rows, columns, scores = _candidates(image)
-    spread = max(short * SPECK, 0.7)
+    spread = max(short * SPECK, 1.3)
     bell = cv2.getGaussianKernel(2 * round(2 * spread) + 1, spread).ravel()
     _score(image, bell, rows, columns, scores)
 

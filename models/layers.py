@@ -35,9 +35,11 @@ STRETCH = 4
 FADE = 0.1
 """A source passes from one layer to the next between 1 - FADE and 1 + FADE times the boundary."""
 LEVEL_STARTS = (7.0, 24.0, 76.0, 220.0, 440.0)
-"""The radii at which the size is halved again."""
-DEPTH_STARTS = (1.5, 3.5, 7.0, 13.0, 24.0, 42.0, 76.0, 130.0, 220.0, 440.0)
+"""The radii at which the classical scatter halves the size again."""
+DEPTH_STARTS = (1.5, 3.5, 7.0, 13.0, 21.0, 34.0, 56.0, 90.0, 150.0, 220.0, 440.0)
 """The boundaries between layers that hide one another, on each side of the focal plane."""
+DEPTH_LEVEL_STARTS = (7.0, 34.0, 90.0, 220.0, 440.0)
+"""Those of them at which the size is halved. Halving later costs time and keeps rims crisper."""
 OPAQUE = 0.06
 """Less of the aperture than this left open counts for ever less: it is rounding, not a gap."""
 
@@ -63,24 +65,26 @@ class Plan(NamedTuple):
     the radius to draw and the gain on its weights."""
 
 
-def _layers(edges: list[float]) -> np.ndarray:
+def _layers(edges: list[float], halvings: tuple[float, ...]) -> np.ndarray:
     """The layers between rising `edges` of defocus."""
     rows = []
     for low, high in pairwise(edges):
-        level = sum(min(abs(low), abs(high)) >= start for start in LEVEL_STARTS)
+        level = sum(min(abs(low), abs(high)) >= start for start in halvings)
         below, above = FADE * abs(low), FADE * abs(high)
         rows.append([low - below, low + below, high - above, high + above, level, 1, 1])
     return np.array(rows, np.float32)
 
 
-def _taps(aperture: Aperture) -> np.ndarray:
+def _taps(aperture: Aperture, occlusion: bool) -> np.ndarray:
     dy, dx = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1].astype(np.float64)
     ux, uy = aperture.unsqueeze(dx, dy)
     length, unsqueezed = np.hypot(dx, dy), np.maximum(np.hypot(ux, uy), 1e-9)
     planes = [aperture.rim(dx, dy), length, length / unsqueezed, ux / unsqueezed, uy / unsqueezed]
-    # Within a pixel, a polygon's corners would only pull a nearly sharp picture to one side.
+    # Within a pixel, a polygon's corners would only pull a nearly sharp picture to one side. The
+    # paper's disc does pull it, though less than a hard rim would.
     close = (length > 0) & (length < 1.5)
-    planes[RIM][close] = planes[OVAL][close] * np.mean(planes[RIM][close] / planes[OVAL][close])
+    rounded = planes[OVAL][close] * np.mean(planes[RIM][close] / planes[OVAL][close])
+    planes[RIM][close] = rounded if occlusion else 0.55 * rounded + 0.45 * planes[RIM][close]
     return np.array(planes, np.float32)
 
 
@@ -107,8 +111,8 @@ def _paper_disc(taps: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.nda
     )
 
 
-def _discs(taps: np.ndarray, occlusion: bool) -> np.ndarray:
-    """How to draw a source of each radius.
+def _discs(taps: np.ndarray, widest: float, occlusion: bool) -> np.ndarray:
+    """How to draw a source of each radius. None is wider than `widest` at full size.
 
     A disc a pixel or two wide falls badly on the grid. It is drawn with the radius that spreads
     light as far as it should go: as a true disc does, or without occlusion as the paper's does.
@@ -116,7 +120,7 @@ def _discs(taps: np.ndarray, occlusion: bool) -> np.ndarray:
     radii = np.arange(REACH * DISC_STEPS + 1) / DISC_STEPS
     areas = _moment(taps, radii, 0)
     spreads, wide = _moment(taps, radii, 2) / areas, 24 * DISC_STEPS
-    small = radii[: int(LEVEL_STARTS[0] * (1 + FADE) * DISC_STEPS) + 2]
+    small = radii[: int(widest * DISC_STEPS) + 2]
     if occlusion:
         energy, spread = np.ones_like(small), small**2 * spreads[wide] / radii[wide] ** 2
     else:
@@ -133,13 +137,15 @@ def _discs(taps: np.ndarray, occlusion: bool) -> np.ndarray:
 @functools.lru_cache(16)
 def plan(aperture: Aperture, occlusion: bool) -> Plan:
     """The tables for the classical scatter, or for the render with occlusion."""
-    last = MAX_RADIUS / (1 - FADE) + 1
+    taps, last = _taps(aperture, occlusion), MAX_RADIUS / (1 - FADE) + 1
     if occlusion:
         side = [*DEPTH_STARTS, last]
-        layers = _layers([-edge for edge in reversed(side)] + side)[::-1].copy()
+        layers = _layers([-edge for edge in reversed(side)] + side, DEPTH_LEVEL_STARTS)[::-1].copy()
         layers[layers[:, IN] > 0, TURN] = -1
         layers[layers[:, IN] * layers[:, OUT] < 0, BARREL] = 0
     else:
-        layers = _layers([-1.0, *LEVEL_STARTS, last])
-    taps = _taps(aperture)
-    return Plan(layers, taps, _discs(taps, occlusion))
+        # A narrow aperture has fewer taps and finer detail, so it stays at each size for longer.
+        narrow = min(24 * np.sqrt(np.pi / _moment(taps, np.array([24.0]), 0)[0]), 1.5)
+        starts = (narrow * LEVEL_STARTS[0], narrow * LEVEL_STARTS[1], *LEVEL_STARTS[2:])
+        layers = _layers([-1.0, *starts, last], starts)
+    return Plan(layers, taps, _discs(taps, layers[layers[:, LEVEL] == 0, OUT].max(), occlusion))

@@ -13,7 +13,8 @@ from .errors import InputError
 from .layers import MAX_RADIUS
 from .lens import Exposure, Take, breathing_zoom, check_lens, check_range
 
-ENGINES = ("hybrid", "classical", "neural")
+ENGINES = ("hybrid", "classical", "neural", "occlusion")
+"""`occlusion` is the hybrid's base render without the networks."""
 
 OVERSHOOT = 0.25
 """Resampling may carry a disparity this far outside 0 to 1. Further is a map on another scale."""
@@ -21,7 +22,7 @@ OVERSHOOT = 0.25
 
 def check_engine(engine: str, key: str) -> None:
     if engine not in ENGINES:
-        raise InputError(f"{key} is {engine!r}; use hybrid, classical or neural")
+        raise InputError(f"{key} is {engine!r}; use hybrid, classical, neural or occlusion")
 
 
 def _floats(name: str, array: np.ndarray) -> tuple[np.ndarray, float, float]:
@@ -31,7 +32,7 @@ def _floats(name: str, array: np.ndarray) -> tuple[np.ndarray, float, float]:
         raise InputError(f"{name} holds {array.dtype}; use float32, scaled from 0 to 1")
     if not array.size:
         raise InputError(f"{name} has shape {array.shape}; use at least one pixel")
-    array = np.require(array, np.float32, "CAW")
+    array = np.require(array, np.float32, ("C", "A", "W"))
     low, high = float(array.min()), float(array.max())
     if not np.isfinite(high - low):
         raise InputError(f"{name} holds NaN or infinity; replace them, as numpy.nan_to_num does")
@@ -102,8 +103,8 @@ def expose_all(takes: Iterable[Take], engine: str, device: str) -> Iterator[np.n
 class Renderer:
     """Gives a sharp picture the depth of field of a lens.
 
-    `engine` is hybrid, classical or neural, and `device` is auto, cpu, cuda or cuda:N. A renderer
-    keeps nothing from one picture to the next, and several threads may call it at once.
+    `engine` is hybrid, classical, neural or occlusion, and `device` is auto, cpu, cuda or cuda:N.
+    A renderer keeps nothing from one picture to the next, and several threads may call it at once.
     """
 
     def __init__(self, engine: str = "hybrid", device: str = "auto") -> None:

@@ -55,7 +55,7 @@ def _bar(lines: np.ndarray, share: float, doubt: int) -> int:
     if share <= 0:
         return 0
     said = round(share * len(lines))
-    first, last = max(said - doubt, 0), min(said + doubt, len(lines) // 2)
+    first, last = max(said - doubt, 0), min(said + doubt + 1, len(lines) // 2)
     lit = (lines[first:last].max(axis=2) > BAR_BLACK).mean(axis=1) > 0.1
     return first + int(lit.argmax()) if lit.any() else min(said, len(lines) // 2 - 1)
 

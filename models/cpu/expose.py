@@ -9,12 +9,12 @@ import numpy as np
 
 from ..grain import DITHER, SILENCE, field_offset, measure_noise, noise_field
 from ..highlights import find_lights
-from ..layers import MAX_RADIUS
+from ..layers import BLOCK, MAX_RADIUS
 from ..lens import Exposure, signed_defocus
 from ..threads import parallel
 from .finish import finish
 from .lanes import LANES
-from .scatter import scatter
+from .scatter import buffer, scatter
 
 
 def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
@@ -26,12 +26,23 @@ def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
     )
 
 
+def _defocus(disparity: np.ndarray, exposure: Exposure) -> np.ndarray:
+    defocus = buffer("defocus", *disparity.shape)
+    for top in range(0, len(defocus), BLOCK):  # A few rows at a time stay in the cache.
+        rows = slice(top, top + BLOCK)
+        signed = signed_defocus(disparity[rows], exposure.blur, exposure.focus, exposure.sharp_zone)
+        np.clip(signed, -MAX_RADIUS, MAX_RADIUS, out=defocus[rows])
+    return defocus
+
+
 def _boosted(image: np.ndarray, defocus: np.ndarray, exposure: Exposure) -> np.ndarray:
     rows, columns, gains = find_lights(image, defocus, exposure.highlights, exposure.gamma)
-    if len(gains):
-        image = image.copy()
-        image[rows, columns] *= gains[:, None]
-    return image
+    if not len(gains):
+        return image
+    lit = buffer("lit", *image.shape)
+    lit[:] = image
+    lit[rows, columns] *= gains[:, None]
+    return lit
 
 
 def _repaired(
@@ -79,9 +90,7 @@ def framed(
     if exposure.zoom != 1:
         image = magnify(image, exposure.zoom, cv2.INTER_CUBIC)
         disparity = magnify(disparity, exposure.zoom, cv2.INTER_NEAREST)
-    defocus = signed_defocus(disparity, exposure.blur, exposure.focus, exposure.sharp_zone)
-    if exposure.blur > MAX_RADIUS / 2:
-        np.clip(defocus, -MAX_RADIUS, MAX_RADIUS, out=defocus)
+    defocus = _defocus(disparity, exposure)
     return image, defocus
 
 
@@ -90,7 +99,7 @@ def expose(image: np.ndarray, disparity: np.ndarray, exposure: Exposure, engine:
     image, defocus = framed(image, disparity, exposure)
     lit = _boosted(image, defocus, exposure) if exposure.highlights else image
     out = scatter(lit, defocus, exposure.gamma, exposure.aperture, engine != "classical")
-    if engine != "classical":
+    if engine in ("hybrid", "neural"):
         out = _repaired(lit, defocus, out, exposure.gamma, engine)
     if exposure.grain or exposure.dither:
         return _finished(out, image, defocus, exposure)

@@ -48,7 +48,7 @@ def power(value: Lanes, exponent: float) -> Lanes:
     result = (1 + f * (0.69314720 + f * (0.24022651 + f * tail))) * from_bits(
         (whole + 127) * _MANTISSA
     )
-    return if_above(log, -100, copysign(result, value), 0)
+    return if_above(minimum(log + 100, size - 1e-30), 0, copysign(result, value), 0)
 
 
 @kernel()

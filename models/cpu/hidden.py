@@ -54,13 +54,18 @@ def summarise(
                 red, green = red + far * load(planes, 0, y, x), green + far * load(planes, 1, y, x)
                 blue, weight = blue + far * load(planes, 2, y, x), weight + far
             scale = 1 / group_total(weight)
-            store(spare, group_total(red) * scale, 0, 0)
-            store(spare, group_total(green) * scale, 1, 0)
-            store(spare, group_total(blue) * scale, 2, 0)
+            red, green = group_total(red) * scale, group_total(green) * scale
+            blue = group_total(blue) * scale
+            # Pixels on an edge carry some of the nearer colour, which must not spread as a halo.
+            # Nor may a lamp be copied behind the edge that it stands beside.
+            trust = 0.05 + 1 / (1 + span * span * 0.5)
+            trust /= maximum(maximum(red, green), maximum(blue, 1))
+            store(spare, red, 0, 0)
+            store(spare, green, 1, 0)
+            store(spare, blue, 2, 0)
             store(spare, low, FARTHEST, 0)
             store(spare, high, NEAREST, 0)
-            # Pixels on an edge carry some of the nearer colour, which must not spread as a halo.
-            store(spare, 0.05 + 1 / (1 + span * span * 0.5), TRUST, 0)
+            store(spare, trust, TRUST, 0)
             for plane in range(6):
                 for cell in range(LANES // CELL):
                     column = MARGIN + (x - MARGIN) // CELL + cell

@@ -27,7 +27,12 @@ LANES = 8
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _njit(**options: Any) -> Any:
+    # Without numba's runtime there is no allocation, and no reference counting in inner loops.
+    options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    return numba.njit(**options)
 
 
 class _LanesType(types.Type):
@@ -59,19 +64,19 @@ def kernel(*uses: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 
     def compile_(function: Callable[..., Any]) -> Callable[..., Any]:
         function.__qualname__ += "_" + _digest("lanes.py", "../layers.py", "../edges.py", *uses)
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        return _njit(nogil=True, cache=True)(function)
 
     return compile_
 
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True)(function)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that is merged into the inner loops of its callers."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True, forceinline=True)(function)
 
 
 class _Emitter:
@@ -172,7 +177,8 @@ def _load_rgb(e: _Emitter) -> Any:
 
 def _store_rgb(e: _Emitter) -> None:
     both = list(range(2 * LANES))
-    red_green, blue = e.shuffle(e.lanes(1), e.lanes(2), both), e.shuffle(*[e.lanes(3)] * 2, both)
+    red_green = e.shuffle(e.lanes(1), e.lanes(2), both)
+    blue = e.shuffle(e.lanes(3), e.lanes(3), both)
     order = [channel * LANES + pixel for pixel in range(LANES) for channel in range(3)]
     e.build.store(e.shuffle(red_green, blue, order), e.address(4, 3 * LANES), align=4)
 

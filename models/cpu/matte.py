@@ -76,14 +76,21 @@ def unmix(planes: np.ndarray, split: np.ndarray, y: int, x: int) -> None:
         )
     alpha = if_above(strength, 0, is_near + (clamp(along / contrast) - is_near) * strength, 1)
 
-    # The two parts add up to the pixel, whatever alpha is, and neither is negative.
+    # The two parts add up to the pixel, whatever alpha is, and have its sign.
     rest = 1 - alpha
     for plane in range(3):
         light = load(planes, plane, y, x)
         back = far[plane] + (light - alpha * near[plane] - rest * far[plane]) * rest
-        back = minimum(maximum(back, 0), maximum(light, 0) / maximum(rest, 1e-6))
-        store(split, light - rest * back, plane, y, x)
-        back = if_above(strength, 0, back, load(split, BACK + plane, y, x))
+        whole = light / maximum(rest, 1e-6)
+        shown = minimum(maximum(back, minimum(whole, 0)), maximum(whole, 0))
+        store(split, light - rest * shown, plane, y, x)
+        # What the front hides may well be brighter than the pixel.
+        back = if_above(
+            strength,
+            0,
+            rest * shown + alpha * maximum(back, shown),
+            load(split, BACK + plane, y, x),
+        )
         store(split, back, BACK + plane, y, x)
     store(split, alpha, ALPHA, y, x)
     store(split, if_above(strength, 0, high, own), DEFOCUS, y, x)

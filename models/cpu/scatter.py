@@ -25,7 +25,7 @@ from .split import split_pixels
 _kept = threading.local()
 
 
-def _buffer(name: str, *shape: int) -> np.ndarray:
+def buffer(name: str, *shape: int) -> np.ndarray:
     """Uninitialised float32 memory that this thread keeps, since fresh pages are slow to touch."""
     size = math.prod(shape)
     memory = getattr(_kept, name, None)
@@ -54,7 +54,7 @@ def _snap_edges(scene: Scene) -> None:
 def _split_at_edges(scene: Scene) -> None:
     height = scene.planes.shape[1]
     rows, columns = -(-height // CELL), scene.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
-    cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 6, rows, columns)
+    cells, guess = buffer("cells", 6, rows, columns), buffer("guess", 6, rows, columns)
     parallel(lambda *band: summarise(scene.planes, cells, np.empty((6, LANES), "f"), *band), rows)
     _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
     _run(split_pixels, len(scene.is_split), scene, guess)
@@ -79,8 +79,8 @@ def _allocate(scene: Scene, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
     slots = np.full(wanted.shape, -1)
     slots[wanted] = np.arange(count)
     sources, sums = (
-        _buffer("sources", count, BLOCK, 5, BLOCK),
-        _buffer("sums", count, BLOCK, 4, BLOCK),
+        buffer("sources", count, BLOCK, 5, BLOCK),
+        buffer("sums", count, BLOCK, 4, BLOCK),
     )
     return reached, Blocks(
         places, slots, sources, np.empty(count, bool), sums, np.empty(count, bool)
@@ -111,13 +111,13 @@ def scatter(
         image = np.pad(image, ((0, 0), (0, padded - width), (0, 0)), "symmetric")
     if width < LANES:
         defocus = np.pad(defocus, ((0, 0), (0, LANES - width)), "symmetric")
-    image = np.require(image, np.float32, "CAW").reshape(height, -1)
-    defocus = np.require(defocus, np.float32, "CAW")
+    image = np.require(image, np.float32, ("C", "A", "W")).reshape(height, -1)
+    defocus = np.require(defocus, np.float32, ("C", "A", "W"))
     tables, barrel = plan(aperture, occlusion), aperture.barrel(height, width)
     grid = -(-height // BLOCK), -(-width // BLOCK)
     scene = Scene(
-        _buffer("planes", 4, height, padded + 2 * MARGIN),
-        _buffer("split", 11 if occlusion else 0, height, padded + 2 * MARGIN),
+        buffer("planes", 4, height, padded + 2 * MARGIN),
+        buffer("split", 11 if occlusion else 0, height, padded + 2 * MARGIN),
         np.zeros(grid, np.uint8),
         np.empty((len(tables.layers), *grid), np.uint8),
         width,
