@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from focuspull.models import Renderer
+from focuspull.models.renderer import ENGINES
 from focuspull.stages.frame import Frame, Motion
 from focuspull.stages.render import LensSettings, RenderSettings, render
 
@@ -94,7 +95,7 @@ class BackEnd:
         assert_agree(on_gpu, Renderer(engine, "cpu")(image, disparity, **lens))
         return on_gpu
 
-    @pytest.mark.parametrize("engine", ["classical", "hybrid"])
+    @pytest.mark.parametrize("engine", ["classical", "occlusion", "hybrid"])
     @pytest.mark.parametrize(("blur", "focus"), [(3, 0.5), (12, 0.9), (30, 0.05), (110, 0.9)])
     def test_it_renders_as_the_cpu_does(self, engine, blur, focus):
         self.compare(engine, *scene(), blur=blur, focus=focus)
@@ -112,13 +113,18 @@ class BackEnd:
         with pytest.raises(AssertionError, match="they differ"):
             assert_agree(changed, plain)
 
-    @pytest.mark.parametrize("engine", ["classical", "hybrid", "neural"])
+    @pytest.mark.parametrize("engine", ENGINES)
     def test_every_feature_at_once(self, engine):
         self.compare(engine, *scene(), blur=28, focus=0.8, **EVERYTHING)
 
     @pytest.mark.parametrize("size", [(1, 1), (5, 3), (3, 70), (33, 64)])
     def test_any_size(self, size):
         self.compare("hybrid", *scene(*size), blur=10, focus=0.3, **EVERYTHING)
+
+    def test_the_networks_change_the_picture(self):
+        base, repaired = (Renderer(e, "cuda")(*scene(), 16, 0.9) for e in ("occlusion", "hybrid"))
+        with pytest.raises(AssertionError, match="they differ"):
+            assert_agree(repaired, base)
 
     def test_light_beyond_white_and_below_black(self):
         image, disparity = scene()

@@ -79,5 +79,5 @@ def _start(take: Take, engine: str, networks: Networks | None, stream: Stream) -
 
 def expose_on_gpu(takes: Iterable[Take], engine: str, gpu: int) -> Iterator[np.ndarray]:
     """Each take's picture, in order, with several on the GPU at once."""
-    networks = None if engine == "classical" else _networks(gpu)
+    networks = _networks(gpu) if engine in ("hybrid", "neural") else None
     return fly(gpu, (functools.partial(_start, take, engine, networks) for take in takes))

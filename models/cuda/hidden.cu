@@ -29,7 +29,10 @@ KERNEL summarise(Grid<float4> planes, Grid<Cell> cells) {
         }
     }
     // Pixels on an edge carry some of the nearer colour, which must not spread as a halo.
-    cells(row, column) = {rgb(sum) * (1.f / sum.w), low, high, 0.05f + 1.f / (1.f + span * span * 0.5f)};
+    // Nor may a lamp be copied behind the edge that it stands beside.
+    const float3 light = rgb(sum) * (1.f / sum.w);
+    const float brightest = fmaxf(fmaxf(light.x, light.y), fmaxf(light.z, 1.f));
+    cells(row, column) = {light, low, high, (0.05f + 1.f / (1.f + span * span * 0.5f)) / brightest};
 }
 
 // Fill `guess` with light and defocus, each times how sure it is. `outlook` gets that sureness, and

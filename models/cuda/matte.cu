@@ -32,11 +32,14 @@ struct Samples {
     }
 };
 
-// The far surface's light in one channel. It and the near part add up to the pixel's.
-INLINE float far_part(float light, float near, float far, float alpha) {
+// One channel of the front's light, times alpha, and of the back's.
+INLINE float2 parts(float light, float near, float far, float alpha) {
+    // The two parts that show add up to the pixel, whatever alpha is, and have its sign.
     const float rest = 1.f - alpha, back = far + (light - alpha * near - rest * far) * rest;
-    const float all = light / fmaxf(rest, 1e-6f);
-    return fminf(fmaxf(back, fminf(all, 0.f)), fmaxf(all, 0.f));
+    const float whole = light / fmaxf(rest, 1e-6f);
+    const float shown = fminf(fmaxf(back, fminf(whole, 0.f)), fmaxf(whole, 0.f));
+    // What the front hides may well be brighter than the pixel.
+    return make_float2(light - rest * shown, rest * shown + alpha * fmaxf(back, shown));
 }
 
 // Rewrite `pixel` if it touches a step in defocus.
@@ -68,8 +71,10 @@ INLINE void unmix(Grid<float4> planes, int y, int x, Surfaces& pixel) {
     const float along = doubt * mix(is_near, around, MATTE_PRIOR) + dot(light - far, near - far);
     const float alpha = mix(is_near, clamp(along / (doubt + dot(near - far, near - far))), strength);
 
-    const float3 back = make_float3(far_part(light.x, near.x, far.x, alpha),
-                                    far_part(light.y, near.y, far.y, alpha),
-                                    far_part(light.z, near.z, far.z, alpha));
-    pixel = {with(light - back * (1.f - alpha), alpha), with(back, pixel.back.w), make_float2(high, low)};
+    const float2 red = parts(light.x, near.x, far.x, alpha);
+    const float2 green = parts(light.y, near.y, far.y, alpha);
+    const float2 blue = parts(light.z, near.z, far.z, alpha);
+    pixel.front = make_float4(red.x, green.x, blue.x, alpha);
+    pixel.back = make_float4(red.y, green.y, blue.y, pixel.back.w);
+    pixel.defocus = make_float2(high, low);
 }
