@@ -32,7 +32,7 @@ depth:
   near: white       # which end of that map is near
   steady: true      # smooth estimated disparity over time
 render:
-  engine: hybrid    # hybrid, classical or neural
+  engine: hybrid    # hybrid, occlusion (faster), classical or neural
   device: auto      # auto, cpu, cuda, cuda:1
 encode:
   codec: auto       # follows the container and the source's bit depth
