@@ -70,7 +70,7 @@ def eventually(read, seconds=120):
     deadline = time.monotonic() + seconds
     while not (value := read()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(0.05)
     return value
 
 

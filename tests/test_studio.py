@@ -41,6 +41,7 @@ from tests.studios import (
 
 QUICK = ("input=clip.mkv", "render.engine=classical")
 GIVEN = (*QUICK, "depth.source=maps.mkv")
+SHORT = (*GIVEN, "range.end=6f")
 RACK = {
     "focus": [
         {"at": "2f", "to": moving_subject(2)},
@@ -184,7 +185,7 @@ def test_memory_forgets_the_least_recently_used():
 
 
 def test_each_view_is_its_own_picture():
-    with open_studio(*GIVEN) as studio:
+    with open_studio(*SHORT) as studio:
         names = ("result", "split", "depth", "peaking", "source")
         views = {name: studio.frame({"blur": 200}, 5, view=name)[0] for name in names}
     assert np.array_equal(views["source"], as_sent(draw(5), 88))
@@ -193,12 +194,20 @@ def test_each_view_is_its_own_picture():
     assert len({picture.tobytes() for picture in views.values()}) == len(names)
 
 
+def test_a_draft_of_hybrid_leaves_out_the_networks():
+    with open_studio(*SHORT, "render.engine=hybrid") as studio:
+        draft, _ = studio.frame({"blur": 200}, 5)
+    render(load_job(None, [*SHORT, "blur=200", "render.engine=occlusion", "output=%d.png"]))
+    (rendered,) = read_rgb(sorted(Path().glob("*.png"))[5])
+    assert np.abs(draft - as_sent(rendered, 88)).mean() < 0.1
+
+
 def test_failures_of_depth_and_of_a_target_reach_the_page(network, monkeypatch):
     def not_found(target, frame, *rest):
         raise InputError(f"no {target.value} found")
 
     monkeypatch.setattr(trails, "take_aim", not_found)
-    with open_studio(*GIVEN, "focus=dog") as studio:
+    with open_studio(*SHORT, "focus=dog") as studio:
         assert studio.frame({"focus": "dog"}, 3)[1]["error"] == "no dog found"
         assert studio.curves({"focus": "dog"})["error"] == "no dog found"
         assert studio.frame({"focus": 0.3}, 3)[1]["focus"] == 0.3
@@ -277,7 +286,7 @@ def test_paths_are_written_relative_to_the_file(folder, name):
 def test_save_asks_before_it_replaces_a_file_that_is_not_its_own():
     other, beside = Path("clip_focuspull.yaml"), Path("clip_focuspull-2.yaml")
     other.write_text("blur: 1\n")
-    with open_studio(*GIVEN) as studio:
+    with open_studio(*SHORT) as studio:
         assert studio.post("save", {"blur": 2}).status_code == 409
         studio.post("save", {"blur": 2}, clash="beside")
         studio.post("save", {"blur": 3})
@@ -291,7 +300,7 @@ def test_save_asks_before_it_replaces_a_file_that_is_not_its_own():
 
 def test_render_writes_the_job_and_asks_before_it_replaces_a_file():
     Path("out.mkv").write_text("precious")
-    with open_studio(*GIVEN, "output=out.mkv", "encode.codec=ffv1", "range.end=6f") as studio:
+    with open_studio(*SHORT, "output=out.mkv", "encode.codec=ffv1") as studio:
         assert studio.post("render", {"blur": 9}).json()["clash"]["beside"] == "out-2.mkv"
         for blur, clash in ((9, "beside"), (200, "ask")):
             assert studio.post("render", {"blur": blur}, clash=clash).status_code == 200
@@ -304,7 +313,7 @@ def test_render_writes_the_job_and_asks_before_it_replaces_a_file():
 
 @pytest.mark.parametrize("output", ["clip.mkv", "maps.mkv"])
 def test_render_never_replaces_an_input(output):
-    with open_studio(*GIVEN, f"output={output}") as studio:
+    with open_studio(*SHORT, f"output={output}") as studio:
         for clash in ("ask", "replace"):
             assert "also an input" in studio.post("render", {}, clash=clash).json()["error"]
 
@@ -330,7 +339,7 @@ def test_cancel_keeps_the_file_that_would_have_been_replaced(monkeypatch):
 
 
 def test_only_its_own_page_is_answered():
-    with open_studio(*GIVEN) as studio, open_studio(*GIVEN) as other:
+    with open_studio(*SHORT) as studio, open_studio(*SHORT) as other:
         http, url = studio.http, httpx.URL(studio.address)
         root, own = f"http://127.0.0.1:{url.port}", f"localhost:{url.port}"
         assert url.host == "127.0.0.1"
@@ -382,7 +391,7 @@ def test_a_busy_port_and_a_bad_clip_are_input_errors():
 
 def test_the_command_prints_its_address_and_stops_when_told():
     script = Path(__file__).parent.parent / "run_pipeline.py"
-    command = [sys.executable, script, "studio", *GIVEN, "-c", "new.yaml", "--no-browser"]
+    command = [sys.executable, script, "studio", *SHORT, "-c", "new.yaml", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             page = httpx.get(process.stdout.readline().strip(), timeout=60, trust_env=False)

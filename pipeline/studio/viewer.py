@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -18,6 +19,9 @@ from .turns import Behind
 
 PATIENCE = 0.12
 """Seconds that a request spends following a subject, before it answers that it is behind."""
+
+DRAFT_ENGINE = "occlusion"
+"""`hybrid` without its networks, which take most of its time and change only depth edges."""
 
 THUMBNAIL_LINES = 96
 
@@ -44,7 +48,10 @@ def look_at(
     frame.picture, frame.thumb = footage.picture(index, lines), footage.draft(index)
     frames = iter([frame])
     if view_name != "depth":
-        frames = render(frames, plan.job.lens, plan.job.render)
+        settings = plan.job.render
+        if lines is None and settings.engine == "hybrid":
+            settings = replace(settings, engine=DRAFT_ENGINE)
+        frames = render(frames, plan.job.lens, settings)
     (frame,) = view(frames, view_name)
     assert frame.image is not None
     facts |= {"focus": float(frame.focus), "blur": float(frame.blur), "subject": frame.subject}

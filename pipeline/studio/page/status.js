@@ -18,8 +18,8 @@ async function poll() {
   const status = await ask("status").catch(() => null);
   set({ online: Boolean(status) });
   // Save and Render answer with a status too, which is newer than one asked for before them.
-  const news = status && state.status === before && JSON.stringify(status) !== JSON.stringify(before);
-  if (news) set({ status });
+  const newest = status && state.status === before;
+  if (newest && JSON.stringify(status) !== JSON.stringify(before)) set({ status });
   setTimeout(poll, status ? 400 : 3000);
 }
 

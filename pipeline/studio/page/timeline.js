@@ -26,8 +26,9 @@ function drawRuler() {
     if (tall) context.fillText(timecode(frame).replace(/^00:/, ""), x + 5, 15);
   }
   const [left, right] = state.span.map((frame) => (frame - clip.start) / (clip.stop - clip.start));
+  const share = right - left;
   context.fillStyle = "#777";
-  if (right - left < 0.999) context.fillRect(left * width, 0, Math.max(4, (right - left) * width), 2);
+  if (share < 0.999) context.fillRect(left * width, 0, Math.max(4, share * width), 2);
 }
 
 function drawCuts() {
