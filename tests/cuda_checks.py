@@ -42,6 +42,17 @@ def scene(height=75, width=109, seed=0):
     return image.clip(0, 1).astype(np.float32), disparity.astype(np.float32)
 
 
+def clutter(seed):
+    """Overlapping cards at every depth, some far brighter than white, so that edges meet."""
+    random = np.random.default_rng(seed)
+    image, disparity = np.full((70, 100, 3), 0.3, np.float32), np.zeros((70, 100), np.float32)
+    for depth in np.sort(random.random(40)):
+        (top, left), (tall, wide) = random.integers((70, 100)), random.integers(2, 26, 2)
+        card = np.s_[top : top + tall, left : left + wide]
+        image[card], disparity[card] = random.random(3) * random.choice([1, 1, 1, 3]), depth
+    return image, disparity
+
+
 @dataclass
 class Picture:
     image: np.ndarray
@@ -99,6 +110,10 @@ class BackEnd:
     @pytest.mark.parametrize(("blur", "focus"), [(3, 0.5), (12, 0.9), (30, 0.05), (110, 0.9)])
     def test_it_renders_as_the_cpu_does(self, engine, blur, focus):
         self.compare(engine, *scene(), blur=blur, focus=focus)
+
+    @pytest.mark.parametrize(("seed", "focus"), [(0, 0.1), (1, 0.5), (2, 0.9)])
+    def test_surfaces_hide_one_another_as_on_the_cpu(self, seed, focus):
+        self.compare("occlusion", *clutter(seed), blur=24, focus=focus)
 
     @pytest.mark.parametrize("engine", ["classical", "hybrid"])
     def test_the_widest_discs(self, engine):

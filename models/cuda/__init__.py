@@ -1,1 +1,1 @@
-"""The renderer on an NVIDIA GPU. Each module is the twin of its namesake in `models.cpu`."""
+"""The renderer on an NVIDIA GPU, the twin of `models.cpu`. docs/cuda.md explains it."""
