@@ -151,10 +151,7 @@ class Tensors(TorchFunctionMode):
             return args[0]
         self.machine.log.append(Entry("wait" if name in READS else "torch", stream.number))
         stream.run()
-        if name == "conv2d":
-            result = self._convolve(*args, **kwargs)
-        else:
-            result = func(*args, **kwargs)
+        result = (self._convolve if name == "conv2d" else func)(*args, **kwargs)
         if name == "cpu":
             return result.clone()
         for tensor in _tensors(result):
