@@ -15,19 +15,19 @@ from pathlib import Path
 
 import numpy as np
 import torch
+
 from focuspull.models import Renderer
 from focuspull.models.aperture import Aperture
 from focuspull.models.cpu.scatter import scatter
 from focuspull.models.hybrid import load_networks
 from focuspull.models.lens import signed_defocus
-
 from training.corruption import blurred, dilated, eroded
 
 from .cases import Case, find_cases, psnr, ssim
 
 GAMMA = 2.2
-BASE, BILINEAR = "base render, no networks", "hybrid, bilinear for IUNet"
-METHODS = ("classical", BASE, BILINEAR, "neural", "hybrid")
+BILINEAR = "hybrid, bilinear for IUNet"
+METHODS = ("classical", "occlusion", BILINEAR, "neural", "hybrid")
 
 CORRUPTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "blurred": lambda disparity: blurred(disparity, 3),
@@ -37,13 +37,11 @@ CORRUPTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 
 def render(method: str, image: np.ndarray, disparity: np.ndarray, case: Case) -> np.ndarray:
-    """An engine through the public `Renderer`, or the hybrid with a part taken out."""
-    if method not in (BASE, BILINEAR):
+    """An engine through the public `Renderer`, or the hybrid with IUNet taken out."""
+    if method != BILINEAR:
         return Renderer(method, "cpu")(image, disparity, case.blur, case.focus, GAMMA)
     defocus = signed_defocus(disparity, case.blur, case.focus, 0.0)
     base = scatter(image, defocus, GAMMA, Aperture(), occlusion=True)
-    if method == BASE:
-        return base
     inputs = [torch.from_numpy(array) for array in (image, defocus, base)]
     return load_networks("cpu").repair(*inputs, gamma=GAMMA, guided=False)[0].numpy()
 

@@ -29,7 +29,7 @@ def adaptive_size(radius: float) -> tuple[int, float]:
 
 
 class ARNet(nn.Module):
-    def __init__(self, width: int = 32, blocks: int = 2) -> None:
+    def __init__(self, width: int, blocks: int = 2) -> None:
         super().__init__()
         self.stack = ResidualStack(2 * COLOURS + 13, COLOURS + 1, width, blocks)
 

@@ -11,14 +11,14 @@ from torch import Tensor, nn
 
 from .arnet import FINEST, ARNet, adaptive_size
 from .error_map import error_bound
-from .iunet import IUNet, detail_mask
+from .iunet import IUNet, coarse_mask, detail_mask
 from .pyramid import Level, halved
 from .tile_kernels import LARGEST
 from .tiles import active_tiles, enlarged
 
 WEIGHTS = Path(__file__).parent / "weights" / "hybrid.safetensors"
 
-ARNET_TILE = 68
+ARNET_TILE = 32
 IUNET_TILE = 32
 
 
@@ -30,17 +30,24 @@ def _doubled(planes: Tensor, level: Level) -> Tensor:
 class Networks(nn.Module):
     """Repairs a base render at its depth edges. It keeps nothing from one frame to the next."""
 
-    def __init__(self) -> None:
+    def __init__(self, arnet_width: int = 32, iunet_width: int = 16) -> None:
         super().__init__()
-        self.arnet = ARNet()
-        self.iunet = IUNet()
+        self.arnet = ARNet(arnet_width)
+        self.iunet = IUNet(iunet_width)
+
+    @classmethod
+    def from_file(cls, path: Path) -> Networks:
+        weights = load_file(path)
+        networks = cls(*(len(weights[f"{name}.stack.enter.bias"]) for name in ("arnet", "iunet")))
+        networks.load_state_dict(weights)
+        return networks
 
     def forward(
         self, image: Tensor, defocus: Tensor, base: Tensor, gamma: float, fuse: bool = True
     ) -> Tensor:
         """The `hybrid` render, or with `fuse` off the `neural` one, as a new (H, W, 3) tensor.
 
-        `image` and `base` are (H, W, 3) float32, gamma-encoded, from 0 upwards. `defocus` is
+        `image` and `base` are (H, W, 3) float32, gamma-encoded, and may exceed 1. `defocus` is
         (H, W), signed, in pixels. Away from depth edges the result is `base` bit for bit.
         """
         return self.repair(image, defocus, base, gamma, fuse)[0]
@@ -72,7 +79,7 @@ class Networks(nn.Module):
             level, coarse = full.down(step), correction
             correction = _doubled(coarse, level)
             if guided:
-                self._refine(level, coarse, correction, detail_mask(level), last=False)
+                self._refine(level, coarse, correction, coarse_mask(level, coarse), last=False)
             if step >= FINEST:
                 error = _doubled(error, level)
             if step == steps:
@@ -83,11 +90,11 @@ class Networks(nn.Module):
         error = error.minimum(bound) if fuse else bound
         result = base.clone(memory_format=torch.contiguous_format)
         onto = result.permute(2, 0, 1)[None]
-        for tiles in active_tiles(error, 4, 2 * IUNET_TILE, 0):
+        for tiles in active_tiles(error, 4, IUNET_TILE, 0):
             tiles.add(tiles.cut_enlarged(correction, 2) * tiles.cut_enlarged(error, 4), onto)
         if guided:
             self._refine(full, correction, onto, detail_mask(full) * error, last=True)
-        return result.clamp_(min=0), error[0, 0]
+        return result, error[0, 0]
 
     def _estimate(
         self, full: Level, steps: int, bound: Tensor, gamma: Tensor
@@ -114,7 +121,6 @@ class Networks(nn.Module):
 @functools.cache
 def load_networks(device: str) -> Networks:
     """The trained networks on "cpu" or, in half precision, on "cuda:N"."""
-    networks = Networks()
-    networks.load_state_dict(load_file(WEIGHTS))
+    networks = Networks.from_file(WEIGHTS)
     precision = torch.float32 if device == "cpu" else torch.float16
     return networks.to(device, precision).requires_grad_(False).eval()

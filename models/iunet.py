@@ -6,8 +6,9 @@ from torch import Tensor, nn
 
 from .error_map import depth_edges
 from .guide import FEATURES, guide_features
-from .pyramid import Level
-from .stack import ResidualStack
+from .pyramid import Level, dilated, halved
+from .stack import ResidualStack, total
+from .tile_kernels import LARGEST
 from .tiles import Tiles, trimmed
 
 COLOURS = 7
@@ -15,6 +16,9 @@ COLOURS = 7
 
 SHARP = 6.0
 """A surface with a larger radius has no detail that the last size could not hold."""
+
+SLIGHT = 0.03
+"""A correction smaller than this, summed over R, G and B, can wait for the last step."""
 
 
 def detail_mask(level: Level) -> Tensor:
@@ -29,8 +33,14 @@ def detail_mask(level: Level) -> Tensor:
     return depth_edges(quarter) * ((SHARP - radius) / 2).clamp(0, 1)
 
 
+def coarse_mask(level: Level, coarse: Tensor) -> Tensor:
+    """The same for a step before the last, which also skips where little has been corrected."""
+    size = dilated(halved(total(coarse.abs()), LARGEST))
+    return detail_mask(level) * (size / SLIGHT - 1).clamp(0, 1)
+
+
 class IUNet(nn.Module):
-    def __init__(self, width: int = 24, blocks: int = 2) -> None:
+    def __init__(self, width: int, blocks: int = 2) -> None:
         super().__init__()
         self.stack = ResidualStack(FEATURES, COLOURS, width, blocks)
 

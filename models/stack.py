@@ -17,9 +17,11 @@ class ResidualStack(nn.Module):
     def __init__(self, inputs: int, outputs: int, width: int, blocks: int) -> None:
         super().__init__()
         self.halo = 4 * blocks
+        # ELU is slow on a CPU, and in so narrow a stack a plain ReLU's units all die.
+        self.bend = nn.LeakyReLU(0.15, inplace=True)
         self.enter = nn.Conv2d(inputs, width, 2, stride=2)  # Unshuffle and 1×1 in one.
         self.blocks = nn.ModuleList(
-            nn.Sequential(nn.Conv2d(width, width, 3), nn.ReLU(True), nn.Conv2d(width, width, 3))
+            nn.Sequential(nn.Conv2d(width, width, 3), self.bend, nn.Conv2d(width, width, 3))
             for _ in range(blocks)
         )
         self.leave = nn.Conv2d(width, 4 * outputs, 1)
@@ -29,7 +31,7 @@ class ResidualStack(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         """Only this runs in the weights' precision; colours stay float32."""
         hidden = self.enter(features.to(self.enter.weight.dtype))
-        hidden = hidden.contiguous(memory_format=torch.channels_last).relu_()
+        hidden = self.bend(hidden.contiguous(memory_format=torch.channels_last))
         for block in self.blocks:
             hidden = block(hidden).add_(trimmed(hidden, 2))
         phases = self.leave(hidden).unflatten(1, (-1, 2, 2)).permute(0, 1, 4, 2, 5, 3)

@@ -109,6 +109,6 @@ def active_tiles(mask: Tensor, factor: int, side: int, halo: int) -> Iterator[Ti
     peaks = padded.unfold(1, cells + 2, cells).amax(-1).unfold(2, cells + 2, cells).amax(-1)
     corners = [(n, row * side, column * side) for n, row, column in peaks.nonzero().tolist()]
     area = (side + 2 * halo) ** 2
-    batch = max(BATCH_PIXELS // area, 1) if compiled(mask) else 2
+    batch = max(BATCH_PIXELS // area, 1) if compiled(mask) else 6
     for start in range(0, len(corners), batch):
         yield Tiles(corners[start : start + batch], side, side)

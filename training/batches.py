@@ -7,27 +7,28 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 import torch.nn.functional as F
-from focuspull.models.error_map import error_bound
-from focuspull.models.hybrid import Networks
-from focuspull.models.iunet import detail_mask
-from focuspull.models.pyramid import Level
-from focuspull.models.tiles import Tiles, enlarged, trimmed
 from torch import Tensor
 
+from focuspull.models.error_map import error_bound
+from focuspull.models.hybrid import Networks
+from focuspull.models.iunet import coarse_mask, detail_mask
+from focuspull.models.pyramid import Level
+from focuspull.models.tiles import Tiles, enlarged, trimmed
+
 from .examples import Examples
-from .losses import error_loss, picture_loss
+from .losses import error_loss, evening_weight, picture_loss
 from .trace_scenes import BORDER, CROP
 
 BATCH = 16
 
-POOL = 96
+POOL = 128
 """IUNet's tiles are drawn from this many examples, whose smaller sizes are worked out once..."""
 
-POOL_BATCHES = 25
+POOL_BATCHES = 50
 """...for this many batches."""
 
 TILE = 48
-NEURAL_WEIGHT = 0.3
+NEURAL_WEIGHT = 0.25
 """Of the loss on the unfused render."""
 
 
@@ -55,7 +56,9 @@ def arnet_losses(
         change, logit = networks.arnet(level, examples.gamma[picks], tiles)
         base, change = tiles.cut(level.base), change * bound * bound
         loss = _both_renders(base + logit.sigmoid() * change, base + change, truth, squares)
-        yield (loss * examples.weight[picks]).mean() + error_loss(logit, target)
+        yield (loss * evening_weight(base, truth) * examples.weight[picks]).mean() + error_loss(
+            logit, target
+        )
 
 
 def iunet_losses(
@@ -72,7 +75,7 @@ def iunet_losses(
             whole = Tiles.whole(bound)
             change, logit = networks.arnet(full.down(2), examples.gamma[picks], whole)
         coarse, error = change * bound, logit.sigmoid() * bound
-        mask, half_mask = detail_mask(full), detail_mask(full.half)
+        mask, half_mask = detail_mask(full), coarse_mask(full.half, coarse)
         shares = (error, error * mask), (bound, bound * mask)
         work = trimmed(mask + 0.2 * enlarged(half_mask, 2), BORDER // 4)
         odds = F.avg_pool2d(work, TILE // 4, 2)[:, 0].double().numpy() + 1e-9
@@ -96,5 +99,5 @@ def iunet_losses(
                 sharp + tiles.cut_enlarged(e, 4) * correction + tiles.cut_enlarged(m, 4) * change
                 for e, m in shares
             )
-            loss = _both_renders(fused, neural, true, squares)
+            loss = _both_renders(fused, neural, true, squares) * evening_weight(sharp, true)
             yield (loss * examples.weight[picks[places[:, 0]]]).mean()

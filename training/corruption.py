@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cv2
 import numpy as np
+
 from focuspull.models.enlarge import enlarge
 
 
@@ -42,7 +43,7 @@ def estimated(rng: np.random.Generator, disparity: np.ndarray, image: np.ndarray
     shrink = rng.uniform(2, 6)
     disparity = warped(rng, disparity, shrink * rng.uniform(0.2, 0.7))
     if rng.random() < 0.5:
-        disparity = dilated(disparity, int(rng.integers(1, shrink + 1)))
+        disparity = dilated(disparity, int(rng.integers(1, int(shrink) + 1)))
     small = cv2.resize(disparity, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
     return enlarge(blurred(small, rng.uniform(0.3, 1.3)), image.clip(0, 1))
 

@@ -7,18 +7,19 @@ from pathlib import Path
 import numpy as np
 import torch
 import torch.nn.functional as F
+from safetensors.torch import load_file, save_file
+from torch import Tensor
+
 from focuspull.models.aperture import Aperture
 from focuspull.models.cpu.scatter import scatter
 from focuspull.models.pyramid import Level
 from focuspull.models.tiles import trimmed
-from safetensors.torch import load_file, save_file
-from torch import Tensor
 
 from .corruption import estimated, misplaced
 from .losses import true_error_map
 from .trace_scenes import BORDER
 
-WEIGHTS = (2.2, 0.6, 0.6, 0.6)
+WEIGHTS = (1.6, 0.8, 0.8, 0.8)
 """Of each crop's versions: true disparity, misplaced twice, estimated. The first has the smallest
 errors, and would otherwise be traded away."""
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import torch
 import torch.nn.functional as F
-from focuspull.models.error_map import target_error
 from scipy import ndimage
 from torch import Tensor
+
+from focuspull.models.error_map import target_error
 
 ERROR_WEIGHT = 0.1
 
@@ -44,7 +45,12 @@ def picture_loss(picture: Tensor, truth: Tensor, squares: bool = True) -> Tensor
     error, each = _displayed(picture) - _displayed(truth), (1, 2, 3)
     loss = sum(part.abs().mean(each) for part in (error, error.diff(dim=2), error.diff(dim=3)))
     rms = (error.square().mean(each) + 1e-7).sqrt()
-    return 5 * (loss + 3 * rms) if squares else torch.as_tensor(loss)
+    return 2 * (loss + 4 * rms) if squares else torch.as_tensor(loss)
+
+
+def evening_weight(base: Tensor, truth: Tensor) -> Tensor:
+    """For each picture, more where the base render is nearly right: faint halos count too."""
+    return 0.06 / (0.025 + (_displayed(base) - _displayed(truth)).square().mean((1, 2, 3)).sqrt())
 
 
 def error_loss(logit: Tensor, target: Tensor) -> Tensor:

@@ -84,7 +84,7 @@ def random_scene(
         colour: np.ndarray, alpha: np.ndarray, at: np.ndarray, level: float, slope: np.ndarray
     ) -> None:
         left, top = np.rint(at - np.array(alpha.shape[::-1]) / TEXELS / 2).astype(int)
-        layers.append(Layer(colour, alpha, (left, top), level - slope @ at, tuple(slope)))
+        layers.append(Layer(colour, alpha, (left, top), level - float(slope @ at), tuple(slope)))
         levels.append(level)
 
     frame = np.array([width, height])

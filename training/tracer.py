@@ -52,7 +52,7 @@ class Shot:
 
 @functools.cache
 def _sequences(rays: int) -> np.ndarray:
-    return np.stack([qmc.Sobol(4, seed=seed).random(rays) for seed in range(PATTERNS)])
+    return np.stack([qmc.Sobol(4, rng=seed).random(rays) for seed in range(PATTERNS)])
 
 
 def _samples(rays: int, blades: int, rotation: float) -> np.ndarray:
@@ -67,7 +67,11 @@ def _samples(rays: int, blades: int, rotation: float) -> np.ndarray:
     else:
         rim = np.exp(2j * np.pi * turn)
     point = radius * rim
-    return np.dstack([offsets, point.real, point.imag]).swapaxes(1, 2).astype(np.float32, order="C")
+    return (
+        np.dstack([offsets, np.real(point), np.imag(point)])
+        .swapaxes(1, 2)
+        .astype(np.float32, order="C")
+    )
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
@@ -188,7 +192,8 @@ class Tracer:
             light[..., 3] = layer.alpha
             texels.append(light.reshape(-1, 4))
             empty = (layer.alpha == 0).astype(np.uint8)
-            clearance.append(cv2.distanceTransform(empty, cv2.DIST_L2, 3).ravel() * 0.95)
+            distance = cv2.distanceTransform(empty, cv2.DIST_L2, 3)  # Up to 5% out.
+            clearance.append((0.95 * distance).astype(np.float32).ravel())
             boxes.append([start, *layer.alpha.shape[::-1], *layer.origin])
             start += layer.alpha.size
         planes = np.array([[layer.disparity, *layer.slope] for layer in layers], np.float64)

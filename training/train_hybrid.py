@@ -15,10 +15,11 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from focuspull.models.hybrid import Networks
-from focuspull.models.stack import ResidualStack
 from safetensors.torch import load_file, save_file
 from torch import Tensor
+
+from focuspull.models.hybrid import Networks
+from focuspull.models.stack import ResidualStack
 
 from .batches import arnet_losses, iunet_losses
 from .examples import Examples
@@ -30,19 +31,19 @@ ROUND = 250
 
 @dataclass
 class Recipe:
-    arnet: int = 4000
+    arnet: int = 2000
     """Batches for ARNet."""
-    iunet: int = 10000
+    iunet: int = 4500
     muon: bool = True
     squares: bool = True
 
 
 def _optimisers(stack: ResidualStack, muon: bool) -> list[torch.optim.Optimizer]:
     if not muon:
-        return [torch.optim.Adam(stack.parameters(), 2e-3)]
+        return [torch.optim.Adam(stack.parameters(), 1e-3)]
     kernels = [p for p in (stack.enter.weight, *stack.blocks.parameters()) if p.ndim == 4]
     rest = [p for p in stack.parameters() if all(p is not kernel for kernel in kernels)]
-    return [Muon(kernels, 0.015), torch.optim.Adam(rest, 2e-3, (0.9, 0.99))]
+    return [Muon(kernels, 0.006), torch.optim.Adam(rest, 1e-3, (0.9, 0.99))]
 
 
 def _save(state: dict[str, Tensor], path: Path) -> None:
