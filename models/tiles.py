@@ -18,6 +18,10 @@ from . import tile_kernels
 BATCH_PIXELS = 40_000
 """Tiles run in batches of about this area, which stay in a CPU's cache."""
 
+SHAPES = ((2, 2), (1, 4), (4, 1), (1, 2), (2, 1), (1, 1))
+"""Neighbouring tiles join into these blocks, which share one halo."""
+
+GPU_BATCH = 6
 GPU_TILE = 384
 """A GPU would rather run over idle pixels than launch a copy for every small tile."""
 
@@ -107,8 +111,15 @@ def active_tiles(mask: Tensor, factor: int, side: int, halo: int) -> Iterator[Ti
     # Bilinear enlargement carries a cell's value into the next.
     padded = F.pad(mask[:, 0], (1, 1 + -width % cells, 1, 1 + -height % cells))
     peaks = padded.unfold(1, cells + 2, cells).amax(-1).unfold(2, cells + 2, cells).amax(-1)
-    corners = [(n, row * side, column * side) for n, row, column in peaks.nonzero().tolist()]
-    area = (side + 2 * halo) ** 2
-    batch = max(BATCH_PIXELS // area, 1) if compiled(mask) else 6
-    for start in range(0, len(corners), batch):
-        yield Tiles(corners[start : start + batch], side, side)
+    waiting = {(n, row, column) for n, row, column in peaks.nonzero().tolist()}
+    for tall, wide in SHAPES if compiled(mask) else SHAPES[-1:]:
+        corners = []
+        for n, row, column in sorted(waiting):
+            block = {(n, row + y, column + x) for y in range(tall) for x in range(wide)}
+            if block <= waiting:
+                waiting -= block
+                corners.append((n, row * side, column * side))
+        area = (tall * side + 2 * halo) * (wide * side + 2 * halo)
+        batch = max(BATCH_PIXELS // area, 1) if compiled(mask) else GPU_BATCH
+        for start in range(0, len(corners), batch):
+            yield Tiles(corners[start : start + batch], tall * side, wide * side)
