@@ -94,6 +94,7 @@ def cell_at(scene: Scene, place: np.ndarray) -> tuple[int, int]:
 def subject_at(scene: Scene, point: tuple[float, float]) -> Subject:
     """The thing under a point; of a large thing, the part round the point."""
     place = np.clip(point, np.add(scene.window[:2], 0.004), np.subtract(scene.window[2:], 0.004))
+    place = _off_the_outline(scene, place)
     spot = (float(place[0]), float(place[1]))
     level = float(np.median(scene.depths(box_around(place, 0.008 * scene.short_side), (3, 3))))
     column, row = cell_at(scene, place)
@@ -101,10 +102,22 @@ def subject_at(scene: Scene, point: tuple[float, float]) -> Subject:
     # The grid is coarse: a thin thing may fall between its cells.
     if body is None or body.sum() < 6 or abs(scene.grid[row, column] - level) > 0.04:
         patch = clip_box(box_around(place, PATCH * scene.short_side), scene.window)
-        return Subject(patch, level - 0.04, level + 0.04, spot, outlined=False)
+        return Subject(patch, level - 0.04, level + 0.04, spot, outlined=body is not None)
     part = clip_box(bounds(scene, body), box_around(place, LARGEST_PART * scene.short_side))
     depths = scene.grid[body]
     return Subject(part, min(float(depths.min()), level), max(float(depths.max()), level), spot)
+
+
+def _off_the_outline(scene: Scene, place: np.ndarray) -> np.ndarray:
+    """Move a point on a soft outline, whose disparity is no real thing's, onto the nearer side."""
+    around = box_around(place, 0.08 * scene.short_side)
+    depths = scene.depths(around, (15, 15))
+    level, front = depths[7, 7], np.quantile(depths, 0.9)
+    between = min(front - level, level - np.quantile(depths, 0.1)) > 0.08
+    if not between or np.mean(np.abs(depths - level) < 0.02) > 0.25:
+        return place
+    x, y = np.meshgrid(*sample_places(around, (15, 15)))
+    return np.array([x[depths >= front].mean(), y[depths >= front].mean()], float)
 
 
 def subject_in(scene: Scene, box: Box) -> Subject:

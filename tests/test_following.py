@@ -110,6 +110,12 @@ def test_a_box_can_look_past_something_nearer():
     assert curve(frames, Cue(0, [0.4, 0.28, 0.6, 0.72])) == pytest.approx([0.4])
 
 
+def test_a_point_on_a_soft_outline_means_the_nearer_thing():
+    frames = shoot([standing(0.5, 0.7, size=(0.3, 0.6))], 0.2, estimated=True)
+    assert 0.25 < frames[0].disparity[54, 67] < 0.55
+    assert curve(frames, Cue(0, [0.35, 0.5])) == pytest.approx([0.7] * 5, abs=0.04)
+
+
 def test_a_point_on_the_floor_reads_that_spot():
     frames = shoot([], 0.6, floor=True)
     assert curve(frames, Cue(0, [0.5, 0.8])) == pytest.approx([0.6] * 15, abs=0.02)
