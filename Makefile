@@ -7,11 +7,16 @@ export FOCUSPULL_DEPTH_MODEL := builtin
 demo: .venv/.installed
 	$(BIN)/focuspull render -c demo/rack-focus.yaml --overwrite
 
-test: .venv/.installed-dev
+test: .venv/.installed-dev .venv/checkout/focuspull
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 	$(BIN)/pytest
+
+# pyright cannot follow an editable install's import hook, so the scripts' imports resolve here.
+.venv/checkout/focuspull: | $(BIN)/pip
+	mkdir -p $@
+	ln -s ../../../models ../../../stages ../../../pipeline $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
