@@ -22,7 +22,7 @@ look: cinema
 focus:
   - {at: 8.5s, to: [0.5, 0.45]}
   - {at: 9.8s, to: far, over: 0.7s}
-  - {at: 11.4s, to: [0.46, 0.45], over: 0.9s}
+  - {at: 11.7s, to: [0.5, 0.1, 0.9, 0.62], over: 0.7s}
 blur:
   - {at: 8.5s, to: 28}
   - {at: 10.6s, to: 48, over: 1.2s}

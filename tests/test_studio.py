@@ -209,7 +209,7 @@ def test_failures_of_depth_and_of_a_target_reach_the_page(network, monkeypatch):
     monkeypatch.setattr(trails, "take_aim", not_found)
     with open_studio(*SHORT, "focus=dog") as studio:
         assert studio.frame({"focus": "dog"}, 3)[1]["error"] == "no dog found"
-        assert studio.curves({"focus": "dog"})["error"] == "no dog found"
+        assert studio.curves({"focus": "dog"}, stop=6)["error"] == "no dog found"
         assert studio.frame({"focus": 0.3}, 3)[1]["focus"] == 0.3
     network.before = lambda: 1 / 0
     with open_studio(*QUICK) as studio:

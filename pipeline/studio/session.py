@@ -44,7 +44,7 @@ class Session:
         self.job_file = JobFile(job_path or default, opened=job_path is not None)
         self._saved = None if self.job_file.differs(layer) else self._edits
         self._plans = Memory[Plan](16)
-        self._lock = threading.Lock()
+        self._lock, self._planning = threading.Lock(), threading.Lock()
         self._notices = _Notices()
         self.turns, self.footage, self.export = Turns(), Footage(self.clip), Export()
         draft = self.plan(self._edits)
@@ -55,11 +55,12 @@ class Session:
     def plan(self, edits: Layer) -> Plan:
         """Quick, because `depth.source` is not probed again. The analysis has the plan with it."""
         key = json.dumps(edits, sort_keys=True)
-        if plan := self._plans.get(key):
-            return plan
-        job = build_job(with_edits(self._layer, edits))
-        bare = dataclasses.replace(job, depth=dataclasses.replace(job.depth, source=None))
-        return self._plans.put(key, dataclasses.replace(make_plan(bare, self.clip), job=job))
+        with self._planning:  # An edit and its frame are asked for at the same moment.
+            if plan := self._plans.get(key):
+                return plan
+            job = build_job(with_edits(self._layer, edits))
+            bare = dataclasses.replace(job, depth=dataclasses.replace(job.depth, source=None))
+            return self._plans.put(key, dataclasses.replace(make_plan(bare, self.clip), job=job))
 
     def lens(self, plan: Plan) -> Lens:
         with self._lock:
