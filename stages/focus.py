@@ -6,7 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from ..models.errors import InputError
 from .cues import (
@@ -20,6 +20,9 @@ from .cues import (
     parse_target,
 )
 from .frame import Box, Frame
+
+if TYPE_CHECKING:
+    import numpy as np
 
 _AUTO = Target("auto")
 _READ_ON_ITS_FRAME = ("point", "box", "name")
@@ -38,7 +41,7 @@ class FocusSettings:
     """The source's short side, which blur in `px` refers to."""
     device: str = "cpu"
     """Where the detector runs."""
-    times: Sequence[float] | None = None
+    times: np.ndarray | None = None
     """The time of every frame of the input. With it, a run that starts partway knows which cues
     fall on its first frame even if the frame rate varies."""
 
@@ -235,7 +238,7 @@ def _due(waiting: deque[Cue], time: float) -> Iterator[Cue]:
         yield waiting.popleft()
 
 
-def _time_before(frame: Frame, times: Sequence[float] | None) -> float:
+def _time_before(frame: Frame, times: np.ndarray | None) -> float:
     if frame.index == 0:
         return -math.inf
     if times is not None:
