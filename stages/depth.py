@@ -51,10 +51,14 @@ class _KeyFrames:
         return float(frame.thumb[::8, ::8].mean())
 
     def due(self, frame: Frame) -> bool:
-        assert frame.motion is not None and frame.motion.trust is not None
-        trust = frame.motion.trust
+        motion = frame.motion
+        assert motion is not None and motion.flow is not None and motion.trust is not None
+        picture = letterbox.inside(motion.window, motion.trust.shape)
+        flow = motion.flow[picture][::4, ::4]
+        # What moves against the camera's own motion turns and bends, which the flow follows badly.
+        astir = np.abs(flow - np.median(flow, (0, 1))).sum(2) > 0.6
+        self.lost += float((motion.trust[picture] < 0.5).mean() + 0.1 * astir.mean())
         self.waited += 1
-        self.lost += float((trust[letterbox.inside(frame.motion.window, trust.shape)] < 0.5).mean())
         brightness = self._brightness(frame)
         if abs(brightness - self.brightness) > 25 and self.flashing < FLASH_FRAMES:
             self.flashing += 1

@@ -10,7 +10,7 @@ from ..models import letterbox
 from ..models.depth import scales
 from .frame import WHOLE_PICTURE, Frame
 
-REVISION = 1
+REVISION = 2
 """Part of the depth cache's key. Raise it when motion, depth or steady would answer differently."""
 
 

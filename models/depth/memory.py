@@ -10,13 +10,15 @@ from ..flow import length, resize_flow, warp
 from . import scales
 from .refill import refill
 
-MOVING_WEIGHT = 3.0
+MOVING_WEIGHT = 5.0
 STILL_WEIGHT = 40.0
 """How many estimates the past may count for: carried by flow, and where nothing has moved."""
-EASE = 0.25
-"""The share of an outstanding correction shown each frame, so that key frames do not pulse."""
+EASE, QUICK_EASE = 0.1, 0.35
+"""The share of a small and of a large correction shown each frame, so key frames do not pulse."""
 STILL_CAMERA = 0.12
 """The median flow, in pixels of the map, below which the camera is locked off."""
+CHANGED, NEARLY = 0.11, 0.03
+"""Colour differences: one that shows another thing, and one that may be no more than noise."""
 SETTLE_FRAMES = 8
 """How long a pixel must keep its colour to count as part of the still scene."""
 
@@ -27,10 +29,14 @@ def _square(size: int) -> np.ndarray:
     return np.ones((size, size), np.uint8)
 
 
-def _differs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Where two pictures show different things, with the gaps in such regions closed."""
-    apart = cv2.transform(cv2.blur(cv2.absdiff(a, b), (3, 3)), _SUM)
-    return cv2.morphologyEx((apart > 0.11).astype(np.uint8), cv2.MORPH_CLOSE, _square(7)) > 0
+def _difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """How unlike two pictures are round each pixel, counting for more in the shadows."""
+    apart = cv2.blur(cv2.transform(cv2.absdiff(a, b), _SUM), (3, 3))
+    return apart / np.minimum(0.35 + cv2.transform(a, _SUM), 1)
+
+
+def _closed(region: np.ndarray) -> np.ndarray:
+    return cv2.morphologyEx(region.astype(np.uint8), cv2.MORPH_CLOSE, _square(7)) > 0
 
 
 class DepthMemory:
@@ -47,6 +53,7 @@ class DepthMemory:
         self.state = np.stack([disparity, np.zeros_like(disparity), np.full_like(disparity, 1.5)])
         self.plate, self.plate_colour = self.state.copy(), self.colour.copy()
         self.on_plate = np.ones(self.shape, bool)
+        self.off_plate = np.zeros_like(disparity)
         self.settled = np.zeros(self.shape, np.int32)
         self.travel = 0.0
 
@@ -59,7 +66,8 @@ class DepthMemory:
         colour = self._colour(thumb)
         flow = resize_flow(flow, self.shape)
         trust = cv2.resize(trust, (self.shape[1], self.shape[0]))
-        unlike = cv2.transform(cv2.absdiff(colour, warp(self.colour, flow)), _SUM)
+        moved = warp(self.colour, flow)
+        unlike = cv2.transform(cv2.absdiff(colour, moved), _SUM)
         # A flash changes every pixel, so the bar rises with the usual change.
         trust *= np.clip(2 - unlike / max(0.125, 2 * float(np.median(unlike[::4, ::4]))), 0, 1)
         speed = length(flow)
@@ -74,7 +82,7 @@ class DepthMemory:
         shear = cv2.morphologyEx(flow, cv2.MORPH_GRADIENT, _square(7))
         slipped = np.clip(np.maximum(length(shear) - 0.4, 1.5 - 2 * trust), 0, 1)
         mended = cv2.medianBlur(refill(shown, colour, trust), 3)
-        repair = slipped * (snap(mended, colour) - shown)
+        repair = slipped * (np.abs(pending) < 0.1) * (snap(mended, colour) - shown)
         shown += repair
         pending *= np.abs(repair) < 0.05  # a pixel that changed sides owes nothing from its old one
         weight = np.minimum(weight, MOVING_WEIGHT) * np.minimum(1.1 * trust, 1)
@@ -82,8 +90,13 @@ class DepthMemory:
 
         camera = float(np.median(speed[::4, ::4]))
         if camera < STILL_CAMERA:
-            self.on_plate = ~_differs(colour, self.plate_colour)
-            self.settled = np.where(_differs(colour, self.colour), 0, self.settled + 1)
+            self.off_plate = _difference(colour, self.plate_colour)
+            # A subject may be nearly the colour of what it hides, but the flow explains it better.
+            followed = self.off_plate > NEARLY + 1.5 * _difference(colour, moved)
+            followed &= np.abs(shown - self.plate[0]) > 0.1
+            self.on_plate = ~_closed(followed | (self.off_plate > CHANGED))
+            changed = _closed(_difference(colour, self.colour) > CHANGED)
+            self.settled = np.where(changed | (speed > 0.5), 0, self.settled + 1)
             np.copyto(self.state, self.plate, where=self.on_plate)
         else:
             self.on_plate = np.zeros(self.shape, bool)
@@ -98,13 +111,11 @@ class DepthMemory:
         estimate = scales.stretch(estimate, picture)
         scale, shift = scales.align(estimate[picture], known[picture], weight[picture])
         news = scale * estimate + shift - known
-        # An average of two surfaces is neither: where they differ much, one must win at once.
+        # An average of two surfaces is neither: where they differ much, one must win outright.
         clash = np.clip(np.abs(news) * 8 - 0.6, 0, 1)
+        self.on_plate &= ~_closed((clash > 0.99) & (self.off_plate > 2 * NEARLY))
         weight *= 1 - clash * np.where(self.on_plate, np.float32(0.25), np.float32(1))
         pending += news / (1 + weight)
-        at_once = pending * np.clip(1 - 2 * weight, 0, 1) * clash
-        shown += at_once
-        pending -= at_once
         np.minimum(weight + 1, STILL_WEIGHT, out=weight)
 
         # Only a camera that has travelled may change the scale; someone walking in may not.
@@ -115,8 +126,9 @@ class DepthMemory:
     def show(self) -> np.ndarray:
         """This frame's disparity in [0, 1]. Call once a frame, last."""
         shown, pending, _ = self.state
-        shown += EASE * pending
-        pending *= 1 - EASE
+        step = pending * np.clip(EASE + np.abs(pending), 0, QUICK_EASE)
+        shown += step
+        pending -= step
         adopted = ~self.on_plate & (self.settled >= SETTLE_FRAMES)
         np.copyto(self.plate, self.state, where=self.on_plate | adopted)
         cv2.accumulateWeighted(self.colour, self.plate_colour, 0.03, self.on_plate.view(np.uint8))
