@@ -17,7 +17,7 @@ class ResidualStack(nn.Module):
     def __init__(self, inputs: int, outputs: int, width: int, blocks: int) -> None:
         super().__init__()
         self.halo = 4 * blocks
-        # ELU is slow on a CPU, and in so narrow a stack a plain ReLU's units all die.
+        # Leaky, because in so narrow a stack a plain ReLU's units all die.
         self.bend = nn.LeakyReLU(0.15, inplace=True)
         self.enter = nn.Conv2d(inputs, width, 2, stride=2)  # Unshuffle and 1×1 in one.
         self.blocks = nn.ModuleList(

@@ -33,7 +33,7 @@ ROUND = 250
 class Recipe:
     arnet: int = 2000
     """Batches for ARNet."""
-    iunet: int = 4500
+    iunet: int = 7500
     muon: bool = True
     squares: bool = True
 
