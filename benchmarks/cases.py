@@ -14,7 +14,7 @@ def _read(path: Path) -> np.ndarray:
     picture = cv2.imread(str(path), cv2.IMREAD_UNCHANGED)
     if picture is None:
         raise SystemExit(f"{path} is missing or is not a picture")
-    return picture.astype(np.float32) / np.iinfo(picture.dtype).max
+    return picture.astype(np.float32) / (256**picture.itemsize - 1)
 
 
 @dataclass(frozen=True)

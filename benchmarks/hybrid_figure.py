@@ -39,7 +39,7 @@ def _texels(photo: np.ndarray, width: int, height: int) -> np.ndarray:
 
 def _scene() -> Tracer:
     rng = np.random.default_rng(4)
-    table = _texels(data.coffee(), 1260, 840) * np.float32([0.55, 0.8, 1])
+    table = _texels(data.coffee(), 1260, 840) * np.array([0.55, 0.8, 1], np.float32)
     twigs = np.full((760, 760, 3), (0.35, 0.6, 0.25), np.float32)
     stems = np.zeros(twigs.shape[:2], np.uint8)
     cv2.line(stems, (150, 760), (330, 0), 255, 26, cv2.LINE_AA)

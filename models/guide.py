@@ -24,6 +24,7 @@ RUN = 144
 Colour = tuple[Any, Any, Any]
 
 formula: Any = register_jitable(fastmath=True, error_model="numpy", forceinline=True)
+emitted: Any = intrinsic
 
 f32 = np.float32
 FAINT, SLIGHT, PLAIN, HALF, ONE, WIDE = f32(0.03), f32(0.1), f32(0.25), f32(0.5), f32(1), f32(6)
@@ -85,7 +86,7 @@ def _slot(context: Any, builder: Any, work: Any, args: Any, plane: int) -> Any:
     return builder.gep(data, [builder.add(args[1], args[1].type(plane * RUN))])
 
 
-@intrinsic
+@emitted
 def _gather(_: Any, work: Any, at: Any) -> Any:
     """`work[:INPUTS, at]` as a tuple. Indexing a tuple in a loop would stop the vectoriser."""
     seen = numba.types.UniTuple(work.dtype, INPUTS)
@@ -97,7 +98,7 @@ def _gather(_: Any, work: Any, at: Any) -> Any:
     return seen(work, at), build
 
 
-@intrinsic
+@emitted
 def _scatter(_: Any, work: Any, at: Any, values: Any) -> Any:
     """Store a tuple in `work[INPUTS:, at]`."""
 

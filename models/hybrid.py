@@ -63,8 +63,8 @@ class Networks(nn.Module):
         guided: bool = True,
     ) -> tuple[Tensor, Tensor]:
         """The render and its quarter-size error map. `guided=False` enlarges without IUNet."""
-        planes = [picture.permute(2, 0, 1)[None] for picture in (image, base)]
-        full = Level.full_size(*planes, defocus[None, None])
+        sharp, blurred = (picture.permute(2, 0, 1)[None] for picture in (image, base))
+        full = Level.full_size(sharp, blurred, defocus[None, None])
         quarter = full.down(FINEST)
         bound = error_bound(quarter)
         if not bound.any():

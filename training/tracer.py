@@ -190,7 +190,7 @@ class Tracer:
             light = cv2.pow(layer.colour.astype(np.float32, copy=False), gamma)
             light = cv2.cvtColor(light, cv2.COLOR_RGB2RGBA)
             light[..., 3] = layer.alpha
-            texels.append(light.reshape(-1, 4))
+            texels.append(np.asarray(light, np.float32).reshape(-1, 4))
             empty = (layer.alpha == 0).astype(np.uint8)
             distance = cv2.distanceTransform(empty, cv2.DIST_L2, 3)  # Up to 5% out.
             clearance.append((0.95 * distance).astype(np.float32).ravel())
