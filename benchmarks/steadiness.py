@@ -41,9 +41,9 @@ class Run:
 def run(frames: list[Frame], model: str, steadied: bool) -> Run:
     raw = list(depth(map(copy.copy, frames), DepthSettings(model, steady=steadied), "cpu"))
     keys = np.array([frame.disparity is not None for frame in raw])
-    maps = [frame.disparity for frame in steady(raw, steadied)]
-    size = np.shape(maps[0])[::-1]
-    return Run(np.array([cv2.resize(np.asarray(m), size) for m in maps]), keys)
+    maps = [np.asarray(frame.disparity) for frame in steady(raw, steadied)]
+    size = maps[0].shape[::-1]
+    return Run(np.array([cv2.resize(m, size) for m in maps]), keys)
 
 
 def _grey(frame: Frame, shape: tuple[int, ...]) -> np.ndarray:

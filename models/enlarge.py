@@ -127,4 +127,6 @@ def enlarge(disparity: np.ndarray, image: np.ndarray) -> np.ndarray:
         size = (min(width, disparity.shape[1]), min(height, disparity.shape[0]))
         disparity = cv2.resize(disparity, size, interpolation=cv2.INTER_NEAREST_EXACT)
         return enlarge(disparity.astype(np.float32), image)
-    return snap(disparity, image)
+    large = snap(disparity, image)
+    # Noise splits a close vote into specks. Nothing in the map itself is small enough to be lost.
+    return cv2.medianBlur(large, 5) if height >= 3 * disparity.shape[0] else large

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -25,16 +26,14 @@ _GIVE_DISTANCE = ("zoedepth", "glpn")
 @contextlib.contextmanager
 def _silent() -> Iterator[None]:
     """Keep transformers' bars and tables out of our own progress and one-line errors."""
-    level, bars = (
-        transformers_logging.get_verbosity(),
-        transformers_logging.is_progress_bar_enabled(),
-    )
-    transformers_logging.set_verbosity(transformers_logging.CRITICAL)
+    logger = logging.getLogger("transformers")
+    level, bars = logger.level, transformers_logging.is_progress_bar_enabled()
+    logger.setLevel(logging.CRITICAL)
     transformers_logging.disable_progress_bar()
     try:
         yield
     finally:
-        transformers_logging.set_verbosity(level)
+        logger.setLevel(level)
         if bars:
             transformers_logging.enable_progress_bar()
 

@@ -133,7 +133,8 @@ def degrade(rgb: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         pixels = cv2.GaussianBlur(pixels, (0, 0), rng.uniform(0.4, 0.9))
     pixels = pixels + rng.normal(0, rng.uniform(0, 0.012), grey.shape)
     whole = (pixels * 255).clip(0, 255).astype(np.uint8)
-    coded = cv2.imencode(".jpg", whole[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, rng.integers(75, 99)])
+    quality = int(rng.integers(75, 99))
+    coded = cv2.imencode(".jpg", whole[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, quality])
     decoded = cv2.imdecode(coded[1], cv2.IMREAD_COLOR)
     assert decoded is not None
     return np.ascontiguousarray(decoded[..., ::-1])

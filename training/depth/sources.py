@@ -57,7 +57,7 @@ def _human(path: Path) -> Photo:
     mask = (_read(_beside(path, "Ground_Truth", ".png")) > 100).astype(np.uint8)
     _, holes, stats, _ = cv2.connectedComponentsWithStats(1 - mask, connectivity=4)
     specks = stats[:, cv2.CC_STAT_AREA] < 0.0015 * mask.size
-    return _masked(path, mask | specks[holes])
+    return _masked(path, mask | specks[holes.astype(int)])
 
 
 def street_disparity(labels: np.ndarray) -> np.ndarray:
