@@ -11,7 +11,7 @@ test: .venv/.installed-dev .venv/checkout/focuspull
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --durations 5
 
 # pyright cannot follow an editable install's import hook, so the scripts' imports resolve here.
 .venv/checkout/focuspull: | $(BIN)/pip

@@ -10,6 +10,7 @@ import cv2
 import numba
 import numpy as np
 
+from .fringe import with_fringe
 from .threads import parallel
 
 REACH = 3.2
@@ -97,11 +98,17 @@ def _extremes(disparity: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]
     return cv2.erode(disparity, square, anchor=anchor), cv2.dilate(disparity, square, anchor=anchor)
 
 
-def snap(disparity: np.ndarray, image: np.ndarray) -> np.ndarray:
+def snap(disparity: np.ndarray, image: np.ndarray, fringe: bool = False) -> np.ndarray:
     """`disparity` at the size of `image`, which is no smaller, with its edges on the outlines."""
     disparity = np.ascontiguousarray(disparity, np.float32)
     image = np.ascontiguousarray(image, np.float32)
     height, width = disparity.shape
+    small = image
+    if image.shape[0] > 2 * height:  # 16 samples for each pixel, which is much quicker than all
+        small = cv2.resize(image, (2 * width, 2 * height), interpolation=cv2.INTER_LINEAR)
+    small = cv2.resize(small, (width, height), interpolation=cv2.INTER_AREA)
+    if fringe:
+        disparity = with_fringe(disparity, small)
     out = cv2.resize(disparity, (image.shape[1], image.shape[0]), interpolation=cv2.INTER_LINEAR)
     low, high = _extremes(disparity, 6)
     wide_low, wide_high = _extremes(disparity, 14)
@@ -109,16 +116,15 @@ def snap(disparity: np.ndarray, image: np.ndarray) -> np.ndarray:
     # A slope's span grows with the window and an edge's does not. Slopes must stay smooth.
     abrupt = np.maximum(span / (wide_high - wide_low + 1e-6) * 8 - 3.4, span * 10 - 1.2)
     edge = np.clip(span * 40 - 1, 0, 1) * np.clip(abrupt, 0, 1)
-    small = image
-    if image.shape[0] > 2 * height:  # 16 samples for each pixel, which is much quicker than all
-        small = cv2.resize(image, (2 * width, 2 * height), interpolation=cv2.INTER_LINEAR)
-    small = cv2.resize(small, (width, height), interpolation=cv2.INTER_AREA)
     parallel(lambda a, b: _vote(out, image, small, disparity, low, high, edge, a, b), height + 1)
     return out
 
 
-def enlarge(disparity: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """An (h, w) map at the size of `image`, (H, W, 3) in [0, 1]. One of that size is untouched."""
+def enlarge(disparity: np.ndarray, image: np.ndarray, fringe: bool = False) -> np.ndarray:
+    """An (h, w) map at the size of `image`, (H, W, 3) in [0, 1]. One of that size is untouched.
+
+    `fringe` widens subjects over their fur and hair, which an estimated map leaves out.
+    """
     height, width = image.shape[:2]
     if disparity.shape == (height, width):
         return disparity
@@ -126,7 +132,7 @@ def enlarge(disparity: np.ndarray, image: np.ndarray) -> np.ndarray:
         # Picking pixels keeps steps, where averaging would invent distances between the two sides.
         size = (min(width, disparity.shape[1]), min(height, disparity.shape[0]))
         disparity = cv2.resize(disparity, size, interpolation=cv2.INTER_NEAREST_EXACT)
-        return enlarge(disparity.astype(np.float32), image)
-    large = snap(disparity, image)
+        return enlarge(disparity.astype(np.float32), image, fringe)
+    large = snap(disparity, image, fringe)
     # Noise splits a close vote into specks. Nothing in the map itself is small enough to be lost.
     return cv2.medianBlur(large, 5) if height >= 3 * disparity.shape[0] else large

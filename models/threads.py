@@ -8,12 +8,20 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice, pairwise
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 BANDS_PER_THREAD = 4
 """More bands than threads, because some parts of a picture cost more than others."""
+
+_thread = threading.local()
 
 
 def cores() -> int:
@@ -24,6 +32,15 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def fit_torch(threads: int | None = None) -> None:
+    """Give torch `threads` on this thread, or else its share of `side_by_side`, if it is in one."""
+    import torch
+
+    threads = threads or getattr(_thread, "share", None)
+    if threads and torch.get_num_threads() != threads:
+        torch.set_num_threads(threads)
 
 
 @functools.cache
@@ -40,3 +57,29 @@ def parallel(work: Callable[[int, int], object], count: int) -> None:
     edges = [count * band // bands for band in range(bands + 1)]
     for done in [_pool().submit(work, start, stop) for start, stop in pairwise(edges)]:
         done.result()
+
+
+def side_by_side(
+    work: Callable[[Item], Result], items: Iterable[Item], width: int
+) -> Iterator[Result]:
+    """`map`, with up to `width` items under way, each on its share of the cores.
+
+    A frame has many steps too small to split, so two frames at once keep the cores busier.
+    """
+    width, items = min(width, cores()), iter(items)
+    first = list(islice(items, width))
+    if len(first) < 2:
+        yield from map(work, chain(first, items))
+        return
+    each = (_thread, "share", cores() // width)
+    pool = ThreadPoolExecutor(width, "frame", initializer=setattr, initargs=each)
+    try:
+        under_way: deque[Future[Result]] = deque(pool.submit(work, item) for item in first)
+        first.clear()
+        for item in items:
+            under_way.append(pool.submit(work, item))
+            yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -12,6 +12,7 @@ from typing import NoReturn
 
 from ..models.errors import InputError
 from .console import describe, say, show_notices
+from .process import tune
 
 VIEWS = ("result", "split", "depth", "peaking")
 
@@ -64,6 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def launch() -> NoReturn:
     """`main`, as a process."""
+    tune()
     status = main()
     if status == 130:
         # A stage may still be inside a library call, and must not hold the process open.

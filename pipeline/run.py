@@ -51,6 +51,7 @@ class Options:
     def follow(self, frames: Iterator[Frame], start: int, stop: int) -> None:
         """Draw all of `frames`, which is what makes the stages run."""
         for frame in frames:
+            frame.image = None  # It is written, but the stages still hold their last frame.
             if self.progress:
                 self.progress(frame.index + 1 - start, stop - start)
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..models import letterbox
 from ..models.depth import Estimator, chosen, load_estimator
 from ..models.errors import InputError
+from ..models.threads import cores, fit_torch
 from .frame import WHOLE_PICTURE, Frame
 
 FEWEST_FRAMES = 3
@@ -93,7 +94,9 @@ def depth(frames: Iterable[Frame], settings: DepthSettings, device: str) -> Iter
     """Set `frame.disparity` on key frames, or on every frame when `settings.steady` is off."""
     estimator, keys = None, None
     for frame in frames:
-        estimator = estimator or load_estimator(settings.model, device)
+        if estimator is None:
+            estimator = load_estimator(settings.model, device)
+            fit_torch(cores())
         if keys is None or frame.motion is None or frame.motion.cut or not settings.steady:
             keys, due = _KeyFrames(frame), True
         else:

@@ -13,7 +13,11 @@ import numpy as np
 from ..models.devices import check_device, resolve_device
 from ..models.lens import LIMITS, Take, check_lens
 from ..models.renderer import check_engine, check_take, expose_all
+from ..models.threads import side_by_side
 from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
+
+FRAMES_AT_ONCE = 2
+"""On the CPU. Each needs its own working memory."""
 
 BAR_BLACK = 0.09
 """The brightest value that is taken for part of a letterbox bar."""
@@ -88,6 +92,16 @@ def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
 def _through_lens(
     frames: Iterable[Frame], lens: LensSettings, engine: str, device: str
 ) -> Iterator[Frame]:
+    if device != "cpu":
+        return _in_order(frames, lens, engine, device)
+    return side_by_side(
+        lambda frame: next(_in_order([frame], lens, engine, device)), frames, FRAMES_AT_ONCE
+    )
+
+
+def _in_order(
+    frames: Iterable[Frame], lens: LensSettings, engine: str, device: str
+) -> Iterator[Frame]:
     from ..models.enlarge import enlarge
 
     under_way: deque[tuple[Frame, np.ndarray, tuple[slice, slice]]] = deque()
@@ -95,7 +109,7 @@ def _through_lens(
     def take(frame: Frame) -> Take:
         assert frame.disparity is not None, "the depth stages come before this one"
         image = frame.picture.rgb()
-        disparity = enlarge(frame.disparity, image)
+        disparity = enlarge(frame.disparity, image, fringe=not frame.given)
         inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
         under_way.append((frame, image, inside))
         return check_take(image[inside], disparity[inside], **_arguments(frame, lens))

@@ -34,7 +34,7 @@ def disparity_maps(frames: Iterator[Frame]) -> Iterator[Frame]:
 
 def _full_disparity(frame: Frame, source: np.ndarray) -> np.ndarray:
     assert frame.disparity is not None
-    return enlarge(frame.disparity, source)
+    return enlarge(frame.disparity, source, fringe=not frame.given)
 
 
 def _split(frame: Frame) -> np.ndarray:

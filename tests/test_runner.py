@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from focuspull.models.threads import side_by_side
 from focuspull.pipeline.runner import QUEUE_LENGTH, Runner, Stopped
 
 
@@ -60,3 +61,16 @@ def test_cancelling_stops_an_endless_run():
             if item == 5:
                 cancel.set()
     assert "endless" not in [thread.name for thread in threading.enumerate()]
+
+
+def test_side_by_side_overlaps_two_items_and_keeps_their_order(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    together, drawn = threading.Barrier(2, timeout=30), []
+
+    def work(item):
+        together.wait()
+        return -item
+
+    results = side_by_side(work, (drawn.append(n) or n for n in range(10)), width=2)
+    assert (next(results), len(drawn)) == (0, 3)
+    assert list(results) == [-n for n in range(1, 10)]

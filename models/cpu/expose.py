@@ -11,10 +11,10 @@ from ..grain import DITHER, SILENCE, field_offset, measure_noise, noise_field
 from ..highlights import find_lights
 from ..layers import BLOCK, MAX_RADIUS
 from ..lens import Exposure, signed_defocus
-from ..threads import parallel
+from ..threads import fit_torch, parallel
 from .finish import finish
 from .lanes import LANES
-from .scatter import buffer, scatter
+from .scatter import scatter
 
 
 def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
@@ -27,7 +27,7 @@ def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
 
 
 def _defocus(disparity: np.ndarray, exposure: Exposure) -> np.ndarray:
-    defocus = buffer("defocus", *disparity.shape)
+    defocus = np.empty(disparity.shape, np.float32)
     for top in range(0, len(defocus), BLOCK):  # A few rows at a time stay in the cache.
         rows = slice(top, top + BLOCK)
         signed = signed_defocus(disparity[rows], exposure.blur, exposure.focus, exposure.sharp_zone)
@@ -39,8 +39,7 @@ def _boosted(image: np.ndarray, defocus: np.ndarray, exposure: Exposure) -> np.n
     rows, columns, gains = find_lights(image, defocus, exposure.highlights, exposure.gamma)
     if not len(gains):
         return image
-    lit = buffer("lit", *image.shape)
-    lit[:] = image
+    lit = image.copy()
     lit[rows, columns] *= gains[:, None]
     return lit
 
@@ -52,6 +51,7 @@ def _repaired(
 
     from ..hybrid import load_networks
 
+    fit_torch()
     tensors = [torch.from_numpy(array) for array in (image, defocus, base)]
     return load_networks("cpu")(*tensors, gamma, fuse=engine == "hybrid").numpy()
 

@@ -22,16 +22,17 @@ from .snap import cast_votes, take_sides
 from .sources import Scene, deposit, deposit_scratch, survey
 from .split import split_pixels
 
-_kept = threading.local()
+_kept: dict[str, np.ndarray] = {}
+_turn = threading.Lock()
+"""Pictures take turns at the kernels, which fill every core, and so need one set of buffers."""
 
 
-def buffer(name: str, *shape: int) -> np.ndarray:
-    """Uninitialised float32 memory that this thread keeps, since fresh pages are slow to touch."""
+def _buffer(name: str, *shape: int) -> np.ndarray:
+    """Uninitialised float32 memory that is kept, since fresh pages are slow to touch."""
     size = math.prod(shape)
-    memory = getattr(_kept, name, None)
+    memory = _kept.get(name)
     if memory is None or len(memory) < size + 16:
-        memory = np.empty(size + size // 4 + 16, np.float32)
-        setattr(_kept, name, memory)
+        memory = _kept[name] = np.empty(size + size // 4 + 16, np.float32)
     start = -memory.ctypes.data % 64 // 4
     return memory[start : start + size].reshape(shape)
 
@@ -54,7 +55,7 @@ def _snap_edges(scene: Scene) -> None:
 def _split_at_edges(scene: Scene) -> None:
     height = scene.planes.shape[1]
     rows, columns = -(-height // CELL), scene.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
-    cells, guess = buffer("cells", 6, rows, columns), buffer("guess", 6, rows, columns)
+    cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 6, rows, columns)
     parallel(lambda *band: summarise(scene.planes, cells, np.empty((6, LANES), "f"), *band), rows)
     _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
     _run(split_pixels, len(scene.is_split), scene, guess)
@@ -79,8 +80,8 @@ def _allocate(scene: Scene, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
     slots = np.full(wanted.shape, -1)
     slots[wanted] = np.arange(count)
     sources, sums = (
-        buffer("sources", count, BLOCK, 5, BLOCK),
-        buffer("sums", count, BLOCK, 4, BLOCK),
+        _buffer("sources", count, BLOCK, 5, BLOCK),
+        _buffer("sums", count, BLOCK, 4, BLOCK),
     )
     return reached, Blocks(
         places, slots, sources, np.empty(count, bool), sums, np.empty(count, bool)
@@ -105,6 +106,13 @@ def scatter(
 
     Without `occlusion` this is BokehMe's classical scatter. Radii are at most `MAX_RADIUS`.
     """
+    with _turn:
+        return _scatter(image, defocus, gamma, aperture, occlusion)
+
+
+def _scatter(
+    image: np.ndarray, defocus: np.ndarray, gamma: float, aperture: Aperture, occlusion: bool
+) -> np.ndarray:
     height, width = defocus.shape
     padded = -(-width // LANES) * LANES
     if padded > width:
@@ -116,8 +124,8 @@ def scatter(
     tables, barrel = plan(aperture, occlusion), aperture.barrel(height, width)
     grid = -(-height // BLOCK), -(-width // BLOCK)
     scene = Scene(
-        buffer("planes", 4, height, padded + 2 * MARGIN),
-        buffer("split", 11 if occlusion else 0, height, padded + 2 * MARGIN),
+        _buffer("planes", 4, height, padded + 2 * MARGIN),
+        _buffer("split", 11 if occlusion else 0, height, padded + 2 * MARGIN),
         np.zeros(grid, np.uint8),
         np.empty((len(tables.layers), *grid), np.uint8),
         width,

@@ -69,7 +69,9 @@ def load_backbone() -> VisionTransformer:
     with torch.device("meta"):
         model = timm.create_model("vit_small_patch14_dinov2", dynamic_img_size=True)
     assert isinstance(model, VisionTransformer)
-    model.load_state_dict(timm_keys(load_file(_download())), assign=True)
+    # Copied, so that the file's mapping does not stay in memory beside the quantised layers.
+    state = {name: part.clone() for name, part in timm_keys(load_file(_download())).items()}
+    model.load_state_dict(state, assign=True)
     return model.eval().requires_grad_(False)
 
 

@@ -78,8 +78,6 @@ class Encoder:
         context.sample_aspect_ratio = aspect
         context.field_order = _FIELD_ORDERS[signal.fields]
         context.thread_type, context.thread_count = "AUTO", min(cores(), 16)
-        if plan.codec == "h264":
-            context.thread_count = min(cores() * 3 // 2, 16)
         if signal.fields and CODECS[plan.codec].interlaces:
             context.flags |= Flags.interlaced_dct
             if plan.codec in ("h264", "mpeg2"):
@@ -159,6 +157,7 @@ def _options(plan: Plan, clip: Clip, size: tuple[int, int]) -> dict[str, str]:
     if name == "h264":
         # Quality is held more level than x264's default, so that it does not jump at a key frame.
         params = ["stitchable=1", "qcomp=0.8", "ipratio=1.1"]
+        params += ["sync-lookahead=0"]  # The stage's own queue already smooths its input.
         params += _level_params(levels, "mastering-display", "cll")
         params += [f"{signal.fields}=1"] if signal.fields else []
         options = {"preset": preset, **rate_control, "x264-params": ":".join(params)}

@@ -1,0 +1,26 @@
+"""Settings for a process that does nothing but run focuspull. Library callers keep their own."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import gc
+import os
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def tune() -> None:
+    """Call this before numpy or torch is imported."""
+    # A library's idle threads must not spin on a core that another stage could use.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing torch makes a million objects that never die; each sweep would visit them all.
+    gc.set_threshold(20_000, 20, 50)
+    # Every frame frees and takes the same buffers. Have glibc keep them, in one heap for all
+    # threads, because fresh pages cost about as much as the work done in them.
+    with contextlib.suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL("libc.so.6").mallopt
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, 12 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
