@@ -13,6 +13,8 @@ LEAST_STEP = 0.15
 LEAST_SHARE, TEXTURE, NOISE = 0.03, 1.5, 0.01
 """A fringe pixel leans toward the subject's colour by this share of the way, plus so many standard
 deviations of the background, plus noise."""
+MOST_STRAY = 0.2
+"""How far its colour may lie from any mixture of the two sides, as a share of their contrast."""
 
 _REACH = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))
 _AROUND = np.ones((13, 13), np.uint8)
@@ -39,9 +41,12 @@ def with_fringe(disparity: np.ndarray, colours: np.ndarray) -> np.ndarray:
     texture = np.sqrt(np.abs(background[:, 3] - (far * far).sum(axis=1)))
     contrast = np.linalg.norm(near - far, axis=1) + 1e-6
     lean = ((colours[at] - far) * (near - far)).sum(axis=1) / contrast
+    # A lamp behind the subject may lean its way too, but is no mixture of the two colours.
+    mixture = far + (near - far) * np.minimum(lean / contrast, 1)[:, None]
+    is_mixture = np.linalg.norm(colours[at] - mixture, axis=1) < MOST_STRAY * contrast
 
     fringe = np.zeros(disparity.shape, np.uint8)
-    fringe[at] = lean > LEAST_SHARE * contrast + TEXTURE * texture + NOISE
+    fringe[at] = is_mixture & (lean > LEAST_SHARE * contrast + TEXTURE * texture + NOISE)
     # The map's own ramp, between the fringe and the subject, is raised too.
-    raised = (fringe | (cv2.dilate(fringe, _NEXT) & is_near)).view(bool)
+    raised = (fringe > 0) | np.logical_and(cv2.dilate(fringe, _NEXT), is_near)
     return np.where(raised, np.maximum(beside, low + 0.9 * (high - low)), disparity)

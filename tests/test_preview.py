@@ -20,9 +20,10 @@ def small(path):
     return cv2.resize(read_rgb(path)[3], (96, 64), interpolation=cv2.INTER_AREA).astype(float)
 
 
-def previewed(view):
-    assert run("preview", *JOB, "--lines", 64, "--view", view, "-o", f"{view}.mp4") == 0
-    frames = read_rgb(f"{view}.mp4")
+def previewed(view, *settings):
+    words = ("--lines", 64, "--view", view, "-o", "view.mkv", "--overwrite", "encode.codec=ffv1")
+    assert run("preview", *JOB, *words, *settings) == 0
+    frames = read_rgb("view.mkv")
     assert frames.shape == (14, 64, 96, 3)
     return frames[3].astype(float)
 
@@ -35,9 +36,10 @@ def test_a_preview_is_the_render_scaled_down():
 
 
 def test_the_views():
-    result, source = previewed("result"), small("in.mp4")
+    result, source = previewed("result"), previewed("result", "blur=0")
     far, near = np.s_[:, :40], np.s_[:, 56:]
-    assert np.abs(previewed("split") - source)[far].mean() < np.abs(result - source)[far].mean() / 2
+    assert not np.array_equal(result[far], source[far])
+    assert np.array_equal(previewed("split")[far], source[far])
     depth = previewed("depth")
     assert depth[far].max() < 20 and depth[near].mean() > 200
     greener = (previewed("peaking") - result)[..., 1]

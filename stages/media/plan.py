@@ -41,11 +41,6 @@ def make_plan(clip: Clip, path: str, settings: EncodeSettings, content: str) -> 
     container = CONTAINERS.get(suffix)
     held = container.codecs.split() if container else [IMAGE_SUFFIXES[suffix]]
     source = _source_signal(clip, content)
-    if content == "preview" and (container is None or settings.codec_name not in held):
-        # The job's settings are for its real output, which may be another kind of file.
-        settings = EncodeSettings()
-    elif content == "preview":
-        settings = EncodeSettings("auto" if "h264" in held else settings.codec)
     name = settings.codec_name
     if name == "auto":
         name = _automatic(clip, source, held, content)
