@@ -153,7 +153,7 @@ def main() -> None:
     parser.add_argument("clip", type=Path)
     parser.add_argument("truth", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--frames", type=int, default=240, help="length of the whole jobs")
+    parser.add_argument("--frames", type=int, default=180, help="length of the whole jobs")
     args = parser.parse_args()
     os.environ.setdefault("FOCUSPULL_DEPTH_MODEL", "builtin")
     with tempfile.TemporaryDirectory() as folder:

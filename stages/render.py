@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from ..models.renderer import check_engine, check_take, expose_all
 from ..models.threads import side_by_side
 from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
 
-FRAMES_AT_ONCE = 2
-"""On the CPU. Each needs its own working memory."""
+SMALL_PIXELS = 1280 * 720
+"""The CPU renders two frames this small at once. A larger one keeps the cores busy by itself, and
+a second would cost a third more memory."""
 
 BAR_BLACK = 0.09
 """The brightest value that is taken for part of a letterbox bar."""
@@ -92,11 +94,13 @@ def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
 def _through_lens(
     frames: Iterable[Frame], lens: LensSettings, engine: str, device: str
 ) -> Iterator[Frame]:
-    if device != "cpu":
-        return _in_order(frames, lens, engine, device)
-    return side_by_side(
-        lambda frame: next(_in_order([frame], lens, engine, device)), frames, FRAMES_AT_ONCE
-    )
+    for small, run in groupby(frames, lambda frame: prod(frame.picture.size) <= SMALL_PIXELS):
+        if small and device == "cpu":
+            yield from side_by_side(
+                lambda one: next(_in_order([one], lens, engine, device)), run, 2
+            )
+        else:
+            yield from _in_order(run, lens, engine, device)
 
 
 def _in_order(
