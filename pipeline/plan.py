@@ -18,13 +18,14 @@ from ..models import depth as depth_models
 from ..models.devices import resolve_device
 from ..models.errors import InputError
 from ..stages import steady
+from ..stages.cues import TIME_TOLERANCE
 from ..stages.focus import FocusSettings
 from ..stages.media.clip import Clip, probe
 from ..stages.media.formats import CONTAINERS, IMAGE_SUFFIXES
 from .fingerprint import content_digest, digest
 from .job import Job
 from .schedule import lead_in, time_cues
-from .times import EPSILON, frame_at, parse_time
+from .times import frame_at, parse_time
 
 log = logging.getLogger("focuspull")
 
@@ -136,7 +137,7 @@ def _frame_range(job: Job, clip: Clip) -> tuple[int, int]:
                 f"range.end is {job.range.end}, which leaves no frame after range.start; "
                 "move it later"
             )
-        if end > clip.duration + 1 / float(clip.rate) + EPSILON:
+        if end > clip.duration + 1 / float(clip.rate) + TIME_TOLERANCE:
             log.warning("range.end is %s, past the end of %s", job.range.end, length)
     return start, stop
 

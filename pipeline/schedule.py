@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ..models.errors import InputError
-from ..stages.cues import Cue, Target, parse_blur, parse_target
+from ..stages.cues import TIME_TOLERANCE, Cue, Target, parse_blur, parse_target
 from .document import located
 from .scalars import boolean, decimal_point
-from .times import EPSILON, Time, parse_time
+from .times import Time, parse_time
 
 if TYPE_CHECKING:
     from ..stages.media.clip import Clip
@@ -44,11 +44,11 @@ def read_cues(key: str, value: Any) -> list[WrittenCue]:
 
 def time_cues(key: str, value: Any, clip: Clip, start: float) -> list[Cue]:
     """The cues in seconds and in order, for a render that begins at `start`."""
-    cues = []
+    written, cues = read_cues(key, value), []
     last = float(clip.times[-1])
-    for number, cue in enumerate(read_cues(key, value), 1):
+    for number, cue in enumerate(written, 1):
         at = cue.at.moment(clip) if cue.at else start
-        if cue.at and at > max(clip.duration, last) + EPSILON:
+        if cue.at and at > max(clip.duration, last) + TIME_TOLERANCE:
             raise InputError(
                 f"{key} cue {number} is at {cue.at.text}, past the end of {clip.path} "
                 f"({clip.duration:.2f}s, {clip.frames} frames); move it earlier or remove it"
@@ -56,9 +56,8 @@ def time_cues(key: str, value: Any, clip: Clip, start: float) -> list[Cue]:
         at = min(at, last)
         cues.append(Cue(at, cue.to, cue.over.length(clip, at), cue.ease, cue.track))
     # A first cue without a time stays first even when the range starts after later cues.
-    if len(cues) > 1 and read_cues(key, value)[0].at is None:
-        first = cues[0]
-        cues[0] = Cue(0.0, first.to, first.over, first.ease, first.track)
+    if len(cues) > 1 and written[0].at is None:
+        cues[0] = replace(cues[0], at=0.0)
     return sorted(cues, key=lambda cue: cue.at)
 
 
@@ -71,7 +70,7 @@ def lead_in(tracks: Sequence[Sequence[Cue]], time: float) -> float:
     earliest = time
     for cues in tracks:
         needed = time
-        for cue in reversed([cue for cue in cues if cue.at <= time + EPSILON]):
+        for cue in reversed([cue for cue in cues if cue.at <= time + TIME_TOLERANCE]):
             moving = under_way(cue, needed) and cue is not cues[0]
             pointed = isinstance(cue.to, Target) and cue.to.kind in ("point", "box", "name")
             if moving or pointed:
@@ -83,7 +82,7 @@ def lead_in(tracks: Sequence[Sequence[Cue]], time: float) -> float:
 
 
 def under_way(cue: Cue, time: float) -> bool:
-    return cue.at <= time + EPSILON and cue.progress(time) < 1
+    return cue.at <= time + TIME_TOLERANCE and cue.progress(time) < 1
 
 
 def _read_cue(key: str, cue: Any, number: int) -> WrittenCue:

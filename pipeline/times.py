@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from ..models.errors import InputError
+from ..stages.cues import TIME_TOLERANCE
 
 if TYPE_CHECKING:
     from ..stages.media.clip import Clip
-
-EPSILON = 1e-6
-"""Seconds within which two times are the same."""
 
 _NUMBER = r"(\d{1,12}(?:\.\d*)?|\.\d+)(?:e-\d{1,3})?"
 _SECONDS = re.compile(rf"({_NUMBER})\s*(s|sec|secs|seconds?|ms)?")
@@ -86,7 +84,7 @@ def parse_time(value: object) -> Time:
 
 def frame_at(clip: Clip, seconds: float) -> int:
     """The first frame at or after a time; `clip.frames` if there is none."""
-    return int(clip.times.searchsorted(seconds - EPSILON))
+    return int(clip.times.searchsorted(seconds - TIME_TOLERANCE))
 
 
 def _clock(hours: str | None, minutes: str, seconds: str) -> float:

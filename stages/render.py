@@ -15,6 +15,7 @@ from ..models.devices import check_device, resolve_device
 from ..models.lens import LIMITS, Take, check_lens
 from ..models.renderer import check_engine, check_take, expose_all
 from ..models.threads import side_by_side
+from .cues import BLUR_LINES
 from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
 
 SMALL_PIXELS = 1280 * 720
@@ -78,7 +79,7 @@ def _inside_bars(image: np.ndarray, window: Box) -> tuple[slice, slice]:
 def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
     """The renderer's arguments for a frame, in its stored pixels, which may not be square."""
     (width, height), aspect = frame.picture.size, frame.picture.pixel_aspect
-    radius = frame.blur * min(height, width * aspect) / 1080
+    radius = frame.blur * min(height, width * aspect) / BLUR_LINES
     tall, wide = min(lens.squeeze, 1), 1 / (max(lens.squeeze, 1) * aspect)
     return vars(lens) | {
         "blur": radius * max(tall, wide),

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.studio import OFFLINE
 from focuspull.pipeline import load_job
 from tests.clips import read_frames
 from tests.studios import (
@@ -23,13 +24,6 @@ from tests.studios import (
 )
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
 NAME = "<img src=x onerror=alert(1)>&amp;.mkv"
 PATIENCE_MS = 120_000
 
