@@ -12,14 +12,13 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-import torch
 from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
 from focuspull.models import Renderer
 from focuspull.models.aperture import Aperture
+from focuspull.models.cpu.repair import repair
 from focuspull.models.cpu.scatter import scatter
-from focuspull.models.hybrid import load_networks
 from training import outlines
 from training.corruption import dilated, eroded
 from training.scenes import light
@@ -65,8 +64,7 @@ def _row(tracer: Tracer, shot: Shot, shift: int, left: int, top: int) -> list[np
     )
     defocus = np.float32(shot.blur) * (disparity - np.float32(shot.focus))
     base = scatter(image, defocus, 2.2, Aperture(shot.blades), occlusion=True)
-    inputs = [torch.from_numpy(array) for array in (image, defocus, base)]
-    error = cv2.resize(load_networks("cpu").repair(*inputs, gamma=2.2)[1].numpy(), SIZE)
+    error = cv2.resize(repair(image, defocus, base.copy(), 2.2), SIZE)
     truth = tracer.expose((left, top, CROP, CROP), shot, rays=8192)[0]
     crops = [
         each[top : top + CROP, left : left + CROP] for each in (image, classical, base, hybrid)

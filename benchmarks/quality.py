@@ -14,12 +14,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from focuspull.models import Renderer
 from focuspull.models.aperture import Aperture
+from focuspull.models.cpu.repair import repair
 from focuspull.models.cpu.scatter import scatter
-from focuspull.models.hybrid import load_networks
 from focuspull.models.lens import signed_defocus
 from training.corruption import blurred, dilated, eroded
 
@@ -42,8 +41,8 @@ def render(method: str, image: np.ndarray, disparity: np.ndarray, case: Case) ->
         return Renderer(method, "cpu")(image, disparity, case.blur, case.focus, GAMMA)
     defocus = signed_defocus(disparity, case.blur, case.focus, 0.0)
     base = scatter(image, defocus, GAMMA, Aperture(), occlusion=True)
-    inputs = [torch.from_numpy(array) for array in (image, defocus, base)]
-    return load_networks("cpu").repair(*inputs, gamma=GAMMA, guided=False)[0].numpy()
+    repair(image, defocus, base, GAMMA, guided=False)
+    return base
 
 
 def _table(title: str, columns: Sequence[str], rows: dict[str, list[str]]) -> str:

@@ -2,34 +2,20 @@
 
 from __future__ import annotations
 
-import math
-
 import torch
 from torch import Tensor, nn
 
-from .pyramid import MAX_RADIUS, Level
+from .networks import BLOCKS, MAX_RADIUS
+from .pyramid import Level
 from .stack import ResidualStack, side_axis, squashed, total
 from .tiles import Tiles, trimmed
-
-FINEST = 2
-"""ARNet never runs above quarter size: finer detail is IUNet's job."""
-
-CROSS_FADE = 0.25
-"""Octaves of radius over which one size hands over to the next."""
 
 COLOURS = 9
 """The image, and both sides of the image and of the base render at two sizes."""
 
 
-def adaptive_size(radius: float) -> tuple[int, float]:
-    """How often to halve a picture with this largest radius, and the next size down's share."""
-    octaves = math.log2(max(radius / MAX_RADIUS, 1))
-    steps = max(math.ceil(octaves), FINEST)
-    return steps, max(1 - (steps - octaves) / CROSS_FADE, 0.0)
-
-
 class ARNet(nn.Module):
-    def __init__(self, width: int, blocks: int = 2) -> None:
+    def __init__(self, width: int, blocks: int = BLOCKS) -> None:
         super().__init__()
         self.stack = ResidualStack(2 * COLOURS + 13, COLOURS + 1, width, blocks)
 

@@ -5,10 +5,8 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
+from .networks import DIAGONAL, FADE
 from .pyramid import Level
-
-FADE = 6.0
-"""Full-size pixels, past an edge's blur radius, over which the networks' say falls to nothing."""
 
 
 def target_error(distance: Tensor, radius: Tensor, other: Tensor) -> Tensor:
@@ -27,12 +25,11 @@ def depth_edges(level: Level) -> Tensor:
 
 def _spread(reach: Tensor) -> Tensor:
     """Carry each value outwards, less the distance gone, in strides that double."""
-    loss = 0.7  # Rows and then columns measure a diagonal √2 too long.
-    stride, longest = 1, min(float(reach.max()) / loss, max(reach.shape[2:]))
+    stride, longest = 1, min(float(reach.max()) / DIAGONAL, max(reach.shape[2:]))
     while stride < longest:
         for axis in (2, 3):
             if (length := reach.shape[axis] - stride) > 0:
-                carried = reach - loss * stride
+                carried = reach - DIAGONAL * stride
                 reach.narrow(axis, 0, length).clamp_(min=carried.narrow(axis, stride, length))
                 reach.narrow(axis, stride, length).clamp_(min=carried.narrow(axis, 0, length))
         stride *= 2

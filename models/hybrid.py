@@ -1,4 +1,7 @@
-"""The neural half of the renderer: ARNet, IUNet's steps, and fusion with the base render."""
+"""The neural half of the renderer: ARNet, IUNet's steps, and fusion with the base render.
+
+This is what trains and what a GPU runs. `cpu/repair.py` is its compiled twin.
+"""
 
 from __future__ import annotations
 
@@ -9,17 +12,12 @@ import torch
 from safetensors.torch import load_file
 from torch import Tensor, nn
 
-from .arnet import FINEST, ARNet, adaptive_size
+from .arnet import ARNet
 from .error_map import error_bound
 from .iunet import IUNet, coarse_mask, detail_mask
-from .pyramid import Level, halved
-from .tile_kernels import LARGEST
+from .networks import FINEST, WEIGHTS, adaptive_size
+from .pyramid import LARGEST, Level, halved
 from .tiles import active_tiles, enlarged
-
-WEIGHTS = Path(__file__).parent / "weights" / "hybrid.safetensors"
-
-ARNET_TILE = 32
-IUNET_TILE = 32
 
 
 def _doubled(planes: Tensor, level: Level) -> Tensor:
@@ -90,7 +88,7 @@ class Networks(nn.Module):
         error = error.minimum(bound) if fuse else bound
         result = base.clone(memory_format=torch.contiguous_format)
         onto = result.permute(2, 0, 1)[None]
-        for tiles in active_tiles(error, 4, IUNET_TILE, 0):
+        for tiles in active_tiles(error, 4):
             tiles.add(tiles.cut_enlarged(correction, 2) * tiles.cut_enlarged(error, 4), onto)
         if guided:
             self._refine(full, correction, onto, detail_mask(full) * error, last=True)
@@ -104,7 +102,7 @@ class Networks(nn.Module):
         for _ in range(steps - FINEST):
             bound = halved(bound, LARGEST)
         correction, error = torch.zeros_like(level.base), torch.zeros_like(bound)
-        for tiles in active_tiles(bound, 1, ARNET_TILE, self.arnet.stack.halo):
+        for tiles in active_tiles(bound, 1):
             change, logit = self.arnet(level, gamma, tiles)
             tiles.add(change, correction)
             tiles.add(logit.sigmoid(), error)
@@ -113,7 +111,7 @@ class Networks(nn.Module):
     def _refine(self, level: Level, coarse: Tensor, onto: Tensor, mask: Tensor, last: bool) -> None:
         """Add what IUNet finds missing from a bilinear enlargement of the `coarse` correction."""
         halo = self.iunet.stack.halo
-        for tiles in active_tiles(mask, 4, IUNET_TILE, halo):
+        for tiles in active_tiles(mask, 4):
             change = self.iunet(level, tiles, tiles.cut_enlarged(coarse, 2, halo), last)
             tiles.add(change.mul_(tiles.cut_enlarged(mask, 4)), onto)
 

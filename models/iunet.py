@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
+import torch
 from torch import Tensor, nn
 
 from .error_map import depth_edges
-from .guide import FEATURES, guide_features
-from .pyramid import Level, dilated, halved
+from .guide import FEATURES, features_of
+from .networks import BLOCKS, SHARP, SLIGHT
+from .pyramid import LARGEST, Level, dilated, halved
 from .stack import ResidualStack, total
-from .tile_kernels import LARGEST
 from .tiles import Tiles, trimmed
 
 COLOURS = 7
 """The image, the image softened, both sides of image and base, and the correction so far."""
-
-SHARP = 6.0
-"""A surface with a larger radius has no detail that the last size could not hold."""
-
-SLIGHT = 0.03
-"""A correction smaller than this, summed over R, G and B, can wait for the last step."""
 
 
 def detail_mask(level: Level) -> Tensor:
@@ -39,8 +34,26 @@ def coarse_mask(level: Level, coarse: Tensor) -> Tensor:
     return detail_mask(level) * (size / SLIGHT - 1).clamp(0, 1)
 
 
+def _features(
+    around: Tensor, base: Tensor, defocus: Tensor, sides: Tensor, correction: Tensor, last: bool
+) -> Tensor:
+    """(N, FEATURES, H, W). `around` is the image with one more pixel on every side."""
+
+    def rgb(planes: Tensor, first: int = 0) -> tuple[Tensor, Tensor, Tensor]:
+        return planes[:, first], planes[:, first + 1], planes[:, first + 2]
+
+    found = features_of(
+        (rgb(around[..., 1:-1, 1:-1]), rgb(around[..., 1:-1, 2:]), rgb(around[..., 2:, 1:-1])),
+        (rgb(base), defocus[:, 0]),
+        (rgb(sides), sides[:, 6]),
+        (rgb(sides, 7), rgb(sides, 10), sides[:, 13]),
+        rgb(correction),
+    )
+    return torch.stack([*found, torch.full_like(found[0], float(last))], 1)
+
+
 class IUNet(nn.Module):
-    def __init__(self, width: int, blocks: int = 2) -> None:
+    def __init__(self, width: int, blocks: int = BLOCKS) -> None:
         super().__init__()
         self.stack = ResidualStack(FEATURES, COLOURS, width, blocks)
 
@@ -50,7 +63,7 @@ class IUNet(nn.Module):
         around, base = tiles.cut(level.image, halo + 1), tiles.cut(level.base, halo)
         sides = tiles.cut_enlarged(level.down(2).sides, 4, halo)
         seen = around, base, tiles.cut(level.defocus, halo), sides, correction.detach()
-        weights = self.stack(guide_features(*seen, last)).split(1, 1)
+        weights = self.stack(_features(*seen, last)).split(1, 1)
 
         core = trimmed(around, halo)
         rows = core[:, :, :-2] + core[:, :, 1:-1] + core[:, :, 2:]

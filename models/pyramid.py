@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from . import tiles
-from .threads import parallel
-from .tile_kernels import LARGEST, MEAN, SMALLEST, halve
+from .networks import MAX_RADIUS, SIDE_WINDOW
 
-MAX_RADIUS = 10.0
-"""The paper's R̂: no network sees a larger radius, in pixels of the level that it runs on."""
-
-SIDE_WINDOW = (1.0, 3.0, 5.0, 6.0, 5.0, 3.0, 1.0)
+MEAN, LARGEST, SMALLEST = range(3)
 
 
 def halved(planes: Tensor, merge: int = MEAN, scale: float = 1.0) -> Tensor:
     """Each 2×2 block of (N, C, H, W) merged, times `scale`. An odd last row counts twice."""
-    count, channels, height, width = planes.shape
-    if tiles.compiled(planes):
-        out = planes.new_empty(count, channels, (height + 1) // 2, (width + 1) // 2)
-        parallel(partial(halve, planes.numpy(), merge, scale, out.numpy()), out.shape[2])
-        return out
     if merge == MEAN:
         return scale * F.avg_pool2d(planes, 2, ceil_mode=True)
     sign = 1 if merge == LARGEST else -1

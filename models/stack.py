@@ -5,6 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor, nn
 
+from .networks import LEAK
 from .tiles import trimmed
 
 
@@ -17,8 +18,7 @@ class ResidualStack(nn.Module):
     def __init__(self, inputs: int, outputs: int, width: int, blocks: int) -> None:
         super().__init__()
         self.halo = 4 * blocks
-        # Leaky, because in so narrow a stack a plain ReLU's units all die.
-        self.bend = nn.LeakyReLU(0.15, inplace=True)
+        self.bend = nn.LeakyReLU(LEAK, inplace=True)
         self.enter = nn.Conv2d(inputs, width, 2, stride=2)  # Unshuffle and 1×1 in one.
         self.blocks = nn.ModuleList(
             nn.Sequential(nn.Conv2d(width, width, 3), self.bend, nn.Conv2d(width, width, 3))

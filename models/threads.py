@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,8 +20,6 @@ Result = TypeVar("Result")
 BANDS_PER_THREAD = 4
 """More bands than threads, because some parts of a picture cost more than others."""
 
-_thread = threading.local()
-
 
 def cores() -> int:
     """How many threads to use: `NUMBA_NUM_THREADS`, or else the cores this process may run on."""
@@ -34,13 +31,12 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def fit_torch(threads: int | None = None) -> None:
-    """Give torch `threads` on this thread, or else its share of `side_by_side`, if it is in one."""
+def fit_torch() -> None:
+    """Give torch as many threads as the kernels have, for work started on this thread."""
     import torch
 
-    threads = threads or getattr(_thread, "share", None)
-    if threads and torch.get_num_threads() != threads:
-        torch.set_num_threads(threads)
+    if torch.get_num_threads() != cores():
+        torch.set_num_threads(cores())
 
 
 @functools.cache
@@ -62,7 +58,7 @@ def parallel(work: Callable[[int, int], object], count: int) -> None:
 def side_by_side(
     work: Callable[[Item], Result], items: Iterable[Item], width: int
 ) -> Iterator[Result]:
-    """`map`, with up to `width` items under way, each on its share of the cores.
+    """`map`, with up to `width` items under way.
 
     A frame has many steps too small to split, so two frames at once keep the cores busier.
     """
@@ -71,8 +67,7 @@ def side_by_side(
     if len(first) < 2:
         yield from map(work, chain(first, items))
         return
-    each = (_thread, "share", cores() // width)
-    pool = ThreadPoolExecutor(width, "frame", initializer=setattr, initargs=each)
+    pool = ThreadPoolExecutor(width, "frame")
     try:
         under_way: deque[Future[Result]] = deque(pool.submit(work, item) for item in first)
         first.clear()

@@ -10,7 +10,8 @@ import numpy as np
 from ..models import letterbox
 from ..models.depth import Estimator, chosen, load_estimator
 from ..models.errors import InputError
-from ..models.threads import cores, fit_torch
+from ..models.threads import fit_torch
+from .cues import TIME_TOLERANCE
 from .frame import WHOLE_PICTURE, Frame
 
 FEWEST_FRAMES = 3
@@ -65,7 +66,7 @@ class _KeyFrames:
             self.flashing += 1
             return False
         self.brightness, self.flashing = brightness, 0
-        late = frame.time - self.time >= LONGEST_WAIT - 1e-6
+        late = frame.time - self.time >= LONGEST_WAIT - TIME_TOLERANCE
         if not late and (self.waited < FEWEST_FRAMES or self.lost < LOST_SHARE):
             return False
         self.time, self.waited, self.lost = frame.time, 0, 0.0
@@ -96,7 +97,7 @@ def depth(frames: Iterable[Frame], settings: DepthSettings, device: str) -> Iter
     for frame in frames:
         if estimator is None:
             estimator = load_estimator(settings.model, device)
-            fit_torch(cores())
+            fit_torch()
         if keys is None or frame.motion is None or frame.motion.cut or not settings.steady:
             keys, due = _KeyFrames(frame), True
         else:

@@ -11,10 +11,12 @@ import torch
 from benchmarks.cases import psnr
 from focuspull.models import hybrid, tiles
 from focuspull.models.aperture import Aperture
-from focuspull.models.arnet import CROSS_FADE, adaptive_size
+from focuspull.models.cpu import tiles as cpu_tiles
+from focuspull.models.cpu.repair import repair
 from focuspull.models.cpu.scatter import scatter
 from focuspull.models.error_map import error_bound, target_error
-from focuspull.models.pyramid import MAX_RADIUS, Level
+from focuspull.models.networks import CROSS_FADE, MAX_RADIUS, adaptive_size
+from focuspull.models.pyramid import Level
 from training.corruption import blurred, dilated, eroded
 from training.tracer import TEXELS, Layer, Shot, Tracer
 
@@ -41,9 +43,12 @@ def render(image, defocus, base=None, networks=None, blades=0, **options):
     defocus = defocus.astype(np.float32)
     if base is None:
         base = scatter(image, defocus, 2.2, Aperture(blades), occlusion=True)
-    inputs = [torch.from_numpy(array) for array in (image, defocus, base)]
-    networks = networks or hybrid.load_networks("cpu")
-    return base, networks.repair(*inputs, 2.2, **options)[0].numpy()
+    if networks:
+        inputs = [torch.from_numpy(array) for array in (image, defocus, base)]
+        return base, networks.repair(*inputs, 2.2, **options)[0].numpy()
+    result = base.copy()
+    repair(np.ascontiguousarray(image), defocus, result, 2.2, **options)
+    return base, result
 
 
 def test_the_target_error_follows_the_paper():
@@ -122,22 +127,22 @@ def test_a_polygon_keeps_its_shape_beside_an_edge():
 def test_tiles_leave_no_trace(monkeypatch):
     _, image, disparity = scene()
     base, tiled = render(image, 30 * (disparity - 0.7))
-    monkeypatch.setattr(hybrid, "IUNET_TILE", 160)
-    monkeypatch.setattr(hybrid, "ARNET_TILE", 8)
+    monkeypatch.setattr(cpu_tiles, "SHAPES", ((1, 1),))
     np.testing.assert_allclose(render(image, 30 * (disparity - 0.7), base)[1], tiled, atol=1e-5)
 
 
-@pytest.mark.parametrize("blur", [16, 55, 100])
-def test_the_torch_path_that_a_gpu_takes_agrees(monkeypatch, blur):
+@pytest.mark.parametrize(("blur", "fuse"), [(16, True), (55, True), (100, True), (30, False)])
+def test_the_torch_path_that_a_gpu_takes_agrees(monkeypatch, blur, fuse):
     _, image, disparity = scene()
     image, defocus = image[:117, :149], blur * (disparity[:117, :149] - 0.8)
-    base, compiled = render(image, defocus)
-    monkeypatch.setattr(tiles, "compiled", lambda planes: False)
+    base, compiled = render(image, defocus, fuse=fuse)
     monkeypatch.setattr(tiles, "GPU_TILE", 96)
-    np.testing.assert_allclose(render(image, defocus, base)[1], compiled, atol=1e-4)
+    twin = render(image, defocus, base, hybrid.load_networks("cpu"), fuse=fuse)[1]
+    np.testing.assert_allclose(twin, compiled, atol=1e-4)
 
 
-def test_half_precision_stays_within_a_code_value():
+def test_half_precision_stays_within_a_code_value(monkeypatch):
+    monkeypatch.setattr(tiles, "GPU_TILE", 64)
     _, image, disparity = scene()
     image, defocus = image[:64, :64].copy(), 16 * (disparity[:64, :64] - 0.8)
     base, single = render(image, defocus)
@@ -185,9 +190,13 @@ def test_light_above_white_is_safe(gain):
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 40), (3, 2), (37, 5)])
-def test_any_size_works(size):
+def test_any_size_works(monkeypatch, size):
+    monkeypatch.setattr(tiles, "GPU_TILE", 48)
     rng = np.random.default_rng(0)
     image = rng.random((*size, 3), np.float32)
-    result = render(image, rng.uniform(-90, 90, size), base=image)[1]
-    assert result.shape == image.shape
+    defocus = rng.uniform(-90, 90, size)
+    result, twin = (
+        render(image, defocus, image, n)[1] for n in (None, hybrid.load_networks("cpu"))
+    )
     assert np.isfinite(result).all()
+    np.testing.assert_allclose(twin, result, atol=1e-4)

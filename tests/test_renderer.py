@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from focuspull.models import Renderer, devices
+from focuspull.models.cpu.passes import clip, extent
 from focuspull.models.errors import InputError
 from focuspull.stages.frame import Frame, Motion
 from focuspull.stages.render import LensSettings, RenderSettings, render
@@ -176,3 +177,26 @@ def test_a_frame_comes_out_the_same_alone_as_in_a_run():
     np.testing.assert_array_equal(rendered(frames()[3:])[0], run[3])
     np.testing.assert_array_equal(run[1], frames()[1].picture.pixels)
     assert not np.array_equal(run[2], run[3])
+
+
+def test_the_cpu_renders_without_torch():
+    program = """
+import sys
+import numpy as np
+from focuspull.models import Renderer
+image = np.random.default_rng(0).random((48, 64, 3), np.float32)
+edge = np.float32(np.indices((48, 64))[1] > 30)
+base, hybrid = (Renderer(engine, "cpu")(image, edge, 12, 1) for engine in ("occlusion", "hybrid"))
+assert np.abs(hybrid - base).max() > 0.01 and "torch" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("size", [1, 7, 8, 1001])
+def test_a_frames_extent_and_clipping_reach_its_last_value(size):
+    values = np.linspace(3, -2, size, dtype=np.float32)
+    assert extent(values) == (values.min(), values.max())
+    np.testing.assert_array_equal(clip(values.copy(), 0, 1), values.clip(0, 1))
+    for bad in (np.nan, np.inf, -np.inf):
+        values[-1] = bad
+        assert np.isnan(extent(values)[0])

@@ -10,7 +10,7 @@ import pytest
 
 from focuspull.models.aperture import Aperture
 from focuspull.models.cpu.dilate import dilated_defocus
-from focuspull.models.cpu.gamma import power
+from focuspull.models.cpu.gamma import log_of_power, power
 from focuspull.models.cpu.lanes import LANES, load, store
 from focuspull.models.cpu.scatter import scatter
 from focuspull.models.layers import DEPTH_STARTS, FADE, LEVEL_STARTS, MAX_RADIUS
@@ -150,7 +150,7 @@ def test_power_is_accurate_and_runs_in_vector_registers():
     def raised(values, exponent):
         out = np.empty_like(values)
         for at in range(0, len(values), LANES):
-            store(out, power(load(values, at), exponent), at)
+            store(out, power(load(values, at), log_of_power(load(values, at), exponent)), at)
         return out
 
     values = np.float32([0, -0.02, 1, 49, *np.geomspace(1e-4, 20, 252)])

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..edges import FLOOR_SHARE, FLOOR_SLACK
 from ..layers import BLOCK, LEVEL, OPAQUE, OUT, Plan
-from .gamma import MARGIN, power
-from .gather import Blocks, Scratch, fill_window, gather_window
+from .gamma import MARGIN, log_of_power, power
+from .gather import Blocks, fill_window
 from .lanes import (
     LANES,
     Lanes,
@@ -23,6 +23,7 @@ from .lanes import (
     minimum,
     most,
     permute,
+    prefetch,
     ramp,
     routine,
     splat,
@@ -30,9 +31,13 @@ from .lanes import (
     store_rgb,
 )
 from .sources import FLOOR, Scene
+from .window import Scratch, gather_window
 
 SUMS, LAYER, WIDE, NARROW = range(4)
 """Tiles of scratch: the running sums, one layer at full size, and two steps in enlarging it."""
+
+
+Box = tuple[int, int, int, int]
 
 
 def tiles() -> np.ndarray:
@@ -127,13 +132,52 @@ def _lay_down(scene: Scene, plan: Plan, place: tuple[int, int, int], tile: np.nd
 
 
 @inline
-def _encode(light: Lanes, before: Lanes, source: Lanes, exponent: float) -> Lanes:
-    """Encode `light`. Where only rounding has changed it, give back the very value that came in."""
-    change = absolute(light - before) - 1e-6 * absolute(before)
-    return if_above(change, 0, power(light, exponent), source)
+def _fetch_ahead(scene: Scene, image: np.ndarray, y: int, left: int, out: np.ndarray) -> None:
+    """Ask for a row of the next block. A CPU cannot foresee runs this short, and would wait."""
+    if left + 2 * BLOCK <= scene.width:
+        for x in range(3 * left, 3 * (left + BLOCK), 16):
+            prefetch(image, y, x)
+            prefetch(out, y, x)
+        for plane in range(4):
+            prefetch(scene.planes, plane, y, left + 2 * MARGIN + 15)
+            prefetch(scene.planes, plane, y, left + 2 * MARGIN + 31)
 
 
-@kernel("gamma.py", "sources.py", "gather.py")
+@routine
+def _encode(
+    scene: Scene, image: np.ndarray, exponent: float, box: Box, tile: np.ndarray, out: np.ndarray
+) -> None:
+    """Write the block's sums. A pixel that only rounding has changed goes out as it came in."""
+    top, left, rows, columns = box
+    planes = scene.planes
+    for y in range(rows):
+        _fetch_ahead(scene, image, top + y, left + BLOCK, out)
+        for x in range(0, columns, LANES):
+            scale = 1 / maximum(load(tile, SUMS, y, 3, x), 1e-20)
+            for plane in range(3):
+                store(tile, load(tile, SUMS, y, plane, x) * scale, SUMS, y, plane, x)
+        for plane in range(3):
+            for x in range(0, BLOCK, LANES):
+                log = log_of_power(load(tile, SUMS, y, plane, x), exponent)
+                store(tile, log, LAYER, y, plane, x)
+    for y in range(rows):
+        for plane in range(3):
+            for x in range(0, BLOCK, LANES):
+                encoded = power(load(tile, SUMS, y, plane, x), load(tile, LAYER, y, plane, x))
+                store(tile, encoded, LAYER, y, plane, x)
+    for y in range(rows):
+        for x in range(0, columns, LANES):
+            source = load_rgb(image, top + y, 3 * (left + x))
+            for plane in range(3):
+                before = load(planes, plane, top + y, MARGIN + left + x)
+                change = absolute(load(tile, SUMS, y, plane, x) - before) - 1e-6 * absolute(before)
+                value = if_above(change, 0, load(tile, LAYER, y, plane, x), source[plane])
+                store(tile, value, LAYER, y, plane, x)
+            red, green = load(tile, LAYER, y, 0, x), load(tile, LAYER, y, 1, x)
+            store_rgb(out, red, green, load(tile, LAYER, y, 2, x), top + y, 3 * (left + x))
+
+
+@kernel("gamma.py", "sources.py", "gather.py", "window.py")
 def composite(
     scene: Scene,
     plan: Plan,
@@ -154,7 +198,6 @@ def composite(
     `reached` is (layers, rows, columns): whether a layer may touch a block. `sharp` marks the
     blocks that nothing changes.
     """
-    planes, exponent = scene.planes, 1 / gamma
     for row in range(start, stop):
         top, rows = row * BLOCK, min(BLOCK, len(image) - row * BLOCK)
         for column in range(sharp.shape[1]):
@@ -179,15 +222,4 @@ def composite(
                     found = gather_window(scene, plan, barrel, place, work, tile, np.intp(LAYER))
                 if found and not _lay_down(scene, plan, place, tile):
                     break
-            for y in range(rows):
-                for x in range(0, columns, LANES):
-                    scale = 1 / maximum(load(tile, SUMS, y, 3, x), 1e-20)
-                    line, at = top + y, left + x
-                    red, green, blue = load_rgb(image, line, 3 * at)
-                    light = load(tile, SUMS, y, 0, x) * scale
-                    red = _encode(light, load(planes, 0, line, MARGIN + at), red, exponent)
-                    light = load(tile, SUMS, y, 1, x) * scale
-                    green = _encode(light, load(planes, 1, line, MARGIN + at), green, exponent)
-                    light = load(tile, SUMS, y, 2, x) * scale
-                    blue = _encode(light, load(planes, 2, line, MARGIN + at), blue, exponent)
-                    store_rgb(out, red, green, blue, line, 3 * at)
+            _encode(scene, image, 1 / gamma, (top, left, rows, columns), tile, out)

@@ -11,9 +11,11 @@ from ..grain import DITHER, SILENCE, field_offset, measure_noise, noise_field
 from ..highlights import find_lights
 from ..layers import BLOCK, MAX_RADIUS
 from ..lens import Exposure, signed_defocus
-from ..threads import fit_torch, parallel
+from ..threads import parallel
 from .finish import finish
 from .lanes import LANES
+from .passes import clip
+from .repair import repair
 from .scatter import scatter
 
 
@@ -42,18 +44,6 @@ def _boosted(image: np.ndarray, defocus: np.ndarray, exposure: Exposure) -> np.n
     lit = image.copy()
     lit[rows, columns] *= gains[:, None]
     return lit
-
-
-def _repaired(
-    image: np.ndarray, defocus: np.ndarray, base: np.ndarray, gamma: float, engine: str
-) -> np.ndarray:
-    import torch
-
-    from ..hybrid import load_networks
-
-    fit_torch()
-    tensors = [torch.from_numpy(array) for array in (image, defocus, base)]
-    return load_networks("cpu")(*tensors, gamma, fuse=engine == "hybrid").numpy()
 
 
 @functools.cache
@@ -100,7 +90,7 @@ def expose(image: np.ndarray, disparity: np.ndarray, exposure: Exposure, engine:
     lit = _boosted(image, defocus, exposure) if exposure.highlights else image
     out = scatter(lit, defocus, exposure.gamma, exposure.aperture, engine != "classical")
     if engine in ("hybrid", "neural"):
-        out = _repaired(lit, defocus, out, exposure.gamma, engine)
+        repair(lit, defocus, out, exposure.gamma, fuse=engine == "hybrid")
     if exposure.grain or exposure.dither:
         return _finished(out, image, defocus, exposure)
-    return np.clip(out, *exposure.limits, out=out)
+    return clip(out, *exposure.limits)

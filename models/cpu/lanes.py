@@ -20,7 +20,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.datamodel.models import PrimitiveModel
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import lower_builtin, register_model
+from numba.extending import lower_builtin, overload, register_model
 
 Lanes = Any
 LANES = 8
@@ -108,11 +108,17 @@ class _Emitter:
         pairs = zip(self.values[first_index:], self.kinds[first_index:], strict=True)
         index = [context.cast(self.build, value, its, types.intp) for value, its in pairs]
         if context.enable_boundscheck:
-            for corner in (
-                index,
-                [*index[:-1], self.build.add(index[-1], index[-1].type(count - 1))],
-            ):
-                cgutils.get_item_pointer(context, self.build, kind, array, corner, boundscheck=True)
+            # Values may run on along the next axis only where the last holds a pixel's channels.
+            last = index[-1].type(count - 1)
+            channels = cgutils.unpack_tuple(self.build, array.shape)[-1]
+            corner = [*index[:-1], self.build.add(index[-1], last)]
+            if kind.ndim == 3:
+                short = self.build.icmp_signed("<=", channels, channels.type(3))
+                along = self.build.add(index[1], self.build.sdiv(last, channels))
+                corner[1] = self.build.select(short, along, corner[1])
+                corner[2] = self.build.select(short, index[2], corner[2])
+            for place in (index, corner):
+                cgutils.get_item_pointer(context, self.build, kind, array, place, boundscheck=True)
         start = cgutils.get_item_pointer(context, self.build, kind, array, index)
         return self.build.bitcast(start, ir.VectorType(_FLOAT, count).as_pointer())
 
@@ -169,10 +175,15 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _operator(getattr(operator, "i" + _name), _instruction)
 
 
-def _load_rgb(e: _Emitter) -> Any:
-    pixels = e.build.load(e.address(1, 3 * LANES), align=4)
-    planes = [e.shuffle(pixels, pixels, list(range(c, 3 * LANES, 3))) for c in range(3)]
-    return e.context.make_tuple(e.build, types.UniTuple(_LANES, 3), planes)
+def _interleaved(count: int) -> Callable[..., Any]:
+    kind = types.UniTuple(_LANES, count)
+
+    def emit(e: _Emitter) -> Any:
+        pixels = e.build.load(e.address(1, count * LANES), align=4)
+        orders = [list(range(first, count * LANES, count)) for first in range(count)]
+        return e.context.make_tuple(e.build, kind, [e.shuffle(pixels, pixels, o) for o in orders])
+
+    return _primitive(kind, emit)
 
 
 def _store_rgb(e: _Emitter) -> None:
@@ -197,6 +208,13 @@ def _lookup(e: _Emitter) -> Any:
     return _select(e, lambda place: e.build.load(e.build.gep(table, [place])), e.lanes(1))
 
 
+def _prefetch(e: _Emitter) -> None:
+    address = e.build.bitcast(e.address(1, 1), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(e.build.module, kind, "llvm.prefetch.p0")
+    e.build.call(function, [address, _INT(0), _INT(2), _INT(1)])
+
+
 def _across(combine: Callable[[_Emitter, Any, Any], Any]) -> tuple[Callable[..., Any], ...]:
     """`combine` over all the lanes, as a number, and over each group of four, as lanes."""
 
@@ -215,10 +233,14 @@ load = _primitive(_LANES, lambda e: e.build.load(e.address(1, LANES), align=4))
 """load(array, *index)"""
 store = _primitive(types.none, lambda e: e.build.store(e.lanes(1), e.address(2, LANES), align=4))
 """store(array, lanes, *index)"""
-load_rgb = _primitive(types.UniTuple(_LANES, 3), _load_rgb)
+load_pairs = _interleaved(2)
+"""load_pairs(array, *index): the even and the odd values of sixteen"""
+load_rgb = _interleaved(3)
 """load_rgb(array, *index): red, green and blue from interleaved values"""
 store_rgb = _primitive(types.none, _store_rgb)
 """store_rgb(array, red, green, blue, *index)"""
+prefetch = _primitive(types.none, _prefetch)
+"""prefetch(array, *index): start to bring a line of sixteen values into the cache"""
 lookup = _primitive(_LANES, _lookup)
 """lookup(table, places)"""
 permute = _primitive(
@@ -247,6 +269,7 @@ to_bits = _primitive(_LANES, lambda e: e.build.sitofp(e.build.bitcast(e.lanes(0)
 from_bits = _primitive(
     _LANES, lambda e: e.build.bitcast(e.build.fptosi(e.lanes(0), _INTS), _FLOATS)
 )
+overload(abs)(lambda x: (lambda x: absolute(x)) if x == _LANES else None)
 total, group_total = _across(lambda e, a, b: e.build.fadd(a, b))
 least, group_least = _across(lambda e, a, b: e.pick("<", a, b))
 most, group_most = _across(lambda e, a, b: e.pick(">", a, b))

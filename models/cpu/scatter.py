@@ -15,12 +15,13 @@ from ..layers import BLOCK, IN, LEVEL, OUT, SHARP, Plan, plan
 from ..threads import parallel
 from .composite import composite, tiles
 from .gamma import MARGIN, linearise
-from .gather import Blocks, gather, scratch
+from .gather import Blocks, gather
 from .hidden import FARTHEST, search, summarise
 from .lanes import LANES
 from .snap import cast_votes, take_sides
 from .sources import Scene, deposit, deposit_scratch, survey
 from .split import split_pixels
+from .window import scratch
 
 _kept: dict[str, np.ndarray] = {}
 _turn = threading.Lock()
@@ -131,7 +132,8 @@ def _scatter(
         width,
         occlusion,
     )
-    _run(linearise, height, image, defocus, float(gamma), occlusion, scene.planes)
+    into = image, defocus, float(gamma), occlusion, scene.planes
+    parallel(lambda *band: linearise(*into, np.empty(padded + 2 * MARGIN, "f"), *band), height)
     if occlusion:
         _snap_edges(scene)
         _split_at_edges(scene)
