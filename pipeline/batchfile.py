@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models.errors import InputError
+from ..stages.media.sequences import Pattern
 from .document import located, read_document
 from .job import Job
 from .jobfile import Layer, build_job, flatten, merge, nearest_key
@@ -96,7 +97,7 @@ def _dotted(keys: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
 
 def _sources(source: str, folder: Path) -> tuple[list[str], bool]:
     """The files that an `input` means, and whether they were searched for."""
-    if os.path.isfile(source) or re.search(r"%\d*d", os.path.basename(source)):
+    if os.path.isfile(source) or Pattern.parse(Path(source)):
         return [os.path.normpath(source)], False
     if os.path.isdir(source):
         found = glob.glob(os.path.join(glob.escape(source), "*"))
@@ -120,8 +121,8 @@ def _split(path: str, folder: Path) -> tuple[str, str]:
 def _named(layer: Layer, source: str, variant: Layer, folder: Path) -> Layer:
     """`layer` for one input, with `{stem}` and the swept keys filled into its paths."""
     stem = Path(source).stem
-    if not os.path.isfile(source):  # a numbered sequence
-        stem = re.sub(r"[-_. ]?%\d*d", "", stem) or Path(source).parent.name
+    if not os.path.isfile(source) and (sequence := Pattern.parse(Path(source))):
+        stem = sequence.title
     swept = {key: _label(value) for key, value in variant.items()}
     leaves = {key.rsplit(".", 1)[-1]: label for key, label in swept.items()}
     fields = leaves | swept | {"stem": stem}

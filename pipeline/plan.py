@@ -6,7 +6,6 @@ import contextlib
 import dataclasses
 import functools
 import logging
-import re
 import shutil
 import sys
 import tempfile
@@ -22,6 +21,7 @@ from ..stages.cues import TIME_TOLERANCE
 from ..stages.focus import FocusSettings
 from ..stages.media.clip import Clip, probe
 from ..stages.media.formats import CONTAINERS, IMAGE_SUFFIXES
+from ..stages.media.sequences import Pattern
 from .fingerprint import content_digest, digest
 from .job import Job
 from .schedule import lead_in, time_cues
@@ -111,7 +111,7 @@ def readable(path: str | None) -> Iterator[str | None]:
 def default_output(source: str, kind: str, suffix: str | None = None) -> str:
     """`clip_KIND.ext` beside the input, or a folder of that name for a numbered sequence."""
     path = Path(source)
-    if re.search(r"%\d*d", path.name) and not path.exists():
+    if Pattern.parse(path) and not path.exists():
         folder = path.absolute().parent
         named = folder.with_name(f"{folder.name}_{kind}")
         return f"{named}{suffix}" if suffix else str(named / path.name)

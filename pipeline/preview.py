@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import io
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..stages.encode import Output, encode
 from ..stages.frame import Frame
+from ..stages.media.sequences import Pattern
 from ..stages.view import view
 from .chain import Chain
 from .files import write_whole
@@ -33,7 +33,7 @@ def preview(job: Job, options: Options, view_name: str = "result", lines: int = 
         still = plan.clip.kind == "still"
         report = Report(output_path(job, "preview", ".png" if still else ".mp4"))
         path = Path(report.output)
-        sheet = path.suffix.lower() in SHEET_FORMATS and not re.search(r"%\d*d", path.name)
+        sheet = path.suffix.lower() in SHEET_FORMATS and not Pattern.parse(path)
         chain = Chain(plan, runner, lines)
 
         def viewed(chosen: set[int] | None = None) -> Iterator[Frame]:

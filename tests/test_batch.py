@@ -94,3 +94,16 @@ def test_a_mistake_in_the_file_stops_the_batch_before_it_starts(
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert len(list(folder.rglob("*.mp4"))) == 2
+
+
+def test_only_a_numbered_image_is_a_sequence(batch, folder, capsys):
+    (folder / "clips" / "a.mp4").rename(folder / "clips" / "50%done.mp4")
+    for number in (1, 2):
+        write_halves(folder / f"take_{number:02d}.png")
+    jobs = "".join(
+        f"  - {{input: '{source}', output: 'out/{{stem}}.mp4'}}\n"
+        for source in ("clips/50%d*.mp4", "take_%02d.png")
+    )
+    assert batch(f"jobs:\n{jobs}", "--dry-run") == 0
+    plan = capsys.readouterr().out
+    assert "out/50%done.mp4" in plan and "out/take.mp4" in plan

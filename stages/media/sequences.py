@@ -27,6 +27,12 @@ class Pattern:
         before, after = path.name[: last.start()], path.name[last.end() :]
         return Pattern(path.parent, before, int(last[1] or 1), after)
 
+    @property
+    def title(self) -> str:
+        """The name without its number and suffix, or else the folder's."""
+        rest = re.sub(r"[-_. ]$", "", self.before) + self.after.rpartition(".")[0]
+        return rest or self.folder.name
+
     def file(self, number: int) -> Path:
         return self.folder / f"{self.before}{number:0{self.digits}d}{self.after}"
 
