@@ -30,10 +30,15 @@ def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
 
 def _defocus(disparity: np.ndarray, exposure: Exposure) -> np.ndarray:
     defocus = np.empty(disparity.shape, np.float32)
-    for top in range(0, len(defocus), BLOCK):  # A few rows at a time stay in the cache.
-        rows = slice(top, top + BLOCK)
-        signed = signed_defocus(disparity[rows], exposure.blur, exposure.focus, exposure.sharp_zone)
-        np.clip(signed, -MAX_RADIUS, MAX_RADIUS, out=defocus[rows])
+    lens = exposure.blur, exposure.focus, exposure.sharp_zone
+
+    def fill(start: int, stop: int) -> None:
+        for top in range(start * BLOCK, stop * BLOCK, BLOCK):  # A few rows stay in the cache.
+            rows = slice(top, top + BLOCK)
+            signed = signed_defocus(disparity[rows], *lens)
+            np.clip(signed, -MAX_RADIUS, MAX_RADIUS, out=defocus[rows])
+
+    parallel(fill, -(-len(defocus) // BLOCK))
     return defocus
 
 

@@ -18,6 +18,7 @@ from .lanes import (
     kernel,
     least,
     load,
+    load_pairs,
     lookup,
     maximum,
     minimum,
@@ -26,7 +27,6 @@ from .lanes import (
     ramp,
     splat,
     store,
-    total,
 )
 
 ALPHA, BACK, BACK_DEFOCUS, HIDDEN, FLOOR = 4, 5, 8, 9, 10
@@ -173,8 +173,28 @@ def survey(scene: Scene, layers: np.ndarray, widest: np.ndarray, start: int, sto
 
 
 def deposit_scratch(level: int) -> np.ndarray:
-    """Room for one row of a block at up to `level`, before it is reduced."""
-    return np.empty((5, (BLOCK << level) + 4 * BLOCK), np.float32)
+    """Room for two rows of a block at up to `level`, before they are reduced."""
+    return np.zeros((2, 5, (BLOCK << level) + 4 * BLOCK), np.float32)
+
+
+@inline
+def _plus(sums: tuple[Lanes, ...], weight: float, more: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    red, green = sums[0] + weight * more[0], sums[1] + weight * more[1]
+    blue = sums[2] + weight * more[2]
+    return red, green, blue, sums[3] + weight * more[3], sums[4] + weight * more[4]
+
+
+@inline
+def _narrow(line: np.ndarray, start: int, factor: int) -> None:
+    """Leave BLOCK tent-weighted sums at the line's start, halving it in place again and again."""
+    for x in range(0, (BLOCK + 1) * factor // 2, LANES):
+        (a, b), (c, d) = load_pairs(line, start + 2 * x), load_pairs(line, start + 2 * x + 2)
+        store(line, 0.5 * (a + d) + 1.5 * (b + c), x)
+    while factor > 2:
+        factor //= 2
+        for x in range(0, (BLOCK + 1) * factor // 2, LANES):
+            (a, b), (c, _) = load_pairs(line, 2 * x), load_pairs(line, 2 * x + 2)
+            store(line, a + 2 * b + c, x)
 
 
 @kernel("gamma.py")
@@ -185,7 +205,7 @@ def deposit(
     places: np.ndarray,
     sources: np.ndarray,
     filled: np.ndarray,
-    line: np.ndarray,
+    lines: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
@@ -206,42 +226,37 @@ def deposit(
         first = max(left - lead, -margin // LANES * LANES)
         last = min(left + BLOCK * factor + lead, scene.width + margin)
         filled[slot] = False
-        for row in range(BLOCK):
+        # Each band of source rows is read once, for the end of one tent and the start of the next.
+        for row in range(-1, BLOCK):
             y0, any_weight = top + row * factor - half, zero
-            if -margin <= y0 + factor and y0 < height + margin:
+            if -margin <= y0 + 2 * factor and y0 < height + margin:
                 for x in range(left - lead, left + BLOCK * factor + lead + LANES, LANES):
-                    red = green = blue = weight = radius = zero
+                    ending = starting = zero, zero, zero, zero, zero
                     if first <= x < last:
-                        for step in range(2 * factor):
-                            tent = splat(factor - abs(step + 0.5 - factor))
-                            r, g, b, w, d = fetch(scene, layer, fade, y0 + step, x)
-                            red, green, blue = red + tent * r, green + tent * g, blue + tent * b
-                            weight, radius = weight + tent * w, radius + tent * d
+                        for step in range(factor):
+                            source = fetch(scene, layer, fade, y0 + factor + step, x)
+                            ending = _plus(ending, factor - 0.5 - step, source)
+                            starting = _plus(starting, 0.5 + step, source)
                     at = x - left + lead
-                    store(line, red, 0, at)
-                    store(line, green, 1, at)
-                    store(line, blue, 2, at)
-                    store(line, weight, 3, at)
-                    store(line, radius, 4, at)
-                    any_weight += weight
-            if most(any_weight) <= 0:
+                    for plane in range(5):
+                        store(lines, load(lines, 1, plane, at) + ending[plane], 0, plane, at)
+                        store(lines, starting[plane], 1, plane, at)
+                    any_weight += load(lines, 0, 3, at)
+            if row < 0:
+                continue
+            if y0 + factor < -margin or most(any_weight) <= 0:
                 for plane in range(5):
                     for x in range(0, BLOCK, LANES):
                         store(sources, zero, slot, row, plane, x)
                 continue
             filled[slot] = True
             for plane in range(5):
-                for column in range(BLOCK):
-                    at, sums = lead - half + column * factor, zero
-                    for step in range(0, 2 * factor, LANES):
-                        tent = maximum(factor - absolute(ramp() + (step + 0.5 - factor)), 0)
-                        sums += tent * load(line, plane, at + step)
-                    sources[slot, row, plane, column] = total(sums)
+                _narrow(lines[0, plane], lead - half, factor)
             for x in range(0, BLOCK, LANES):
-                weight = load(sources, slot, row, 3, x)
-                radius = load(sources, slot, row, 4, x) / maximum(weight * factor, 1e-20)
+                weight = load(lines, 0, 3, x)
+                radius = load(lines, 0, 4, x) / maximum(weight * factor, 1e-20)
                 radius, scale = disc(discs, True, radius)
                 scale *= 1 / factor**4
                 for plane in range(4):
-                    store(sources, load(sources, slot, row, plane, x) * scale, slot, row, plane, x)
+                    store(sources, load(lines, 0, plane, x) * scale, slot, row, plane, x)
                 store(sources, radius, slot, row, 4, x)
