@@ -1,6 +1,6 @@
 """Score a depth model against the true disparity of two Middlebury stereo pairs.
 
-python -m benchmarks.depth /usr/share/doc/opencv-doc/examples/data [--picture docs/images/depth.jpg]
+python -m benchmarks.depth /usr/share/doc/opencv-doc/examples/data [--picture depth.jpg]
 
 The folder holds aloeL.jpg and aloeGT.png (Debian's opencv-doc). The motorcycle is scikit-image's.
 """

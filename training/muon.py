@@ -13,7 +13,9 @@ from torch import Tensor
 
 
 def _orthogonalised(matrix: Tensor) -> Tensor:
-    """Five Newton-Schulz steps bring every singular value of a wide matrix near 1."""
+    """Five Newton-Schulz steps bring every singular value near 1."""
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonalised(matrix.T).T
     matrix = matrix / (matrix.norm() + 1e-12)
     for _ in range(5):
         gram = matrix @ matrix.T
@@ -22,8 +24,16 @@ def _orthogonalised(matrix: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Optimizer):
-    def __init__(self, kernels: Iterable[Tensor], lr: float, weight_decay: float = 0.02) -> None:
-        super().__init__(kernels, {"lr": lr, "weight_decay": weight_decay})
+    """With `like_adam`, each step is scaled to the size of AdamW's, so the two can share a rate."""
+
+    def __init__(
+        self,
+        kernels: Iterable[Tensor],
+        lr: float,
+        weight_decay: float = 0.02,
+        like_adam: bool = False,
+    ) -> None:
+        super().__init__(kernels, {"lr": lr, "weight_decay": weight_decay, "like_adam": like_adam})
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
@@ -33,4 +43,5 @@ class Muon(torch.optim.Optimizer):
                 momentum.lerp_(kernel.grad, 0.07)
                 update = _orthogonalised(kernel.grad.lerp(momentum, 0.93).flatten(1))
                 kernel.mul_(1 - group["lr"] * group["weight_decay"])
-                kernel.sub_(update.view(kernel.shape), alpha=group["lr"])
+                size = 0.2 * max(update.shape) ** 0.5 if group["like_adam"] else 1
+                kernel.sub_(update.reshape(kernel.shape), alpha=group["lr"] * size)

@@ -61,14 +61,21 @@ class DepthHead(nn.Module):
 
     def forward(self, tokens: Tensor, image: Tensor) -> tuple[Tensor, Tensor]:
         """`tokens` (N, rows, columns, 4, width); `image` normalised, `PIXELS` to a token."""
+        coarse, fused = self.layout(tokens, image)
+        return coarse, self.outlines(coarse, fused, image)
+
+    def layout(self, tokens: Tensor, image: Tensor) -> tuple[Tensor, Tensor]:
+        """The coarse map, two pixels to a token, and the features that it was read from."""
         read = self.read(tokens.flatten(3))
         deep = self.mix(read + self.scene(F.relu(read).mean((1, 2), keepdim=True)))
         deep = self.lift(self.deep(deep.permute(0, 3, 1, 2)))
         shallow = self.reassemble(torch.cat([read, tokens[..., 0, :]], 3)).permute(0, 3, 1, 2)
         detail = torch.cat([F.pixel_shuffle(shallow, 2), self.look(image)], 1)
         fused = self.fuse(_resize(deep, 2) + detail)
-        coarse = self.coarse(fused)
+        return self.coarse(fused), fused
 
+    def outlines(self, coarse: Tensor, fused: Tensor, image: Tensor) -> Tensor:
+        """The fine map."""
         high, low = F.max_pool2d(coarse, 3, 1, 1), -F.max_pool2d(-coarse, 3, 1, 1)
         smooth, low_fine, span = (_resize(x, PIXELS // 2) for x in (coarse, low, high - low))
         with torch.no_grad():
@@ -80,4 +87,4 @@ class DepthHead(nn.Module):
         push, gain = F.pixel_shuffle(traced, 3).unbind(1)
         move = (push + gain * (2 * share + vote - 1)[:, 0])[:, None]
         fine = torch.sigmoid(torch.logit(0.04 + 0.92 * share) + move) / 0.92 - 0.04 / 0.92
-        return coarse, smooth + span * (fine - share)
+        return smooth + span * (fine - share)

@@ -10,6 +10,10 @@ import cv2
 import numpy as np
 from scipy.io import loadmat
 from scipy.ndimage import median_filter
+from scipy.spatial import KDTree
+
+VIEW = 10_000
+"""A cached picture's number is its photo's, plus this for each earlier crop of it."""
 
 
 @dataclass
@@ -28,18 +32,18 @@ def _read(path: Path, flags: int = cv2.IMREAD_GRAYSCALE) -> np.ndarray:
     return pixels
 
 
-def _rgb(path: Path) -> np.ndarray:
+def read_rgb(path: Path) -> np.ndarray:
     return cv2.cvtColor(_read(path, cv2.IMREAD_COLOR), cv2.COLOR_BGR2RGB)
 
 
 def _sensor(path: Path) -> Photo:
-    rgb, stored = _rgb(path), _read(path.with_suffix(".png"))
+    rgb, stored = read_rgb(path), _read(path.with_suffix(".png"))
     disparity = np.where(stored > 0, stored / 255, np.nan).astype(np.float32)
     return Photo(rgb, cv2.resize(disparity, (rgb.shape[1], rgb.shape[0])))
 
 
 def _masked(path: Path, mask: np.ndarray) -> Photo:
-    rgb = _rgb(path)
+    rgb = read_rgb(path)
     return Photo(rgb, mask=cv2.resize(mask.astype(np.float32), (rgb.shape[1], rgb.shape[0])))
 
 
@@ -98,7 +102,27 @@ def street_disparity(labels: np.ndarray) -> np.ndarray:
 
 def _camvid(path: Path) -> Photo:
     labels = _read(_beside(path, path.parent.name + "annot", ".png"))
-    return Photo(_rgb(path), street_disparity(labels))
+    return Photo(read_rgb(path), street_disparity(labels))
+
+
+def _middlebury(path: Path) -> Photo:
+    stored = _read(path.parents[1] / "Depth" / path.name.replace("color", "depth"))
+    return Photo(read_rgb(path), np.where(stored > 0, stored / 255, np.nan).astype(np.float32))
+
+
+def _time_of_flight(path: Path) -> Photo:
+    name = path.name.replace("RGB.jpg", "HR_gt.png")
+    millimetres = _read(path.parents[1] / "Depth" / name, cv2.IMREAD_UNCHANGED)
+    return Photo(read_rgb(path), 1000 / np.where(millimetres > 0, millimetres, np.nan).astype("f"))
+
+
+def _inferno(path: Path) -> Photo:
+    """A photo whose map, from Depth Anything's large model, is stored in false colour."""
+    colours = _read(path.parents[1] / "depth" / path.name.replace(".jpg", ""), cv2.IMREAD_COLOR)
+    table = cv2.applyColorMap(np.arange(256, dtype=np.uint8), cv2.COLORMAP_INFERNO).reshape(-1, 3)
+    step = max(len(colours) // 300, 1)
+    levels = KDTree(table).query(colours[::step, ::step])[1]
+    return Photo(read_rgb(path), np.asarray(levels, np.float32) / 255)
 
 
 @dataclass(frozen=True)
@@ -109,11 +133,15 @@ class Source:
     """Every how many files one is used."""
     pasted: float = 0.0
     """The share of pictures that get cut-outs pasted over them."""
+    views: int = 1
+    """How many crops each photo gives."""
+    whole: bool = False
+    """Seen as the product would see it, uncropped, and never trained on."""
 
 
 SOURCES = {
-    "nyu-v2": Source("*.jpg", _sensor, pasted=0.55),
-    "nlpr": Source("*.jpg", _sensor, pasted=0.2),
+    "nyu-v2": Source("*.jpg", _sensor, pasted=0.55, views=2),
+    "nlpr": Source("*.jpg", _sensor, pasted=0.2, views=2),
     "camvid": Source("t*[nt]/*.png", _camvid, step=2, pasted=0.5),
     "ecssd": Source(
         "images/*.jpg", lambda p: _masked(p, _read(_beside(p, "ground_truth_mask", ".png")) / 255)
@@ -125,6 +153,10 @@ SOURCES = {
         lambda p: _masked(p, _read(_beside(p, "PedMasks", "_mask.png")) > 0),
         step=2,
     ),
+    "middlebury": Source("RGB/*.png", _middlebury, whole=True),
+    "rgb-d-d": Source("RGB/*.jpg", _time_of_flight, step=5, whole=True),
+    "travel-1": Source("img/*.webp", _inferno, step=2, whole=True),
+    "travel-2": Source("img/*.webp", _inferno, step=2, whole=True),
 }
 
 

@@ -31,6 +31,12 @@ def measured(disparity: np.ndarray, pasted: np.ndarray | None) -> tuple[np.ndarr
     return target.astype(np.float32), weight.astype(np.float32)
 
 
+def exact(disparity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A rendered map, every edge of which is a true outline."""
+    edge = cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, _square(5)) > 0.12
+    return disparity, np.where(edge, OUTLINE_WEIGHT, 1).astype(np.float32)
+
+
 def _spread(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """`values` where `weight` is 1, carried smoothly into where it is 0."""
     both = np.dstack([values * weight, weight])

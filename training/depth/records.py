@@ -1,0 +1,77 @@
+"""The cached pictures: which of them train, how they are read, and their order."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from pathlib import Path
+
+import cv2
+import numpy as np
+import torch
+from safetensors import safe_open
+from safetensors.numpy import load_file
+from torch import Tensor
+
+from focuspull.models.depth.backbone import normalise
+from focuspull.models.depth.head import PIXELS, DepthHead
+
+from .sources import SOURCES, VIEW
+
+BATCH = 8
+HELD_OUT = ("penn-fudan", *(name for name, source in SOURCES.items() if source.whole))
+SENSED = ("nyu-v2", "nlpr")
+
+Record = dict[str, np.ndarray]
+
+
+def source(path: Path) -> str:
+    return path.stem.rpartition("_")[0]
+
+
+def split(cache: Path) -> tuple[list[Path], list[Path]]:
+    """Training and validation files. Besides whole sources, runs of 50 neighbours are held out."""
+    train, valid = [], []
+    for path in sorted(cache.glob("*.safetensors")):
+        view, photo = divmod(int(path.stem.rpartition("_")[2]), VIEW)
+        if source(path) not in HELD_OUT and not (source(path) in SENSED and photo // 50 % 14 == 7):
+            train.append(path)
+        elif not view:
+            valid.append(path)
+    return train, valid
+
+
+def read(path: Path) -> Record:
+    """A cached picture, with its planes at the head's output size."""
+    record = load_file(path)
+    size = (record["tokens"].shape[1] * PIXELS, record["tokens"].shape[0] * PIXELS)
+    record["rgb"] = cv2.resize(record["rgb"], size, interpolation=cv2.INTER_AREA)
+    for name in record.keys() & {"disparity", "mask"}:
+        plane = record[name].astype(np.float32)
+        record[name] = cv2.resize(plane, size, interpolation=cv2.INTER_NEAREST_EXACT)
+    return record
+
+
+def inputs(records: list[Record]) -> tuple[Tensor, Tensor]:
+    tokens = torch.from_numpy(np.stack([r["tokens"] for r in records])).float()
+    return tokens, normalise(np.stack([r["rgb"] for r in records]))
+
+
+@torch.no_grad()
+def guess(head: DepthHead, record: Record) -> np.ndarray:
+    return head(*inputs([record]))[1][0, 0].numpy()
+
+
+def batches(paths: list[Path], steps: int) -> list[list[Path]]:
+    """Seeded epochs of batches, each of one shape."""
+    shapes = defaultdict(list)
+    for path in paths:
+        with safe_open(path, "np") as file:
+            shapes[tuple(file.get_slice("rgb").get_shape())].append(path)
+    rng, order = np.random.default_rng(0), []
+    while len(order) < steps:
+        epoch = []
+        for group in shapes.values():
+            rng.shuffle(group)
+            epoch += [group[i : i + BATCH] for i in range(0, len(group), BATCH)]
+        order += [epoch[i] for i in rng.permutation(len(epoch))]
+    return order[:steps]
