@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from ..models import coco
-from ..models.errors import InputError
+from ..models.errors import InputError, suggestion
 from ..models.optics import blur_of_f_stop
 
 BLUR_LINES = 1080
@@ -90,7 +89,7 @@ class Cue:
     def __post_init__(self) -> None:
         if self.ease not in EASES:
             raise InputError(
-                f"ease is {self.ease!r}; {_suggestion(str(self.ease), EASES)}use {', '.join(EASES)}"
+                f"ease is {self.ease!r}; {suggestion(str(self.ease), EASES)}use {', '.join(EASES)}"
             )
         for key, seconds in (("at", self.at), ("over", self.over)):
             if not 0 <= seconds < math.inf:
@@ -126,7 +125,7 @@ class CameraSettings:
         width = _number(given.removesuffix("mm"))
         if width is None or not 1 <= width <= 300:
             raise InputError(
-                f"camera.sensor is {self.sensor!r}; {_suggestion(given, SENSORS)}use its long side"
+                f"camera.sensor is {self.sensor!r}; {suggestion(given, SENSORS)}use its long side"
                 f" in mm (1 to 300) or one of {', '.join(SENSORS)}"
             )
         return width
@@ -168,7 +167,7 @@ def parse_target(value: object) -> Target:
         if word == _plain(name):
             return Target("name", name)
     meant = coco.EVERYDAY_WORDS.get(value.strip().lower())
-    hint = _suggestion(meant or value, ("near", "far", "auto", *coco.NAMES))
+    hint = suggestion(meant or value, ("near", "far", "auto", *coco.NAMES))
     raise InputError(f"focus is {value!r:.60}; {hint}use {_TARGET_FORMS}")
 
 
@@ -226,8 +225,3 @@ def _number(value: object) -> float | None:
 def _plain(word: object) -> str:
     """`word` in lower case, without the separators that people spell in several ways."""
     return re.sub(r"(?<=[a-z])[\s_-]+", "", str(word).strip().lower())
-
-
-def _suggestion(word: str, choices: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word[:40].lower(), list(choices), n=1)
-    return f"did you mean {close[0]}? Otherwise " if close else ""

@@ -1,5 +1,6 @@
 """Running the command on small clips."""
 
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -17,8 +18,10 @@ def run(*words):
 
 
 def start(*words, **options):
-    """The command as a process of its own."""
+    """The command as a process of its own, which hears Ctrl-C even in a background job."""
     command = [sys.executable, ROOT / "run_pipeline.py", *words]
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # a child would inherit that
+        signal.signal(signal.SIGINT, lambda *_: None)
     return subprocess.Popen([str(word) for word in command], **options)
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ...models.errors import InputError
+from ...models.errors import InputError, suggestion
 from .formats import ALIASES, CODECS
 
 # x264, x265 and SVT-AV1 take settings that read or write a file of the job's choosing.
@@ -34,7 +33,7 @@ class EncodeSettings:
     def validate(self) -> None:
         if self.codec_name not in ("auto", *CODECS):
             raise InputError(
-                f"encode.codec is {self.codec!r}; {suggest(self.codec, ['auto', *CODECS])}"
+                f"encode.codec is {self.codec!r}; {_cure(self.codec, ['auto', *CODECS])}"
             )
         if self.codec_name != "auto":
             self.check_for(self.codec_name)
@@ -70,7 +69,7 @@ class EncodeSettings:
         choices = ["auto", *presets]
         if self.preset.lower() not in choices:
             raise InputError(
-                f"encode.preset is {self.preset!r}{where}; {suggest(self.preset, choices)}"
+                f"encode.preset is {self.preset!r}{where}; {_cure(self.preset, choices)}"
             )
 
     @staticmethod
@@ -89,8 +88,6 @@ class EncodeSettings:
             )
 
 
-def suggest(given: str, choices: list[str]) -> str:
+def _cure(given: str, choices: list[str]) -> str:
     """The cure for a wrong choice."""
-    nearest = difflib.get_close_matches(given.lower(), choices, 1)
-    listed = f"use {', '.join(choices)}"
-    return f"did you mean {nearest[0]}? Otherwise {listed}" if nearest else listed
+    return f"{suggestion(given, choices)}use {', '.join(choices)}"
