@@ -27,7 +27,7 @@ SHEET_FORMATS = {".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg"}
 
 def preview(job: Job, options: Options, view_name: str = "result", lines: int = 360) -> Report:
     if job.render.engine == "hybrid":
-        # What the networks mend is about a pixel wide at this size, and costs most of the time.
+        # What the networks mend is about a pixel wide at this size, and not worth their time.
         job = dataclasses.replace(job, render=dataclasses.replace(job.render, engine="occlusion"))
     with planned(job) as plan, Runner[Frame](options.cancel) as runner:
         still = plan.clip.kind == "still"

@@ -9,7 +9,6 @@ from safetensors.torch import load_file
 from focuspull.models.depth.head import DepthHead
 from training.depth import records, train
 from training.depth.loss import depth_loss
-from training.depth.sources import VIEW
 from training.depth.staged.scene import Scene, staged
 from training.depth.validate import validate
 
@@ -51,10 +50,10 @@ def test_the_loss_ignores_scale_and_shift_but_not_sign():
     assert depth_loss(-target, target, weight, (1, 3)) > 1
 
 
-def test_no_crop_of_a_held_out_photo_is_trained_on(tmp_path):
-    trained = ["nyu-v2_00003", f"nyu-v2_{VIEW + 3}", "staged_00360"]
+def test_no_held_out_photo_is_trained_on(tmp_path):
+    trained = ["nyu-v2_00003", "staged_00360"]
     scored = ["middlebury_00000", "nyu-v2_00360", "penn-fudan_00001", "travel-2_00004"]
-    for name in (*trained, *scored, f"nyu-v2_{VIEW + 360}"):
+    for name in (*trained, *scored):
         (tmp_path / f"{name}.safetensors").touch()
     assert [[path.stem for path in part] for part in records.split(tmp_path)] == [trained, scored]
 

@@ -21,8 +21,9 @@ from focuspull.models.depth.builtin import TOKENS
 from focuspull.models.depth.inputs import resized, token_grid
 from focuspull.models.depth.int8 import quantise
 
+from .records import held_out
 from .scenes import WIDE, CutOuts, crop, degrade, paste
-from .sources import SOURCES, VIEW, Photo, files, read_rgb
+from .sources import SOURCES, Photo, files, read_rgb
 from .staged.scene import staged
 
 
@@ -57,7 +58,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help=f"holds the folders {', '.join(SOURCES)}")
     parser.add_argument("cache", type=Path)
-    parser.add_argument("--staged", type=int, default=5000, help="how many 3D scenes to render")
+    parser.add_argument("--staged", type=int, default=0, help="how many 3D scenes to render")
+    parser.add_argument("--share", type=float, default=1, help="of the training photos to use")
     parser.add_argument("--backwards", action="store_true", help="for a second process")
     args = parser.parse_args()
     cv2.setNumThreads(1)
@@ -65,10 +67,14 @@ def main() -> None:
     backbone, cut_outs = load_backbone(), CutOuts(args.data)
     quantise(backbone.blocks[1:])
     jobs = {
-        f"{source}_{view * VIEW + index:05d}": partial(picture, source, path)
+        f"{source}_{index:05d}": partial(picture, source, path)
         for source in SOURCES
         for index, path in enumerate(files(args.data, source)[:: SOURCES[source].step])
-        for view in range(SOURCES[source].views)
+    }
+    jobs = {
+        name: job
+        for name, job in jobs.items()
+        if held_out(Path(name)) or zlib.crc32(name.encode()) % 100 < 100 * args.share
     }
     scene = partial(staged_picture, files(args.data, "ecssd") + files(args.data, "nlpr"))
     jobs |= {f"staged_{index:05d}": scene for index in range(args.staged)}

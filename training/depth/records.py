@@ -15,7 +15,7 @@ from torch import Tensor
 from focuspull.models.depth.backbone import normalise
 from focuspull.models.depth.head import PIXELS, DepthHead
 
-from .sources import SOURCES, VIEW
+from .sources import SOURCES
 
 BATCH = 8
 HELD_OUT = ("penn-fudan", *(name for name, source in SOURCES.items() if source.whole))
@@ -28,16 +28,16 @@ def source(path: Path) -> str:
     return path.stem.rpartition("_")[0]
 
 
+def held_out(path: Path) -> bool:
+    """Whole sources are, and runs of 50 neighbours from the two that have measured depth."""
+    photo = int(path.stem.rpartition("_")[2])
+    return source(path) in HELD_OUT or (source(path) in SENSED and photo // 50 % 14 == 7)
+
+
 def split(cache: Path) -> tuple[list[Path], list[Path]]:
-    """Training and validation files. Besides whole sources, runs of 50 neighbours are held out."""
-    train, valid = [], []
-    for path in sorted(cache.glob("*.safetensors")):
-        view, photo = divmod(int(path.stem.rpartition("_")[2]), VIEW)
-        if source(path) not in HELD_OUT and not (source(path) in SENSED and photo // 50 % 14 == 7):
-            train.append(path)
-        elif not view:
-            valid.append(path)
-    return train, valid
+    """Training and validation files."""
+    paths = sorted(cache.glob("*.safetensors"))
+    return [p for p in paths if not held_out(p)], [p for p in paths if held_out(p)]
 
 
 def read(path: Path) -> Record:

@@ -12,9 +12,6 @@ from scipy.io import loadmat
 from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
-VIEW = 10_000
-"""A cached picture's number is its photo's, plus this for each earlier crop of it."""
-
 
 @dataclass
 class Photo:
@@ -133,15 +130,13 @@ class Source:
     """Every how many files one is used."""
     pasted: float = 0.0
     """The share of pictures that get cut-outs pasted over them."""
-    views: int = 1
-    """How many crops each photo gives."""
     whole: bool = False
     """Seen as the product would see it, uncropped, and never trained on."""
 
 
 SOURCES = {
-    "nyu-v2": Source("*.jpg", _sensor, pasted=0.55, views=2),
-    "nlpr": Source("*.jpg", _sensor, pasted=0.2, views=2),
+    "nyu-v2": Source("*.jpg", _sensor, pasted=0.55),
+    "nlpr": Source("*.jpg", _sensor, pasted=0.2),
     "camvid": Source("t*[nt]/*.png", _camvid, step=2, pasted=0.5),
     "ecssd": Source(
         "images/*.jpg", lambda p: _masked(p, _read(_beside(p, "ground_truth_mask", ".png")) / 255)
