@@ -1,6 +1,6 @@
 """Make the training pictures and store the frozen backbone's tokens for each. Resumable.
 
-python -m training.depth.cache DATA CACHE
+python -m training.depth.cache DATA CACHE --staged 2400
 """
 
 from __future__ import annotations

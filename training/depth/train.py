@@ -1,7 +1,7 @@
 """Train the builtin depth head on cached tokens. The same command resumes a run.
 
-python -m training.depth.train CACHE RUN --steps 450 --rate 3e-3
-python -m training.depth.train CACHE RUN2 --steps 1800 --teacher RUN/depth.safetensors
+python -m training.depth.train CACHE RUN --steps 2500 --rate 3e-3
+python -m training.depth.train CACHE RUN2 --steps 2500 --teacher RUN/depth.safetensors
 
 Photos that have a mask but no disparity take part only with a teacher, which labels them and is
 also where training starts.
@@ -68,7 +68,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)
     parser.add_argument("run", type=Path, help="folder for the checkpoint and the weights")
-    parser.add_argument("--steps", type=int, default=1800)
+    parser.add_argument("--steps", type=int, default=2500)
     parser.add_argument("--rate", type=float, default=2e-3)
     parser.add_argument("--teacher", type=Path)
     parser.add_argument("--traced", type=int, default=4, help="fine maps in each batch")
