@@ -18,7 +18,7 @@ from scipy.stats import spearmanr
 from skimage.data import stereo_motorcycle
 
 from focuspull.models.depth import load_estimator
-from focuspull.models.enlarge import enlarge
+from focuspull.models.matting.enlarge import enlarge
 from focuspull.stages.frame import THUMB_LINES
 
 

@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 
 from focuspull.models import Renderer
-from focuspull.models.aperture import Aperture
-from focuspull.models.cpu.repair import repair
-from focuspull.models.cpu.scatter import scatter
-from focuspull.models.lens import signed_defocus
-from training.corruption import blurred, dilated, eroded
+from focuspull.models.lens.aperture import Aperture
+from focuspull.models.lens.settings import signed_defocus
+from focuspull.models.renderer.cpu.hybrid.repair import repair
+from focuspull.models.renderer.cpu.scatter.render import scatter
+from training.hybrid.corruption import blurred, dilated, eroded
 
 from .cases import Case, find_cases, psnr, ssim
 

@@ -20,11 +20,11 @@ from skimage import data
 
 from benchmarks.cases import psnr
 from focuspull.models import Renderer
-from focuspull.models.aperture import Aperture
-from focuspull.models.cpu.dilate import dilated_defocus
-from focuspull.models.lens import signed_defocus
-from focuspull.models.reference import reference_scatter
-from focuspull.models.threads import cores
+from focuspull.models.lens.aperture import Aperture
+from focuspull.models.lens.settings import signed_defocus
+from focuspull.models.renderer.cpu.dilate import dilated_defocus
+from focuspull.models.renderer.reference import reference_scatter
+from focuspull.models.runtime.threads import cores
 
 FOCUS, GAMMA = 0.5, 2.2
 

@@ -19,11 +19,11 @@ from pathlib import Path
 import numpy as np
 
 from focuspull.models import Renderer
-from focuspull.models.enlarge import enlarge
-from focuspull.models.lens import signed_defocus
-from focuspull.models.reference import reference_scatter
+from focuspull.models.lens.settings import signed_defocus
+from focuspull.models.matting.enlarge import enlarge
+from focuspull.models.renderer.reference import reference_scatter
 from focuspull.pipeline import load_job
-from focuspull.pipeline.plan import make_plan
+from focuspull.pipeline.job.plan import make_plan
 from focuspull.stages.decode import decode
 from focuspull.stages.depth import depth
 from focuspull.stages.encode import Output, encode

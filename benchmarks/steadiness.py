@@ -19,11 +19,11 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from focuspull.models.flow import length, warp
+from focuspull.models.motion.flow import length, warp
 from focuspull.stages.decode import decode
 from focuspull.stages.depth import DepthSettings, depth
 from focuspull.stages.frame import Frame
-from focuspull.stages.media.clip import probe
+from focuspull.stages.media.read.clip import probe
 from focuspull.stages.motion import motion
 from focuspull.stages.steady import steady
 

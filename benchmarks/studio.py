@@ -16,7 +16,7 @@ from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
-from focuspull.pipeline.jobfile import Layer, merge, override_layer
+from focuspull.pipeline.job.loading import Layer, merge, override_layer
 from focuspull.pipeline.studio.server import running
 
 OFFLINE = [

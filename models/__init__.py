@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .renderer import Renderer
+    from .renderer.api import Renderer
 
 __all__ = ["Renderer"]
 
@@ -13,7 +13,7 @@ __all__ = ["Renderer"]
 def __getattr__(name: str) -> Any:
     # Importing any module of this package runs this file, so it loads nothing until asked.
     if name == "Renderer":
-        from .renderer import Renderer
+        from .renderer.api import Renderer
 
         return Renderer
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

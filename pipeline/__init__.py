@@ -6,11 +6,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .jobfile import load_job
+    from .job.loading import load_job
     from .run import render
 
 __all__ = ["load_job", "render"]
-_HOMES = {"load_job": ".jobfile", "render": ".run"}
+_HOMES = {"load_job": ".job.loading", "render": ".run"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,15 +10,15 @@ from ..stages.decode import decode
 from ..stages.depth import depth, given_depth
 from ..stages.focus import check_name, focus
 from ..stages.frame import Frame
-from ..stages.media.maps import read_maps
+from ..stages.media.read.maps import read_maps
 from ..stages.motion import motion
 from ..stages.render import render
 from ..stages.steady import steady
-from .cache import DepthCache
-from .plan import Plan
-from .replay import replay
+from .job.plan import Plan
+from .job.times import frame_at
 from .runner import Runner
-from .times import frame_at
+from .storage.cache import DepthCache
+from .storage.replay import replay
 
 STAGES = ("decode", "motion", "depth", "steady", "cache", "focus", "render", "encode")
 

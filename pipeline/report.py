@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..stages.frame import Frame
-from .files import write_whole
+from .storage.files import write_whole
 
 
 @dataclass

@@ -16,11 +16,11 @@ from ..stages.encode import Output, encode
 from ..stages.frame import Frame
 from ..stages.view import disparity_maps
 from .chain import Chain
-from .files import check_writable
-from .job import Job
-from .plan import Plan, default_output, make_plan, readable
+from .job.plan import Plan, default_output, make_plan, readable
+from .job.schema import Job
 from .report import Report
 from .runner import Runner
+from .storage.files import check_writable
 
 Progress = Callable[[int, int], None]
 """Called with the frames done and the frames in all."""

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..models.detector import Detection, detect
 from ..models.errors import InputError
-from ..models.optics import DampedRing, Pace
-from ..models.saliency import Candidate, candidates, own_movement
-from ..models.scene import Scene, box_around, centre_and_size, clip_box
-from ..models.subject import Subject, extreme, subject_at, subject_in
-from ..models.tracker import Tracker
+from ..models.lens.optics import DampedRing, Pace
+from ..models.subjects.detector import Detection, detect
+from ..models.subjects.saliency import Candidate, candidates, own_movement
+from ..models.subjects.scene import Scene, box_around, centre_and_size, clip_box
+from ..models.subjects.subject import Subject, extreme, subject_at, subject_in
+from ..models.subjects.tracker import Tracker
 from .cues import EASES, Target
 from .frame import WHOLE_PICTURE, Box, Frame
 
@@ -242,7 +242,9 @@ def _scene(frame: Frame) -> Scene:
     disparity = np.asarray(frame.disparity, np.float32)
     if frame.motion is None:
         return Scene(frame.thumb, disparity)
-    return Scene(frame.thumb, disparity, frame.motion.flow, frame.motion.trust, frame.motion.window)
+    return Scene(
+        frame.thumb, disparity, frame.motion.flow, frame.motion.confidence, frame.motion.window
+    )
 
 
 def _middle(scene: Scene) -> Subject:

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..models import coco
 from ..models.errors import InputError, suggestion
-from ..models.optics import blur_of_f_stop
+from ..models.lens.optics import blur_of_f_stop
+from ..models.subjects import coco
 
 BLUR_LINES = 1080
 """Blur is counted in pixels of a frame with this short side."""

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from .frame import THUMB_LINES, Frame, Picture
-from .media.clip import Clip
-from .media.planes import SmallPicture
-from .media.reader import read_planes
+from .media.pixels.planes import SmallPicture
+from .media.read.clip import Clip
+from .media.read.reader import read_planes
 
 
 def decode(

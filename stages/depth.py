@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models import letterbox
 from ..models.depth import Estimator, chosen, load_estimator
 from ..models.errors import InputError
-from ..models.threads import fit_torch
+from ..models.motion import letterbox
+from ..models.runtime.threads import fit_torch
 from .cues import TIME_TOLERANCE
 from .frame import WHOLE_PICTURE, Frame
 
@@ -54,12 +54,12 @@ class _KeyFrames:
 
     def due(self, frame: Frame) -> bool:
         motion = frame.motion
-        assert motion is not None and motion.flow is not None and motion.trust is not None
-        picture = letterbox.inside(motion.window, motion.trust.shape)
+        assert motion is not None and motion.flow is not None and motion.confidence is not None
+        picture = letterbox.inside(motion.window, motion.confidence.shape)
         flow = motion.flow[picture][::4, ::4]
         # What moves against the camera's own motion turns and bends, which the flow follows badly.
         astir = np.abs(flow - np.median(flow, (0, 1))).sum(2) > 0.6
-        self.lost += float((motion.trust[picture] < 0.5).mean() + 0.1 * astir.mean())
+        self.lost += float((motion.confidence[picture] < 0.5).mean() + 0.1 * astir.mean())
         self.waited += 1
         brightness = self._brightness(frame)
         if abs(brightness - self.brightness) > 25 and self.flashing < FLASH_FRAMES:

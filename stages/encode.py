@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from .frame import Frame
-from .media.output import Output
-from .media.settings import EncodeSettings
+from .media.write.output import Output
+from .media.write.settings import EncodeSettings
 
 __all__ = ["EncodeSettings", "Output", "encode", "encode_part", "join"]
 
@@ -23,9 +23,9 @@ def encode(frames: Iterable[Frame], output: Output) -> Iterator[Frame]:
 
     The output appears under its name only when this is exhausted.
     """
-    from .media import writer
     from .media.pipes import Pipe
-    from .media.workspace import publish
+    from .media.write import writer
+    from .media.write.workspace import publish
 
     frames = iter(frames)
     _give_notices(output)
@@ -50,7 +50,7 @@ def encode_part(frames: Iterable[Frame], output: Output, first: int, stop: int) 
 
     Several processes may do so at once for different ranges, and any range may be tried again.
     """
-    from .media import writer
+    from .media.write import writer
 
     if not (output.splittable and output.key):
         raise ValueError(f"{output.path} cannot be written in parts; it needs a key and a file")
@@ -60,7 +60,7 @@ def encode_part(frames: Iterable[Frame], output: Output, first: int, stop: int) 
 
 def join(output: Output) -> None:
     """Make the output from the stored pieces, with the source's sound and metadata."""
-    from .media import writer
+    from .media.write import writer
 
     _give_notices(output)
     with _disk_space(output), output.workspace.claim(keep=True):

@@ -53,7 +53,7 @@ class Motion:
     flow: np.ndarray | None = None
     """(h, w, 2) float32 over the whole picture: x and y, in this array's pixels, from each pixel
     to where it was in the previous frame. None at a cut."""
-    trust: np.ndarray | None = None
+    confidence: np.ndarray | None = None
     """(h, w) float32 in [0, 1]: how far `flow` can be believed. None at a cut."""
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import cv2
 import numpy as np
 
-from ..models import cuts, flow, letterbox
+from ..models.motion import cuts, flow, letterbox
 from .frame import Frame, Motion
 
 FLOW_PIXELS = 320 * 180
@@ -51,11 +51,13 @@ class _Shot:
         self.likeness = min(found.likeness, (self.likeness + found.likeness) / 2)
         self.change += 0.5 * (change - self.change)
         self.last = small
-        steps, trust = found.flow, found.trust
-        if trust.shape != shape:
-            steps, trust = (letterbox.extend(x, self.window, shape) for x in (steps, trust))
+        steps, confidence = found.flow, found.confidence
+        if confidence.shape != shape:
+            steps, confidence = (
+                letterbox.extend(x, self.window, shape) for x in (steps, confidence)
+            )
         self.window = letterbox.follow_window(self.window, grey)
-        return Motion(False, self.window, steps, trust)
+        return Motion(False, self.window, steps, confidence)
 
 
 def motion(frames: Iterable[Frame]) -> Iterator[Frame]:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..models.devices import check_device, resolve_device
-from ..models.lens import LIMITS, Take, check_lens
-from ..models.renderer import check_engine, check_take, expose_all
-from ..models.threads import side_by_side
+from ..models.lens.settings import LIMITS, Take, check_lens
+from ..models.renderer.api import check_engine, check_take, expose_all
+from ..models.runtime.devices import check_device, resolve_device
+from ..models.runtime.threads import side_by_side
 from .cues import BLUR_LINES
 from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
 
@@ -107,7 +107,7 @@ def _through_lens(
 def _in_order(
     frames: Iterable[Frame], lens: LensSettings, engine: str, device: str
 ) -> Iterator[Frame]:
-    from ..models.enlarge import enlarge
+    from ..models.matting.enlarge import enlarge
 
     under_way: deque[tuple[Frame, np.ndarray, tuple[slice, slice]]] = deque()
 

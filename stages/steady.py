@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..models import letterbox
 from ..models.depth import scales
+from ..models.motion import letterbox
 from .frame import WHOLE_PICTURE, Frame
 
 REVISION = 2
@@ -39,8 +39,14 @@ def steady(
         if enabled and resume is not None:
             memory = DepthMemory(scales.unlimit(resume.astype(np.float32)), frame.thumb)
             resume = None
-        elif enabled and memory and motion and motion.flow is not None and motion.trust is not None:
-            memory.carry(frame.thumb, motion.flow, motion.trust)
+        elif (
+            enabled
+            and memory
+            and motion
+            and motion.flow is not None
+            and motion.confidence is not None
+        ):
+            memory.carry(frame.thumb, motion.flow, motion.confidence)
             if raw is not None:
                 memory.correct(_at_size(raw, memory.shape), letterbox.inside(window, memory.shape))
         else:

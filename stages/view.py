@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from ..models.enlarge import enlarge
+from ..models.matting.enlarge import enlarge
 from .cues import BLUR_LINES
 from .frame import Frame
 

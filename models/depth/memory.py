@@ -5,8 +5,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from ..enlarge import snap
-from ..flow import length, resize_flow, warp
+from ..matting.enlarge import snap
+from ..motion.flow import length, resize_flow, warp
 from . import scales
 from .refill import refill
 
@@ -61,15 +61,15 @@ class DepthMemory:
         size = (self.shape[1], self.shape[0])
         return cv2.resize(thumb, size, interpolation=cv2.INTER_AREA).astype(np.float32) / 255
 
-    def carry(self, thumb: np.ndarray, flow: np.ndarray, trust: np.ndarray) -> None:
+    def carry(self, thumb: np.ndarray, flow: np.ndarray, confidence: np.ndarray) -> None:
         """Move everything on to the next frame."""
         colour = self._colour(thumb)
         flow = resize_flow(flow, self.shape)
-        trust = cv2.resize(trust, (self.shape[1], self.shape[0]))
+        confidence = cv2.resize(confidence, (self.shape[1], self.shape[0]))
         moved = warp(self.colour, flow)
         unlike = cv2.transform(cv2.absdiff(colour, moved), _SUM)
         # A flash changes every pixel, so the bar rises with the usual change.
-        trust *= np.clip(2 - unlike / max(0.125, 2 * float(np.median(unlike[::4, ::4]))), 0, 1)
+        confidence *= np.clip(2 - unlike / max(0.125, 2 * float(np.median(unlike[::4, ::4]))), 0, 1)
         speed = length(flow)
         past = self.state[0]
         # Cubic, held between its neighbours: linear would blur a little more on every frame.
@@ -80,12 +80,12 @@ class DepthMemory:
         pending, weight = (warp(plane, flow) for plane in self.state[1:])
         # Flow is smooth across an outline, so it smears one that moves against its background.
         shear = cv2.morphologyEx(flow, cv2.MORPH_GRADIENT, _square(7))
-        slipped = np.clip(np.maximum(length(shear) - 0.4, 1.5 - 2 * trust), 0, 1)
-        mended = cv2.medianBlur(refill(shown, colour, trust), 3)
+        slipped = np.clip(np.maximum(length(shear) - 0.4, 1.5 - 2 * confidence), 0, 1)
+        mended = cv2.medianBlur(refill(shown, colour, confidence), 3)
         repair = slipped * (np.abs(pending) < 0.1) * (snap(mended, colour) - shown)
         shown += repair
         pending *= np.abs(repair) < 0.05  # a pixel that changed sides owes nothing from its old one
-        weight = np.minimum(weight, MOVING_WEIGHT) * np.minimum(1.1 * trust, 1)
+        weight = np.minimum(weight, MOVING_WEIGHT) * np.minimum(1.1 * confidence, 1)
         self.state = np.stack([shown, pending, weight])
 
         camera = float(np.median(speed[::4, ::4]))

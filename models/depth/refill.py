@@ -15,7 +15,7 @@ STRIDE = 3
 def _refill(
     disparity: np.ndarray,
     colour: np.ndarray,
-    trust: np.ndarray,
+    confidence: np.ndarray,
     lost: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
@@ -36,7 +36,7 @@ def _refill(
                         unlike += (colour[j, i, channel] - colour[y, x, channel]) ** 2
                     apart = f((j - y) ** 2 + (i - x) ** 2)
                     doubt = (f(1) + unlike * f(150)) ** 2 * (f(1) + apart * f(0.03))
-                    weight = (trust[j, i] ** 2 + f(0.02)) / doubt
+                    weight = (confidence[j, i] ** 2 + f(0.02)) / doubt
                     near = weight if disparity[j, i] > middle else f(0)
                     for_near += near
                     for_far += weight - near
@@ -50,7 +50,7 @@ def _refill(
     return out
 
 
-def refill(disparity: np.ndarray, colour: np.ndarray, trust: np.ndarray) -> np.ndarray:
+def refill(disparity: np.ndarray, colour: np.ndarray, confidence: np.ndarray) -> np.ndarray:
     """Untrusted pixels beside a depth edge join the side whose trusted pixels look like them.
 
     This is what removes the trail behind a moving subject, where the flow drags its depth over the
@@ -59,5 +59,5 @@ def refill(disparity: np.ndarray, colour: np.ndarray, trust: np.ndarray) -> np.n
     square = np.ones((2 * REACH + 1, 2 * REACH + 1), np.uint8)
     low, high = cv2.erode(disparity, square), cv2.dilate(disparity, square)
     steps = cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, square[:3, :3])
-    lost = (trust < 0.6) & (cv2.dilate(steps, square) > 0.06)
-    return _refill(disparity, colour, trust, lost, low, high)
+    lost = (confidence < 0.6) & (cv2.dilate(steps, square) > 0.06)
+    return _refill(disparity, colour, confidence, lost, low, high)

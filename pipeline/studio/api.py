@@ -10,11 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ...models.errors import InputError
 from ..console import describe
-from ..plan import Plan
-from .clashes import Answer, Clash
-from .footage import jpeg
+from ..job.plan import Plan
+from .editing.clashes import Answer, Clash
+from .playback.footage import jpeg
+from .playback.viewer import look_at, thumbnail
 from .session import Session
-from .viewer import look_at, thumbnail
 
 PAGE = Path(__file__).parent / "page"
 TYPES = {
@@ -71,7 +71,7 @@ def make_app(session: Session) -> FastAPI:
 
     @app.post("/api/frame")
     def frame(asked: FrameRequest) -> Response:
-        with session.turns.foreground():
+        with session.priority.foreground():
             plan = session.plan(asked.edits)
             _check_frames(plan, asked.index)
             lens = session.lens(plan)

@@ -13,13 +13,13 @@ from typing import Any
 from ...models.errors import InputError
 from ...stages.encode import Output
 from ..console import describe
-from ..files import check_writable
-from ..job import Job
-from ..plan import Plan
+from ..job.plan import Plan
+from ..job.schema import Job
 from ..run import Options, output_path, render_job
 from ..runner import GRACE_SECONDS, Stopped
-from .analysis import Analysis
-from .clashes import Answer, Clash, free_name
+from ..storage.files import check_writable
+from .editing.clashes import Answer, Clash, free_name
+from .playback.analysis import Analysis
 
 
 class Export:

@@ -12,7 +12,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ..document import MAX_BYTES
+from ..job.document import MAX_BYTES
 
 HEADERS = {
     "Content-Security-Policy": (

@@ -14,7 +14,7 @@ from pathlib import Path
 import uvicorn
 
 from ...models.errors import InputError
-from ..jobfile import Layer
+from ..job.loading import Layer
 from .api import make_app
 from .guard import Guard
 from .session import Session

@@ -10,21 +10,21 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from ...models import coco
 from ...models.errors import InputError
+from ...models.subjects import coco
 from ...stages.cues import EASES, SENSORS
 from ...stages.decode import display_size
-from ..jobfile import Layer, build_job
-from ..plan import Plan, default_output, make_plan
-from .analysis import Analysis
-from .clashes import Answer
-from .edits import editable, for_page, presets, with_edits
+from ..job.loading import Layer, build_job
+from ..job.plan import Plan, default_output, make_plan
+from .editing.clashes import Answer
+from .editing.edits import editable, for_page, presets, with_edits
+from .editing.save import JobFile
 from .export import Export
-from .footage import Footage
-from .lens import Lens
-from .memory import Memory
-from .save import JobFile
-from .turns import Turns
+from .playback.analysis import Analysis
+from .playback.footage import Footage
+from .playback.lens import Lens
+from .playback.memory import Memory
+from .playback.priority import Priority
 
 
 class Session:
@@ -46,11 +46,11 @@ class Session:
         self._plans = Memory[Plan](16)
         self._lock, self._planning = threading.Lock(), threading.Lock()
         self._notices = _Notices()
-        self.turns, self.footage, self.export = Turns(), Footage(self.clip), Export()
+        self.priority, self.footage, self.export = Priority(), Footage(self.clip), Export()
         draft = self.plan(self._edits)
         logging.getLogger("focuspull").addHandler(self._notices)
         self._first = draft.first
-        self._lens = Lens(Analysis(plan, self.footage, self.turns), self.turns, draft)
+        self._lens = Lens(Analysis(plan, self.footage, self.priority), self.priority, draft)
 
     def plan(self, edits: Layer) -> Plan:
         """Quick, because `depth.source` is not probed again. The analysis has the plan with it."""
@@ -69,7 +69,7 @@ class Session:
                 whole = make_plan(plan.job, self.clip)
                 self._lens.close()
                 self._first = plan.first
-                self._lens = Lens(Analysis(whole, self.footage, self.turns), self.turns, plan)
+                self._lens = Lens(Analysis(whole, self.footage, self.priority), self.priority, plan)
             self._lens.plan = plan
             return self._lens
 

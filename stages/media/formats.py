@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from itertools import product
 
-from .colour import Layout
+from .pixels.colour import Layout
 
 _420, _422, _440, _444 = (1, 1), (1, 0), (0, 1), (0, 0)
 

@@ -22,7 +22,7 @@ from torch.nn import functional as F
 
 from focuspull.models.depth.head import PIXELS, DepthHead
 
-from ..muon import Muon
+from ..hybrid.muon import Muon
 from .loss import depth_loss
 from .records import Record, batches, guess, inputs, read, source, split
 from .targets import exact, masked, measured

@@ -1,0 +1,4 @@
+"""Scripts that draw the pictures in docs/images.
+
+May import anything.
+"""

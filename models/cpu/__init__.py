@@ -1,1 +1,0 @@
-"""The renderer's kernels for the CPU. docs/renderer.md explains the method."""

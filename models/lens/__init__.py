@@ -1,0 +1,4 @@
+"""Optics: the aperture, defocus, highlights and grain.
+
+May import `models.runtime`.
+"""

@@ -1,0 +1,114 @@
+"""Optical flow between two small grey pictures, and how far it can be believed."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+SMALLEST = 32
+"""The shortest side that OpenCV's DIS flow takes safely."""
+
+
+@dataclass
+class Match:
+    flow: np.ndarray
+    """(h, w, 2): from each pixel to where it was."""
+    confidence: np.ndarray
+    """(h, w) in [0, 1]."""
+    likeness: float
+    """The share of the picture's detail that was found again, 0 to 1."""
+
+
+@functools.lru_cache(maxsize=8)
+def _grid(height: int, width: int) -> np.ndarray:
+    return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
+
+
+def resize_flow(flow: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    scale = np.array([shape[1] / flow.shape[1], shape[0] / flow.shape[0]], np.float32)
+    return cv2.transform(cv2.resize(flow, (shape[1], shape[0])), np.diag(scale))
+
+
+def warp(past: np.ndarray, flow: np.ndarray, method: int = cv2.INTER_LINEAR) -> np.ndarray:
+    """`past` moved to where things are now."""
+    where = flow + _grid(*flow.shape[:2])
+    return cv2.remap(past, where, None, method, borderMode=cv2.BORDER_REPLICATE)  # pyright: ignore
+
+
+def length(flow: np.ndarray) -> np.ndarray:
+    # Not cv2.magnitude, whose last bit depends on where the array lies in memory.
+    squares = flow * flow
+    return np.sqrt(squares[..., 0] + squares[..., 1])
+
+
+def _dis(start: np.ndarray, end: np.ndarray, finest: int, shift: np.ndarray | None) -> np.ndarray:
+    solver = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    solver.setFinestScale(finest)
+    solver.setPatchStride(5)
+    solver.setGradientDescentIterations(8)
+    solver.setVariationalRefinementIterations(1)
+    if shift is None:
+        return solver.calc(start, end, None)  # pyright: ignore
+    steps = np.full((*start.shape, 2), shift, np.float32)
+    return solver.calc(start, warp(end, steps), None) + steps  # pyright: ignore
+
+
+def _same_exposure(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """After a jump in brightness, the picture with more tones is given the other's histogram."""
+    if abs(cv2.mean(a)[0] - cv2.mean(b)[0]) < 4:
+        return a, b
+    shares = [np.bincount(x.ravel(), minlength=256) / x.size for x in (a, b)]
+    rich = int(np.square(shares[1]).sum() < np.square(shares[0]).sum())
+    ranks = np.cumsum(shares[rich]) - shares[rich] / 2
+    table = np.searchsorted(np.cumsum(shares[1 - rich]), ranks).clip(0, 255).astype(np.uint8)
+    pair = [a, b]
+    pair[rich] = table[pair[rich]]
+    # Something bright or dark coming into view also moves the mean, but leaves the rest alone.
+    better = np.median(cv2.absdiff(*pair)[::4, ::4]) < np.median(cv2.absdiff(a, b)[::4, ::4])
+    return (pair[0], pair[1]) if better else (a, b)
+
+
+def _likeness(now: np.ndarray, moved: np.ndarray, agreed: np.ndarray) -> float:
+    a, b, agreed = (cv2.pyrDown(x.astype(np.float32)) for x in (now, moved, agreed))
+    a, b = (x - cv2.blur(x, (7, 7)) for x in (a, b))
+    both, first, second = (cv2.blur(x, (9, 9)) for x in (a * b, a * a, b * b))
+    alike = np.clip(both / np.sqrt(np.abs(first * second) + 1e-2) * 2.5 - 1.25, 0, 1)
+    detail = np.minimum(np.maximum(first, second), 16)
+    return float((alike * agreed * detail).sum() / (detail.sum() + 1e-6))
+
+
+def _match(before: np.ndarray, now: np.ndarray, shift: np.ndarray | None) -> Match:
+    flow = _dis(now, before, 0, shift)
+    ahead = _dis(before, now, 1, None if shift is None else -shift)
+    missed = length(flow + warp(ahead, flow)) / (1.2 + 0.12 * length(flow))
+    agreed = 1 / (1 + np.square(missed * missed))
+    moved = warp(before, flow)
+    unlike = cv2.blur(cv2.absdiff(now, moved).astype(np.float32), (3, 3)) / 14
+    in_view = cv2.inRange(
+        flow + _grid(*now.shape), np.array([-1.0, -1.0]), np.array(now.shape[::-1], float)
+    )
+    confidence = agreed / (1 + np.square(unlike * unlike)) * (in_view > 0)
+    # Between unrelated pictures the flow still finds look-alikes, but only by crumpling.
+    crumpled = length(flow - cv2.blur(flow, (11, 11))) / 0.5
+    return Match(flow, confidence, _likeness(now, moved, agreed / (1 + crumpled * crumpled)))
+
+
+def _pan(before: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """The one shift that best explains the change, up to half the picture each way."""
+    a, b = (cv2.pyrDown(cv2.pyrDown(x)).astype(np.float32) for x in (now, before))
+    a, b = (x - cv2.blur(x, (9, 9)) for x in (a, b))
+    y, x = a.shape[0] // 2, a.shape[1] // 2
+    scores = cv2.matchTemplate(np.pad(b, ((y, y), (x, x))), a, cv2.TM_CCORR)
+    return 4 * (np.array(cv2.minMaxLoc(scores)[3], np.float32) - np.array([x, y], np.float32))
+
+
+def match(before: np.ndarray, now: np.ndarray) -> Match:
+    """Two (h, w) uint8 pictures, each side at least `SMALLEST`."""
+    before, now = _same_exposure(before, now)
+    found = _match(before, now, None)
+    if found.likeness < 0.25:  # perhaps a pan too fast for the flow's pyramid
+        return max(found, _match(before, now, _pan(before, now)), key=lambda m: m.likeness)
+    return found

@@ -1,0 +1,150 @@
+"""The tuned renderers on the CPU: the order of the kernels, and their memory."""
+
+from __future__ import annotations
+
+import math
+import threading
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ....lens.aperture import Aperture
+from ....runtime.lanes import LANES
+from ....runtime.threads import parallel
+from ...edges import CELL, lean, search_taps
+from ...layers import BLOCK, IN, LEVEL, OUT, SHARP, Plan, plan
+from ..gamma import MARGIN, linearise
+from .composite import composite, tiles
+from .gather import Blocks, gather
+from .hidden import FARTHEST, search, summarise
+from .snap import cast_votes, take_sides
+from .sources import Scene, deposit, deposit_scratch, survey
+from .split import split_pixels
+from .window import scratch
+
+_kept: dict[str, np.ndarray] = {}
+_turn = threading.Lock()
+"""Pictures take turns at the kernels, which fill every core, and so need one set of buffers."""
+
+
+def _buffer(name: str, *shape: int) -> np.ndarray:
+    """Uninitialised float32 memory that is kept, since fresh pages are slow to touch."""
+    size = math.prod(shape)
+    memory = _kept.get(name)
+    if memory is None or len(memory) < size + 16:
+        memory = _kept[name] = np.empty(size + size // 4 + 16, np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + size].reshape(shape)
+
+
+def _run(kernel: Any, count: int, *arguments: Any) -> None:
+    parallel(lambda start, stop: kernel(*arguments, start, stop), count)
+
+
+def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
+    return cv2.dilate(flags, np.ones((2 * blocks + 1, 2 * blocks + 1), np.uint8))
+
+
+def _snap_edges(scene: Scene) -> None:
+    # The split planes are not needed yet, so they hold the ballot.
+    votes = np.zeros((2, *scene.is_split.shape), np.float32)
+    _run(cast_votes, len(scene.is_split), scene.planes, scene.split, votes)
+    _run(take_sides, scene.planes.shape[1], scene.planes, scene.split, votes, lean(votes))
+
+
+def _split_at_edges(scene: Scene) -> None:
+    height = scene.planes.shape[1]
+    rows, columns = -(-height // CELL), scene.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
+    cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 6, rows, columns)
+    parallel(lambda *band: summarise(scene.planes, cells, np.empty((6, LANES), "f"), *band), rows)
+    _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
+    _run(split_pixels, len(scene.is_split), scene, guess)
+
+
+def _allocate(scene: Scene, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
+    """Which blocks each layer may reach, and a slot for each such block of the reduced layers."""
+    _, rows, columns = scene.present.shape
+    reached = np.zeros_like(scene.present)
+    wanted = np.zeros((len(layers), rows // 2 + 3, columns // 2 + 3), bool)
+    for layer in np.flatnonzero(scene.present.any(axis=(1, 2))):
+        factor = 1 << int(layers[layer, LEVEL])
+        reach = max(layers[layer, OUT], -layers[layer, IN]) + 3 * factor
+        reached[layer] = _dilate(scene.present[layer], math.ceil(reach / BLOCK))
+        if factor > 1:
+            pooled = np.maximum.reduceat(reached[layer], range(0, rows, factor), axis=0)
+            pooled = np.maximum.reduceat(pooled, range(0, columns, factor), axis=1)
+            ringed = cv2.copyMakeBorder(pooled, 1, 1, 1, 1, cv2.BORDER_REPLICATE)
+            wanted[layer, : len(ringed), : ringed.shape[1]] = ringed
+    places = np.ascontiguousarray(np.argwhere(wanted) - (0, 1, 1))
+    count = len(places)
+    slots = np.full(wanted.shape, -1)
+    slots[wanted] = np.arange(count)
+    sources, sums = (
+        _buffer("sources", count, BLOCK, 5, BLOCK),
+        _buffer("sums", count, BLOCK, 4, BLOCK),
+    )
+    return reached, Blocks(
+        places, slots, sources, np.empty(count, bool), sums, np.empty(count, bool)
+    )
+
+
+def _reduce_and_gather(scene: Scene, tables: Plan, barrel: float, blocks: Blocks) -> None:
+    layers, count = tables.layers, len(blocks.places)
+    deepest = int(layers[:, LEVEL].max())
+    into = blocks.places, blocks.sources, blocks.has_sources
+    parallel(
+        lambda *band: deposit(scene, layers, tables.discs, *into, deposit_scratch(deepest), *band),
+        count,
+    )
+    parallel(lambda *band: gather(scene, tables, barrel, blocks, scratch(), *band), count)
+
+
+def scatter(
+    image: np.ndarray, defocus: np.ndarray, gamma: float, aperture: Aperture, occlusion: bool
+) -> np.ndarray:
+    """Blur an encoded `image` (H, W, 3) by its signed `defocus` (H, W), in pixels, near positive.
+
+    Without `occlusion` this is BokehMe's classical scatter. Radii are at most `MAX_RADIUS`.
+    """
+    with _turn:
+        return _scatter(image, defocus, gamma, aperture, occlusion)
+
+
+def _scatter(
+    image: np.ndarray, defocus: np.ndarray, gamma: float, aperture: Aperture, occlusion: bool
+) -> np.ndarray:
+    height, width = defocus.shape
+    padded = -(-width // LANES) * LANES
+    if padded > width:
+        image = np.pad(image, ((0, 0), (0, padded - width), (0, 0)), "symmetric")
+    if width < LANES:
+        defocus = np.pad(defocus, ((0, 0), (0, LANES - width)), "symmetric")
+    image = np.require(image, np.float32, ("C", "A", "W")).reshape(height, -1)
+    defocus = np.require(defocus, np.float32, ("C", "A", "W"))
+    tables, barrel = plan(aperture, occlusion), aperture.barrel(height, width)
+    grid = -(-height // BLOCK), -(-width // BLOCK)
+    scene = Scene(
+        _buffer("planes", 4, height, padded + 2 * MARGIN),
+        _buffer("split", 11 if occlusion else 0, height, padded + 2 * MARGIN),
+        np.zeros(grid, np.uint8),
+        np.empty((len(tables.layers), *grid), np.uint8),
+        width,
+        occlusion,
+    )
+    into = image, defocus, float(gamma), occlusion, scene.planes
+    parallel(lambda *band: linearise(*into, np.empty(padded + 2 * MARGIN, "f"), *band), height)
+    if occlusion:
+        _snap_edges(scene)
+        _split_at_edges(scene)
+    widest = np.empty(grid, np.float32)
+    _run(survey, grid[0], scene, tables.layers, widest)
+    reached, blocks = _allocate(scene, tables.layers)
+    _reduce_and_gather(scene, tables, barrel, blocks)
+
+    blurred = _dilate((widest > SHARP).astype(np.uint8), 1).astype(bool)
+    sharp = ~(blurred | reached[tables.layers[:, LEVEL] > 0].any(axis=0))
+    out = np.empty_like(image)
+    frame = scene, tables, barrel, blocks, reached, sharp, image, float(gamma), out
+    parallel(lambda *band: composite(*frame, scratch(), tiles(), *band), grid[0])
+    return np.ascontiguousarray(out.reshape(height, padded, 3)[:, :width])

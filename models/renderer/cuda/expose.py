@@ -1,0 +1,83 @@
+"""One frame through the lens on the GPU, from the first step to the last.
+
+The host frames the picture, finds its lights and measures its noise, with the CPU path's own code,
+while the GPU works on the frames before.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...lens.grain import DITHER, SILENCE, Noise, field_offset, measure_noise, noise_field
+from ...lens.highlights import Lights, find_lights
+from ...lens.settings import Exposure, Take
+from ..cpu.expose import framed
+from .flight import Finish, fly
+from .kernels import launch
+from .scatter import scatter
+from .streams import Stream
+
+if TYPE_CHECKING:
+    from ..hybrid.networks import Networks
+
+
+@functools.cache
+def _networks(gpu: int) -> Networks:
+    from ..hybrid.networks import load_networks
+
+    networks = load_networks(f"cuda:{gpu}")
+    # Every stream reads the weights, and none of them is ordered after the one that sent them.
+    torch.cuda.synchronize(gpu)
+    return networks
+
+
+def _boosted(stream: Stream, image: Tensor, lights: Lights) -> Tensor:
+    if not len(lights.gains):
+        return image
+    rows, lit = stream.upload("lights", np.stack(lights, axis=1)[None]), image.clone()
+    launch("boost", rows, rows, lit)
+    return lit
+
+
+def _add_grain(
+    stream: Stream, out: Tensor, image: Tensor, defocus: Tensor, noise: Noise, exposure: Exposure
+) -> None:
+    field = stream.keep("noise field", noise_field().transpose(1, 2, 0))
+    strength = stream.upload("strength", noise.strength[None] * exposure.grain)
+    kind = np.array([noise.coarse, noise.colour, noise.area, DITHER * exposure.dither])
+    offset = field_offset(exposure.seed)
+    launch("add_grain", out, image, defocus, field, *offset, strength, kind, out)
+
+
+def _start(take: Take, engine: str, networks: Networks | None, stream: Stream) -> Finish:
+    exposure, gamma = take.exposure, take.exposure.gamma
+    on_host = framed(*take)
+    image, defocus = stream.upload("image", on_host[0]), stream.upload("defocus", on_host[1])
+    lit = image
+    if exposure.highlights:
+        lit = _boosted(stream, image, find_lights(*on_host, exposure.highlights, gamma))
+    span = float(on_host[1].min()), float(on_host[1].max())
+    base = scatter(stream, lit, defocus, span, gamma, exposure.aperture, engine != "classical")
+    noise = measure_noise(on_host[0]) if exposure.grain else SILENCE
+
+    def finish() -> Tensor:
+        out = base
+        if networks is not None:
+            out = networks(lit, defocus, base, gamma, fuse=engine == "hybrid").contiguous()
+        if exposure.grain or exposure.dither:
+            _add_grain(stream, out, image, defocus, noise, exposure)
+        return out.clamp_(*exposure.limits)
+
+    return finish
+
+
+def expose_on_gpu(takes: Iterable[Take], engine: str, gpu: int) -> Iterator[np.ndarray]:
+    """Each take's picture, in order, with several on the GPU at once."""
+    networks = _networks(gpu) if engine in ("hybrid", "neural") else None
+    return fly(gpu, (functools.partial(_start, take, engine, networks) for take in takes))

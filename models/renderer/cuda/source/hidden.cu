@@ -1,0 +1,62 @@
+// Guess the surface that runs on behind each depth edge.
+
+struct Cell {
+    float3 light;  // of its farthest surface
+    float farthest, nearest, confidence;
+};
+
+// A row of edges.search_taps().
+struct SearchTap {
+    float rows, columns, fall, rate, weight, gap;
+};
+
+KERNEL summarise(Grid<float4> planes, Grid<Cell> cells) {
+    const int row = thread_y(), column = thread_x();
+    if (!cells.has(row, column)) return;
+    const int top = row * CELL, bottom = min(top + CELL, planes.height), left = column * CELL;
+    float low = NOWHERE, high = -NOWHERE;
+    for (int y = top; y < bottom; ++y) {
+        for (int x = left; x < left + CELL; ++x) {
+            low = fminf(low, planes(y, x).w), high = fmaxf(high, planes(y, x).w);
+        }
+    }
+    const float span = high - low;
+    float4 sum = nothing();
+    for (int y = top; y < bottom; ++y) {
+        for (int x = left; x < left + CELL; ++x) {
+            const float4 pixel = planes(y, x);
+            sum = sum + with(rgb(pixel), 1.f) * clamp(1.f - (pixel.w - low) / (0.3f * span + 0.5f));
+        }
+    }
+    // Pixels on an edge carry some of the nearer colour, which must not spread as a halo.
+    // Nor may a lamp be copied behind the edge that it stands beside.
+    const float3 light = rgb(sum) * (1.f / sum.w);
+    const float brightest = fmaxf(fmaxf(light.x, light.y), fmaxf(light.z, 1.f));
+    cells(row, column) = {light, low, high, (0.05f + 1.f / (1.f + span * span * 0.5f)) / brightest};
+}
+
+// Fill `guess` with light and defocus, each times how sure it is. `outlook` gets that sureness, and
+// the deepest defocus that the cell can see. No defocus is below `deepest`.
+KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4> guess, Grid<float2> outlook) {
+    const int row = thread_y(), column = thread_x();
+    if (!guess.has(row, column)) return;
+    const float own = cells.nearest(row, column).nearest, bottom = cells.nearest(row, column).farthest;
+    const float radius = fmaxf(fabsf(own), fabsf(bottom)) + OPEN_SLACK;
+    float4 sum = nothing();
+    float weight = 0.f, surest = 0.f, seen = bottom;
+    for (int index = 0; index < taps.width; ++index) {
+        const SearchTap tap = taps(0, index);
+        if (tap.fall >= own - deepest) break;
+        const Cell& cell = cells.nearest(row + (int)tap.rows, column + (int)tap.columns);
+        const float evidence = clamp((own - cell.farthest - tap.fall) * tap.rate);
+        if (evidence <= 0.f) continue;
+        const float vote = evidence * cell.confidence * tap.weight;
+        sum = sum + with(cell.light, cell.farthest) * vote;
+        weight += vote;
+        surest = fmaxf(surest, evidence);
+        const float within = clamp((radius - tap.gap) * (1.f / OPEN_FADE));
+        seen = fminf(seen, mix(bottom, cell.farthest, evidence * within));
+    }
+    guess(row, column) = sum * (surest / fmaxf(weight, 1e-20f));
+    outlook(row, column) = make_float2(surest, seen);
+}

@@ -1,0 +1,51 @@
+"""Where a render from one picture can be wrong: within a blur radius of a depth edge."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+
+from .constants import DIAGONAL, FADE
+from .pyramid import Level
+
+
+def target_error(distance: Tensor, radius: Tensor, other: Tensor) -> Tensor:
+    """The paper's E*, for a pixel `distance` from one of radius `other` across a depth edge."""
+    larger = radius.maximum(other).clamp(min=1e-6)
+    alpha, beta = distance / larger, radius.minimum(other) / larger
+    return (1 - alpha**4).clamp(min=0) * (0.5 + 0.5 * torch.tanh(10 * (2 / 3 - beta)))
+
+
+def depth_edges(level: Level) -> Tensor:
+    """0 on a surface, even a slanted one, rising to 1 where the defocus jumps within 3 pixels."""
+    nearest, farthest = level.extremes
+    harmless = 0.25 + 0.25 * nearest.abs().minimum(farthest.abs())
+    return ((nearest - farthest) / harmless - 1).clamp(0, 1)
+
+
+def _spread(reach: Tensor) -> Tensor:
+    """Carry each value outwards, less the distance gone, in strides that double."""
+    stride, longest = 1, min(float(reach.max()) / DIAGONAL, max(reach.shape[2:]))
+    while stride < longest:
+        for axis in (2, 3):
+            if (length := reach.shape[axis] - stride) > 0:
+                carried = reach - DIAGONAL * stride
+                reach.narrow(axis, 0, length).clamp_(min=carried.narrow(axis, stride, length))
+                reach.narrow(axis, stride, length).clamp_(min=carried.narrow(axis, 0, length))
+        stride *= 2
+    return reach
+
+
+def error_bound(quarter: Level) -> Tensor:
+    """A ceiling for the error map, from the quarter-size defocus alone.
+
+    It is exactly 0 out of every edge's reach and continuous in the defocus, so a tile that turns
+    on starts from no change.
+    """
+    fade = FADE / 4
+    nearest, farthest = quarter.extremes
+    radii = torch.cat([nearest, -farthest], 1).clamp(min=0)
+    front, back = _spread(depth_edges(quarter) * (radii + fade)).split(1, 1)
+    # A blurred foreground veils anything; a blurred background does not reach over what is sharp.
+    reach = front.maximum(back.minimum(3 * quarter.defocus.abs() - 0.5))
+    return (reach / fade).clamp(0, 1)

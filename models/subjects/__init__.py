@@ -1,0 +1,4 @@
+"""Finding things, and following them through a shot.
+
+May import `models.motion` and `models.runtime`.
+"""

@@ -1,0 +1,129 @@
+"""Find things by name with DETR (Carion et al., 2020), trained on COCO."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import logging
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ..errors import InputError
+from .coco import NAMES
+from .scene import Box, clip_box
+
+MODEL = "facebook/detr-resnet-50"
+
+LINES = 512
+"""Short side of the network's input. It was trained at 480 to 800."""
+
+LONGEST = 1333
+
+CONFIDENT = 0.5
+
+REMEMBERED = 256
+"""How many pictures' detections are kept, so that editing a cue does not run the network again."""
+
+_MEAN = np.array([0.485, 0.456, 0.406], np.float32)
+_DEVIATION = np.array([0.229, 0.224, 0.225], np.float32)
+
+_lock = threading.Lock()
+_remembered: OrderedDict[bytes, tuple[Detection, ...]] = OrderedDict()
+
+
+@dataclass(frozen=True)
+class Detection:
+    name: str
+    score: float
+    box: Box
+
+    @property
+    def prominence(self) -> float:
+        """Among things of one name, the large, central and certain one is the one meant."""
+        x0, y0, x1, y1 = self.box
+        off_centre = ((x0 + x1) / 2 - 0.5) ** 2 + 0.5 * ((y0 + y1) / 2 - 0.5) ** 2
+        return self.score**2 * ((x1 - x0) * (y1 - y0)) ** 0.5 * float(np.exp(-4 * off_centre))
+
+
+def detect(image: np.ndarray, device: str = "cpu") -> tuple[Detection, ...]:
+    """The things in an (h, w, 3) uint8 RGB picture, the most prominent first."""
+    key = hashlib.sha256(repr(image.shape).encode() + image.tobytes()).digest()
+    with _lock:
+        if key not in _remembered:
+            found = sorted(_run(image, device), key=lambda thing: -thing.prominence)
+            _remembered[key] = tuple(found)
+            if len(_remembered) > REMEMBERED:
+                _remembered.popitem(last=False)
+        _remembered.move_to_end(key)
+        return _remembered[key]
+
+
+def _run(image: np.ndarray, device: str) -> list[Detection]:
+    import torch
+
+    from ..runtime.devices import resolve_device
+
+    device = resolve_device(device)
+    network = _load(MODEL, device)
+    height, width = image.shape[:2]
+    scale = min(LINES / min(height, width), LONGEST / max(height, width))
+    size = max(round(width * scale), 32), max(round(height * scale), 32)
+    pixels = cv2.resize(image, size, interpolation=cv2.INTER_CUBIC).astype(np.float32) / 255
+    batch = torch.from_numpy((pixels - _MEAN) / _DEVIATION).permute(2, 0, 1)[None]
+    with torch.inference_mode():
+        result = network(pixel_values=batch.to(device))
+    # The last class means "no object".
+    scores, labels = result.logits[0].softmax(-1)[:, :-1].max(-1)
+    found = []
+    for score, label, (x, y, w, h) in zip(
+        scores.tolist(), labels.tolist(), result.pred_boxes[0].tolist(), strict=True
+    ):
+        name = network.config.id2label[label]
+        if score >= CONFIDENT and name in NAMES:
+            box = clip_box((x - w / 2, y - h / 2, x + w / 2, y + h / 2), (0.0, 0.0, 1.0, 1.0))
+            found.append(Detection(name, score, box))
+    return found
+
+
+@functools.cache
+def _load(model: str, device: str) -> Any:
+    from transformers import DetrForObjectDetection
+
+    load: Any = functools.partial(DetrForObjectDetection.from_pretrained, use_safetensors=True)
+    with _quiet():
+        try:
+            network = load(model, local_files_only=True)
+        except OSError:
+            logging.getLogger("focuspull").warning("Downloading %s to find things by name", model)
+            try:
+                network = load(model)
+            except OSError as error:
+                reason = str(error).partition("\n")[0][:160]
+                raise InputError(
+                    f"focus: a name needs the detector {model}, which did not load ({reason});"
+                    " connect to the internet once, or give a point [x, y] or a box"
+                ) from error
+    return network.to(device).eval()
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep transformers' progress bar and its table of unused weights off the terminal."""
+    from transformers.utils import logging as reports
+
+    verbosity, bars = reports.get_verbosity(), reports.is_progress_bar_enabled()
+    reports.set_verbosity_error()
+    reports.disable_progress_bar()
+    try:
+        yield
+    finally:
+        reports.set_verbosity(verbosity)
+        if bars:
+            reports.enable_progress_bar()

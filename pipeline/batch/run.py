@@ -1,0 +1,141 @@
+"""`batch`: check every job, skip what is finished, render the rest, and account for each."""
+
+from __future__ import annotations
+
+import functools
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...models.errors import InputError
+from ...stages.media.read.clip import probe
+from ..console import describe, printable, progress_bar, say
+from ..job.plan import Plan, make_plan
+from ..job.schema import Job
+from ..run import Options, picture_output, render_plan
+from ..storage.files import check_writable, identity
+from ..storage.record import Outcome, Record, Result
+from .batchfile import read_batch
+
+
+@dataclass
+class Task:
+    plan: Plan
+    files: list[Path]
+    outcome: Outcome
+
+
+def run_batch(
+    path: Path,
+    record_path: Path | None = None,
+    overwrite: bool = False,
+    dry_run: bool = False,
+    ray: str | None = None,
+    quiet: bool = False,
+) -> int:
+    """Returns the exit status: 1 if any clip failed."""
+    jobs = read_batch(path)
+    record = Record(record_path or path.with_suffix(".record.json"), overwrite)
+    outcomes = [Outcome(str(job.input), str(job.output)) for job in jobs]
+    tasks = _prepare(jobs, outcomes)
+    todo = _unfinished(tasks, record, path, overwrite)
+    if not dry_run:
+        for outcome in outcomes:
+            _announce(outcome)
+        plans = [task.plan for task in todo]
+        if ray and plans:
+            from .cluster import render_on_ray
+
+            results = render_on_ray(plans, ray, quiet)
+        else:
+            results = _render_here(plans, quiet)
+        for number, seconds, error in results:
+            task = todo[number]
+            task.outcome.seconds = round(seconds, 2)
+            if error:
+                task.outcome.status, task.outcome.error = "failed", error
+                _announce(task.outcome)
+            else:
+                task.outcome.status = "done"
+                record.finish(task.outcome.output, task.files, task.plan.key)
+            record.save(outcomes)
+        record.save(outcomes)
+    print(_table(outcomes, path.absolute().parent))
+    return int(any(outcome.status == "failed" for outcome in outcomes))
+
+
+def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Task]:
+    """Plan each job. What is wrong with one clip fails that job alone."""
+    clashes = [output for output, count in Counter(job.output for job in jobs).items() if count > 1]
+    if clashes:
+        raise InputError(
+            f"several jobs write {clashes[0]}; put {{stem}}, and each swept key such as {{blur}}, "
+            "in `output`"
+        )
+    tasks = []
+    probed = functools.cache(probe)
+    for job, outcome in zip(jobs, outcomes, strict=True):
+        try:
+            plan = make_plan(job, probed(outcome.input, job.sequence_rate))
+            tasks.append(Task(plan, picture_output(plan).files(), outcome))
+            outcome.frames = plan.stop - plan.start
+        except Exception as error:
+            outcome.status, outcome.error = "failed", describe(error)
+    if not tasks:
+        raise InputError(f"no job can run; the first says: {outcomes[0].error}")
+    # An unreadable clip is still someone's file, which no other job may replace.
+    sources = {identity(Path(outcome.input)) for outcome in outcomes}
+    for file in (file for task in tasks for file in task.files):
+        if identity(file) in sources:
+            raise InputError(f"the output {file} is also an input; choose another name")
+    return tasks
+
+
+def _unfinished(tasks: Sequence[Task], record: Record, batch: Path, overwrite: bool) -> list[Task]:
+    inputs = [batch, *{file for task in tasks for file in task.plan.inputs()}]
+    check_writable([record.path, *(file for task in tasks for file in task.files)], inputs, True)
+    todo = []
+    for task in tasks:
+        made_by = record.made(task.outcome.output, task.files)
+        if made_by == task.plan.key:
+            task.outcome.status = "skipped"
+            continue
+        if made_by is None:
+            check_writable(task.files, [], overwrite)
+        todo.append(task)
+    return todo
+
+
+def _render_here(plans: Sequence[Plan], quiet: bool) -> Iterator[Result]:
+    for number, plan in enumerate(plans):
+        began, failure = time.perf_counter(), None
+        label = f"{number + 1}/{len(plans)} {Path(str(plan.job.output)).name}"
+        try:
+            with progress_bar(label, quiet) as progress:
+                render_plan(plan, Options(overwrite=True, progress=progress))
+        except Exception as error:
+            failure = describe(error)
+        yield number, time.perf_counter() - began, failure
+
+
+def _announce(outcome: Outcome) -> None:
+    if outcome.error:
+        say(f"{Path(outcome.input).name} failed: {outcome.error}")
+
+
+def _table(outcomes: Sequence[Outcome], folder: Path) -> str:
+    def short(path: str) -> str:
+        return printable(path.removeprefix(os.path.join(folder, "")))
+
+    rows = [("status", "frames", "seconds", "input", "output", "")]
+    for row in outcomes:
+        took = f"{row.seconds:.1f}" if row.seconds else "-"
+        names = short(row.input), short(row.output), printable(row.error or "")
+        rows.append((row.status, str(row.frames or "-"), took, *names))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    counts = Counter(outcome.status for outcome in outcomes)
+    return "\n".join([*lines, ", ".join(f"{count} {status}" for status, count in counts.items())])

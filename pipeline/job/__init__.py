@@ -1,0 +1,4 @@
+"""What a job says and what that means for one clip: schema, loading, times, cues, the plan.
+
+May import `pipeline.storage`, `stages` and `models`.
+"""

@@ -1,0 +1,215 @@
+"""Loading a job: a look, then a file, then `key=value` overrides, each laid over the last."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import difflib
+import functools
+import os
+import re
+import typing
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, cast
+
+from omegaconf import OmegaConf
+
+from ...models.errors import InputError
+from .document import Node, Text, located, parse, read_document
+from .scalars import boolean, decimal_point, number, whole_number
+from .schedule import read_cues
+from .schema import Job
+
+LOOKS = Path(__file__).parents[2] / "configs" / "looks"
+PATH_KEYS = ("input", "output", "depth.source")
+CUE_TRACKS = ("focus", "blur")
+OPTIONS = "encode.options"
+
+Layer = dict[str, Any]
+"""Values by dotted key, as typed, with their paths already anchored."""
+
+_CUE_FIELD = re.compile(r"(focus|blur)\.(\d{1,4})\.(\w+)")
+_URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
+
+
+def load_job(
+    path: str | os.PathLike[str] | None = None, overrides: Iterable[str] | None = None
+) -> Job:
+    """Read a job file, if there is one, and lay `key=value` overrides over it.
+
+    Raises `InputError`, a `ValueError`, with one line that names the cause and the cure.
+    """
+    return build_job(file_layer(path), *map(override_layer, overrides or ()))
+
+
+def looks() -> list[str]:
+    return sorted(path.stem for path in LOOKS.glob("*.yaml"))
+
+
+def file_layer(path: str | os.PathLike[str] | None) -> Layer:
+    if path is None:
+        return {}
+    return flatten(read_document(Path(path)), Path(path).absolute().parent)
+
+
+def override_layer(override: str) -> Layer:
+    key, equals, typed = override.partition("=")
+    if not equals:
+        raise InputError(f"{override!r} is not a setting; write key=value, as in blur=30")
+    key, typed = key.strip().lower(), typed.strip()
+    value: Node
+    if typed.lower() in ("", "null"):
+        value = None
+    elif typed[0] in "\"'“‘" or (typed[0] in "[{" and key not in PATH_KEYS):
+        value = parse(typed, override[:60], lines=False)
+    else:
+        value = Text(typed)
+    return flatten({key: value}, None)
+
+
+def flatten(keys: Mapping[Any, Any], folder: Path | None, prefix: str = "") -> Layer:
+    """Check the names in nested keys. Relative paths start at `folder`, if one is given."""
+    layer: Layer = {}
+    for name, value in keys.items():
+        key = f"{prefix}{name}"
+        if any(known.startswith(f"{key}.") for known in schema()) or key == OPTIONS:
+            if value is not None and not isinstance(value, dict):
+                inner = next((k for k in schema() if k.startswith(f"{key}.")), f"{key}.name")
+                raise located(name, f"{key} is a section; set one of its keys, such as {inner}")
+            found = flatten(value or {}, folder, f"{key}.")
+        elif key in schema() or key.startswith(f"{OPTIONS}.") or _CUE_FIELD.fullmatch(key):
+            found = {key: _anchored(key, value, folder)}
+        else:
+            raise located(name, f"unknown key {key!r}; {nearest_key(key, schema())}")
+        if twice := found.keys() & layer.keys():
+            raise located(name, f"{min(twice)} is given twice; keep one")
+        layer |= found
+    return layer
+
+
+def nearest_key(key: str, valid: Iterable[str]) -> str:
+    """The cure for a key that is not among `valid`."""
+    valid = list(valid)
+    sections = list(dict.fromkeys(name.split(".")[0] for name in valid))
+    leaf = key.rsplit(".", 1)[-1][:60]
+    leaves = {name.rsplit(".", 1)[-1]: name for name in valid}
+    close = (
+        ([leaves[leaf]] if leaf in leaves else [])
+        or difflib.get_close_matches(key[:60], valid + sections, n=1, cutoff=0.7)
+        or [leaves[name] for name in difflib.get_close_matches(leaf, leaves, n=1, cutoff=0.7)]
+    )
+    siblings = [name for name in valid if name.startswith(key.split(".")[0] + ".")]
+    return f"did you mean {close[0]}?" if close else f"use {', '.join(siblings or sections)}"
+
+
+def merge(*layers: Layer) -> Layer:
+    """Later layers win. A key such as `focus.1.to` edits one cue of an earlier layer."""
+    merged: Layer = {}
+    for key, value in (item for layer in layers for item in layer.items()):
+        if field := _CUE_FIELD.fullmatch(key):
+            track, index = field[1], int(field[2])
+            cues = copy.deepcopy(merged.get(track))
+            if not (isinstance(cues, list) and index < len(cues) and isinstance(cues[index], dict)):
+                raise located(value, f"{key} names no cue; count the {track} cues from 0")
+            cues[index][field[3]] = value
+            key, value = track, cues
+        merged[key] = value
+    return merged
+
+
+def build_job(*layers: Layer) -> Job:
+    own = merge(*layers)
+    values = _look_layer(own.get("look")) | own
+    config = OmegaConf.structured(Job)
+    for key, value in values.items():
+        if value is None and type(None) not in schema().get(key, ()):
+            continue
+        if key in CUE_TRACKS:
+            read_cues(key, value)
+        elif key.startswith(f"{OPTIONS}."):
+            config.encode.options[key.removeprefix(f"{OPTIONS}.")] = _typed(key, value)
+        else:
+            OmegaConf.update(config, key, _typed(key, value))
+    job = cast(Job, OmegaConf.to_object(config))
+    for key in CUE_TRACKS:
+        if values.get(key) is not None:
+            setattr(job, key, plain(values[key]))
+    try:
+        job.validate()
+    except InputError as error:
+        key = re.split(r"[ :]", str(error))[0]
+        raise located(values.get(key), error) from None
+    return job
+
+
+def plain(node: Any) -> Any:
+    """`node` in ordinary types, with text that spells a number made one."""
+    if isinstance(node, dict):
+        return {str(key): plain(value) for key, value in node.items()}
+    if isinstance(node, list | tuple):
+        return [plain(item) for item in node]
+    if isinstance(node, str) and re.fullmatch(r"(0|[1-9]\d{0,11})(\.\d+)?", node):
+        return float(node) if "." in node else int(node)
+    return str(node) if isinstance(node, str) else node
+
+
+@functools.cache
+def schema() -> dict[str, tuple[type, ...]]:
+    """Every dotted key, with the types that it may hold."""
+
+    def walk(section: type, prefix: str) -> Iterable[tuple[str, tuple[type, ...]]]:
+        for name, hint in typing.get_type_hints(section).items():
+            if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+                yield from walk(hint, f"{prefix}{name}.")
+            else:
+                yield f"{prefix}{name}", typing.get_args(hint) or (hint,)
+
+    return dict(walk(Job, ""))
+
+
+def _anchored(key: str, value: Any, folder: Path | None) -> Any:
+    if key not in (*PATH_KEYS, "depth.model") or not isinstance(value, str) or value == "-":
+        return value
+    if _URL.match(value):
+        raise located(value, f"{key} is an address, {value}; download it and give the file's path")
+    path = os.path.expanduser(value)
+    if folder is not None:
+        if "\\" in path and not (folder / path).exists():  # written on Windows
+            path = path.replace("\\", "/")
+        path = os.path.join(folder, path)
+    if key == "depth.model":
+        named = value.lower() in ("auto", "builtin")
+        if named or not (os.path.isdir(path) or value.startswith((".", "~"))):
+            path = value.lower() if named else value
+    return Text(path, getattr(value, "where", ""))
+
+
+def _typed(key: str, value: Any) -> Any:
+    if value is None:
+        return None
+    if isinstance(value, list | dict):
+        raise located(value, f"{key} takes one value; remove the brackets, or quote them")
+    types = schema().get(key, (str,))
+    try:
+        for kind, read in ((bool, boolean), (float, number), (int, whole_number)):
+            if kind in types:
+                return read(value)
+        text = decimal_point(str(value)) if key.startswith("range.") else str(value)
+        if text == "???":
+            raise InputError("??? is a placeholder; give a value")
+    except InputError as error:
+        raise located(value, f"{key}: {error}") from None
+    if key not in (*PATH_KEYS, "depth.model") and not key.startswith(OPTIONS):
+        text = text.strip().lower()
+    # Escaped, `${…}` stays text: OmegaConf would otherwise resolve it, from the environment too.
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def _look_layer(look: Any) -> Layer:
+    name = str(look).strip().lower()
+    if look is None or name == "none":
+        return {}
+    if name not in looks():
+        raise located(look, f"look is {look!r}; {nearest_key(name, looks())}")
+    return file_layer(LOOKS / f"{name}.yaml")

@@ -1,0 +1,156 @@
+"""A job set against its clip: times become frames, and all that can be checked early is."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import logging
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...models import depth as depth_models
+from ...models.errors import InputError
+from ...models.runtime.devices import resolve_device
+from ...stages import steady
+from ...stages.cues import TIME_TOLERANCE
+from ...stages.focus import FocusSettings
+from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES
+from ...stages.media.read.clip import Clip, probe
+from ...stages.media.read.sequences import Pattern
+from ..storage.digests import content_digest, digest
+from .schedule import lead_in, time_cues
+from .schema import Job
+from .times import frame_at, parse_time
+
+log = logging.getLogger("focuspull")
+
+
+@dataclass
+class Plan:
+    job: Job
+    clip: Clip
+    start: int
+    stop: int
+    """Frames [start, stop) are rendered."""
+    first: int
+    """Analysis begins here, which is before `start` when an earlier cue still matters."""
+    focus: FocusSettings
+    device: str
+    maps: Clip | None = None
+    """The user's own depth, if any."""
+    maps_start: int = 0
+    """The clip's frame that the first map belongs to."""
+
+    def inputs(self) -> list[Path]:
+        return self.clip.files() + (self.maps.files() if self.maps else [])
+
+    @functools.cached_property
+    def depth_key(self) -> str:
+        """Changes whenever a frame's disparity would."""
+        source = content_digest(self.inputs())
+        depth = self.job.depth
+        if self.maps:
+            return digest(source, depth.near)
+        model = depth_models.identity(depth.model)
+        return digest(source, model, depth.steady, steady.REVISION, self.first)
+
+    @functools.cached_property
+    def key(self) -> str:
+        """Changes whenever the output would."""
+        settings = dataclasses.asdict(dataclasses.replace(self.job, input=None, output=None))
+        return digest(self.depth_key, settings)
+
+
+def make_plan(job: Job, clip: Clip | None = None) -> Plan:
+    """Check `job` against its input, or against `clip` if that is already probed."""
+    job.validate()
+    if clip is None:
+        if not job.input:
+            raise InputError("no input; name a clip, or set `input` in the job file")
+        clip = probe(str(job.input), job.sequence_rate)
+    start, stop = _frame_range(job, clip)
+    began = float(clip.times[start])
+    device = resolve_device(job.render.device)
+    focus = FocusSettings(
+        focus=time_cues("focus", job.focus, clip, began),
+        blur=time_cues("blur", job.blur, clip, began),
+        camera=job.camera,
+        sharp_zone=job.lens.sharp_zone,
+        source_lines=min(clip.width, clip.height),
+        device=device,
+        times=clip.times,
+    )
+    focus.validate()
+    first = frame_at(clip, lead_in([focus.focus, focus.blur], began))
+    plan = Plan(job, clip, start, stop, first, focus, device)
+    if job.depth.source:
+        _add_maps(plan, probe(str(job.depth.source)))
+    return plan
+
+
+@contextlib.contextmanager
+def readable(path: str | None) -> Iterator[str | None]:
+    """`path` itself; for `-`, a copy of standard input, because times and sound need seeking."""
+    if path != "-":
+        yield path
+        return
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("- reads a pipe, and nothing is piped in; name a file or pipe one")
+    with tempfile.TemporaryDirectory(prefix="focuspull-") as folder:
+        copy = Path(folder) / "stdin"
+        with copy.open("wb") as file:
+            shutil.copyfileobj(sys.stdin.buffer, file)
+        yield str(copy)
+
+
+def default_output(source: str, kind: str, suffix: str | None = None) -> str:
+    """`clip_KIND.ext` beside the input, or a folder of that name for a numbered sequence."""
+    path = Path(source)
+    if Pattern.parse(path) and not path.exists():
+        folder = path.absolute().parent
+        named = folder.with_name(f"{folder.name}_{kind}")
+        return f"{named}{suffix}" if suffix else str(named / path.name)
+    if not suffix:
+        suffix = path.suffix if path.suffix.lower() in CONTAINERS | IMAGE_SUFFIXES else ".mp4"
+    return str(path.with_name(f"{path.stem}_{kind}{suffix}"))
+
+
+def _frame_range(job: Job, clip: Clip) -> tuple[int, int]:
+    start, stop = 0, clip.frames
+    length = f"{clip.path} ({clip.duration:.2f}s, {clip.frames} frames)"
+    if job.range.start is not None:
+        start = frame_at(clip, parse_time(job.range.start).moment(clip))
+        if start >= clip.frames:
+            raise InputError(
+                f"range.start is {job.range.start}, past the end of {length}; move it earlier"
+            )
+    if job.range.end is not None:
+        end = parse_time(job.range.end).moment(clip)
+        stop = frame_at(clip, end)
+        if stop <= start:
+            raise InputError(
+                f"range.end is {job.range.end}, which leaves no frame after range.start; "
+                "move it later"
+            )
+        if end > clip.duration + 1 / float(clip.rate) + TIME_TOLERANCE:
+            log.warning("range.end is %s, past the end of %s", job.range.end, length)
+    return start, stop
+
+
+def _add_maps(plan: Plan, maps: Clip) -> None:
+    plan.maps = maps
+    ranged = plan.stop - plan.start
+    if maps.kind == "still" or maps.frames == plan.clip.frames:
+        return
+    if maps.frames != ranged:
+        also = f", or of its range ({ranged})" if ranged < plan.clip.frames else ""
+        raise InputError(
+            f"depth.source has {maps.frames} frames and the input has {plan.clip.frames}; "
+            f"give one image, or a map for each frame of the input{also}"
+        )
+    plan.first = plan.maps_start = plan.start

@@ -1,0 +1,116 @@
+"""The `focus` and `blur` keys: cues as a job writes them, and as one clip times them."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ...models.errors import InputError
+from ...stages.cues import TIME_TOLERANCE, Cue, Target, parse_blur, parse_target
+from .document import located
+from .scalars import boolean, decimal_point
+from .times import Time, parse_time
+
+if TYPE_CHECKING:
+    from ...stages.media.read.clip import Clip
+
+MAX_CUES = 1000
+CUE_KEYS = ("at", "to", "over", "ease", "track")
+_READERS: dict[str, Callable[[object], object]] = {"focus": parse_target, "blur": parse_blur}
+
+
+@dataclass(frozen=True)
+class WrittenCue:
+    at: Time | None
+    """None is the first rendered frame."""
+    to: Any
+    over: Time
+    ease: str = "smooth"
+    track: bool = True
+
+
+def read_cues(key: str, value: Any) -> list[WrittenCue]:
+    """Check a `focus` or `blur` value, which is a list of cues or a single value."""
+    if isinstance(value, dict):
+        value = [value]
+    elif not isinstance(value, list) or not any(isinstance(item, dict) for item in value):
+        value = [{"to": value}]
+    if len(value) > MAX_CUES:
+        raise located(value, f"{key} has {len(value)} cues; use {MAX_CUES} at most")
+    return [_read_cue(key, cue, number) for number, cue in enumerate(value, 1)]
+
+
+def time_cues(key: str, value: Any, clip: Clip, start: float) -> list[Cue]:
+    """The cues in seconds and in order, for a render that begins at `start`."""
+    written, cues = read_cues(key, value), []
+    last = float(clip.times[-1])
+    for number, cue in enumerate(written, 1):
+        at = cue.at.moment(clip) if cue.at else start
+        if cue.at and at > max(clip.duration, last) + TIME_TOLERANCE:
+            raise InputError(
+                f"{key} cue {number} is at {cue.at.text}, past the end of {clip.path} "
+                f"({clip.duration:.2f}s, {clip.frames} frames); move it earlier or remove it"
+            )
+        at = min(at, last)
+        cues.append(Cue(at, cue.to, cue.over.length(clip, at), cue.ease, cue.track))
+    # A first cue without a time stays first even when the range starts after later cues.
+    if len(cues) > 1 and written[0].at is None:
+        cues[0] = replace(cues[0], at=0.0)
+    return sorted(cues, key=lambda cue: cue.at)
+
+
+def lead_in(tracks: Sequence[Sequence[Cue]], time: float) -> float:
+    """How early analysis must begin for the lens to be in the right place at `time`.
+
+    That is the start of a move that is under way, or the frame on which the subject now in
+    focus was pointed out.
+    """
+    earliest = time
+    for cues in tracks:
+        needed = time
+        for cue in reversed([cue for cue in cues if cue.at <= time + TIME_TOLERANCE]):
+            moving = under_way(cue, needed) and cue is not cues[0]
+            pointed = isinstance(cue.to, Target) and cue.to.kind in ("point", "box", "name")
+            if moving or pointed:
+                needed = min(needed, cue.at)
+            if not moving:
+                break
+        earliest = min(earliest, needed)
+    return earliest
+
+
+def under_way(cue: Cue, time: float) -> bool:
+    return cue.at <= time + TIME_TOLERANCE and cue.progress(time) < 1
+
+
+def _read_cue(key: str, cue: Any, number: int) -> WrittenCue:
+    example = f"{{at: 2s, to: {'far' if key == 'focus' else 30}}}"
+    if not isinstance(cue, dict):
+        raise located(cue, f"{key} cue {number} is a bare value; write it like {example}")
+    for name in cue:
+        if name not in CUE_KEYS:
+            close = difflib.get_close_matches(str(name), CUE_KEYS, n=1, cutoff=0.5)
+            cure = f"did you mean {close[0]}?" if close else f"use {', '.join(CUE_KEYS)}"
+            raise located(name, f"unknown key {name!r} in {key} cue {number}; {cure}")
+    given = {name: value for name, value in cue.items() if value is not None}
+    for name in ("to", "at")[: 1 if number == 1 else 2]:
+        if name not in given:
+            raise located(cue, f"{key} cue {number} has no `{name}`; write it like {example}")
+
+    def read(name: str, reader: Callable[[Any], Any], default: object = None) -> Any:
+        value = given.get(name, default)
+        try:
+            return None if value is None else reader(value)
+        except InputError as error:
+            place = "" if name == "to" else f"{key} cue {number}, {name}: "
+            raise located(value or cue, f"{place}{error}") from None
+
+    return WrittenCue(
+        at=read("at", lambda value: parse_time(decimal_point(value))),
+        to=read("to", lambda value: _READERS[key](decimal_point(value))),
+        over=read("over", lambda value: parse_time(decimal_point(value)), "1s"),
+        ease=read("ease", lambda value: Cue(0, None, ease=str(value).lower()).ease, "smooth"),
+        track=read("track", boolean, True),
+    )

@@ -1,0 +1,102 @@
+"""The ways to write a time, and what they mean in one clip."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from ...models.errors import InputError
+from ...stages.cues import TIME_TOLERANCE
+
+if TYPE_CHECKING:
+    from ...stages.media.read.clip import Clip
+
+_NUMBER = r"(\d{1,12}(?:\.\d*)?|\.\d+)(?:e-\d{1,3})?"
+_SECONDS = re.compile(rf"({_NUMBER})\s*(s|sec|secs|seconds?|ms)?")
+_PERCENT = re.compile(rf"({_NUMBER})\s*%")
+_FRAMES = re.compile(r"(\d{1,12})\s*(?:f|frames?)")
+_CLOCK = re.compile(r"(?:(\d{1,4}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]?\d(?:\.\d+)?)")
+_TIMECODE = re.compile(r"(\d{1,4})[:;]([0-5]\d)[:;]([0-5]\d)([:;])(\d{1,3})")
+
+
+@dataclass(frozen=True)
+class Time:
+    """A time as typed. Most kinds need a clip before they are seconds."""
+
+    text: str
+    unit: Literal["seconds", "frames", "percent", "timecode", "drop-frame"]
+    value: float
+    """The count of the unit; for a timecode, its whole seconds."""
+    frames: int = 0
+    """A timecode's last field."""
+
+    def moment(self, clip: Clip) -> float:
+        """Seconds from the clip's first frame."""
+        return self.length(clip, start=0.0)
+
+    def length(self, clip: Clip, start: float) -> float:
+        """Seconds that this spans when it begins at `start`."""
+        if self.unit == "seconds":
+            return self.value
+        if self.unit == "percent":
+            return self.value / 100 * clip.duration
+        if self.unit == "frames":
+            count = int(self.value)
+        elif _steady_rate(clip):
+            count = self._timecode_frames(clip)
+        else:
+            return self.value + self.frames / float(clip.rate)
+        first = frame_at(clip, start)
+        return _time_of(clip, first + count) - _time_of(clip, first)
+
+    def _timecode_frames(self, clip: Clip) -> int:
+        # Timecode counts frames at the rounded rate, so at 23.976 it runs behind the clock.
+        nominal = max(1, round(clip.rate))
+        if self.frames >= nominal:
+            raise InputError(
+                f"{self.text} names frame {self.frames} of a second, but the clip runs at "
+                f"{float(clip.rate):.5g} fps; use 0 to {nominal - 1}"
+            )
+        count = int(self.value) * nominal + self.frames
+        if self.unit == "drop-frame" and nominal % 30 == 0 and clip.rate != nominal:
+            minutes = int(self.value) // 60
+            count -= nominal // 15 * (minutes - minutes // 10)
+        return count
+
+
+def parse_time(value: object) -> Time:
+    text = str(value).strip()
+    plain = text.lower()
+    if match := _SECONDS.fullmatch(plain):
+        return Time(text, "seconds", float(match[1]) / (1000 if match[3] == "ms" else 1))
+    if match := _FRAMES.fullmatch(plain):
+        return Time(text, "frames", int(match[1]))
+    if match := _PERCENT.fullmatch(plain):
+        return Time(text, "percent", float(match[1]))
+    if match := _CLOCK.fullmatch(plain):
+        return Time(text, "seconds", _clock(match[1], match[2], match[3]))
+    if match := _TIMECODE.fullmatch(plain):
+        unit = "drop-frame" if match[4] == ";" else "timecode"
+        return Time(text, unit, _clock(match[1], match[2], match[3]), int(match[5]))
+    raise InputError(f"{text!r} is not a time; write 2.5s, 60f, 40%, 1:02.5 or 00:01:02:12")
+
+
+def frame_at(clip: Clip, seconds: float) -> int:
+    """The first frame at or after a time; `clip.frames` if there is none."""
+    return int(clip.times.searchsorted(seconds - TIME_TOLERANCE))
+
+
+def _clock(hours: str | None, minutes: str, seconds: str) -> float:
+    return int(hours or 0) * 3600 + int(minutes) * 60 + float(seconds)
+
+
+def _time_of(clip: Clip, index: int) -> float:
+    if index < clip.frames:
+        return float(clip.times[index])
+    return clip.duration + (index - clip.frames) / float(clip.rate)
+
+
+def _steady_rate(clip: Clip) -> bool:
+    """Whether counting frames at the clip's rate ends within a frame of its last one."""
+    return abs(float(clip.times[-1]) * float(clip.rate) - (clip.frames - 1)) < 1

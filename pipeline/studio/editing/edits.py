@@ -1,0 +1,87 @@
+"""The part of a job that the page may change, and how the page is told of it."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+from ....models.errors import InputError
+from ....stages.cues import Blur
+from ...job.loading import CUE_TRACKS, LOOKS, Layer, build_job, file_layer, looks, schema
+from ...job.plan import Plan
+from ...job.schedule import read_cues, time_cues
+from ...job.schema import Job
+from ...job.times import frame_at
+
+SECTIONS = ("focus", "blur", "look", "lens", "camera")
+"""None of them holds a path."""
+
+
+def editable_keys() -> list[str]:
+    return [key for key in schema() if key.split(".")[0] in SECTIONS]
+
+
+def editable(layer: Layer) -> Layer:
+    """The editable keys that `layer` sets: cues as they were typed, the rest as they are read."""
+    keys, job = editable_keys(), build_job(layer)
+    own = [key for key, value in layer.items() if key in keys and value is not None]
+    return {key: _value(job, key) for key in own}
+
+
+def with_edits(layer: Layer, edits: Layer) -> Layer:
+    """`layer`, with `edits` in place of all its editable keys. A null in `layer` stays one."""
+    keys = editable_keys()
+    for key in edits:
+        if key not in keys:
+            raise InputError(f"the page cannot set {key!r:.60}; it sets {', '.join(SECTIONS)}")
+    return {key: value for key, value in layer.items() if key not in keys or value is None} | edits
+
+
+def for_page(edits: Layer, plan: Plan) -> dict[str, Any]:
+    """`edits`, with each cue's place in the clip."""
+    return edits | {key: _cues(key, edits[key], plan) for key in CUE_TRACKS if key in edits}
+
+
+def presets(plan: Plan) -> dict[str, Any]:
+    """What lies under the job's own keys: the defaults, and the keys that each look sets."""
+    job = build_job()
+    defaults = {key: _value(job, key) for key in editable_keys()}
+    return {
+        "defaults": for_page(defaults, plan),
+        "looks": {
+            name: for_page(editable(file_layer(LOOKS / f"{name}.yaml")), plan) for name in looks()
+        },
+    }
+
+
+def _cues(key: str, value: Any, plan: Plan) -> list[dict[str, Any]]:
+    if isinstance(value, dict):
+        value = [value]
+    elif not isinstance(value, list) or not any(isinstance(item, dict) for item in value):
+        value = [{"to": value}]
+    # A first cue without a time is at the range's start if it is alone, and else before all others.
+    untimed = float(plan.clip.times[plan.start]) if len(value) == 1 else 0.0
+    cues = []
+    for written, read in zip(value, read_cues(key, value), strict=True):
+        (cue,) = time_cues(key, [written], plan.clip, untimed)
+        to = read.to
+        kind, amount = (to.unit, to.amount) if isinstance(to, Blur) else (to.kind, to.value)
+        cues.append(
+            {
+                "written": written,
+                "time": cue.at,
+                "frame": frame_at(plan.clip, cue.at),
+                "seconds": cue.over,
+                "ease": cue.ease,
+                "track": cue.track,
+                "kind": kind,
+                "value": amount,
+            }
+        )
+    return sorted(cues, key=lambda cue: cue["time"])
+
+
+def _value(job: Job, key: str) -> Any:
+    value = functools.reduce(getattr, key.split("."), job)
+    return "inf" if value == math.inf else value  # which JSON lacks, and `camera.far` may be

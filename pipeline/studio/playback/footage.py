@@ -1,0 +1,88 @@
+"""Any frame of the opened clip, at once and in bounded memory."""
+
+from __future__ import annotations
+
+import threading
+
+import cv2
+import numpy as np
+
+from ....stages.decode import decode, display_size
+from ....stages.frame import THUMB_LINES, Frame, Picture
+from ....stages.media.pixels.planes import SmallPicture
+from ....stages.media.read.clip import Clip
+from .memory import Memory
+from .seeker import Seeker
+
+THUMB_BYTES = 256 << 20
+"""Exact small frames, which the tracker needs: about 390 of a 16:9 clip."""
+
+PROXY_BYTES = 256 << 20
+"""The same frames as JPEG, good enough to scrub through: several thousand."""
+
+LARGE_BYTES = 64 << 20
+
+
+class Footage:
+    def __init__(self, clip: Clip) -> None:
+        self.clip = clip
+        self.draft_size = display_size(clip, THUMB_LINES)
+        self._thumbs = Memory[np.ndarray](THUMB_BYTES)
+        self._proxies = Memory[bytes](PROXY_BYTES)
+        self._larges = Memory[Picture](LARGE_BYTES)
+        self._small = Seeker[Frame](lambda start: decode(clip, start))
+        self._large = (0, Seeker[Frame](lambda start: decode(clip, start)))
+        self._lock = threading.Lock()
+
+    def keep(self, frame: Frame) -> np.ndarray:
+        if self._proxies.get(frame.index) is None:
+            proxy = jpeg(frame.thumb)
+            self._proxies.put(frame.index, proxy, len(proxy))
+        return self._thumbs.put(frame.index, frame.thumb, frame.thumb.nbytes)
+
+    def thumb(self, index: int) -> np.ndarray:
+        """`Frame.thumb`, exactly as a render would see it."""
+        kept = self._thumbs.get(index)
+        return self.keep(self._small.read(index)) if kept is None else kept
+
+    def draft(self, index: int) -> np.ndarray:
+        """The thumb, or its proxy where that saves a seek."""
+        proxy = self._proxies.get(index) if self._thumbs.get(index) is None else None
+        if proxy is None:
+            return self.thumb(index)
+        return np.asarray(cv2.imdecode(np.frombuffer(proxy, np.uint8), cv2.IMREAD_COLOR_RGB))
+
+    def picture(self, index: int, lines: int | None) -> Picture:
+        """The frame with at most `lines` on its short side; a draft without."""
+        if lines is None:
+            return SmallPicture(self.draft(index))
+        if min(display_size(self.clip, lines)) <= min(self.draft_size):
+            return SmallPicture(self.thumb(index))
+        picture = self._larges.get((index, lines))
+        if picture is None:
+            frame = self._seeker(lines).read(index)
+            self.keep(frame)
+            width, height = frame.picture.size
+            picture = self._larges.put((index, lines), frame.picture, 3 * width * height)
+        return picture
+
+    def close(self) -> None:
+        self._small.close()
+        self._large[1].close()
+
+    def _seeker(self, lines: int) -> Seeker[Frame]:
+        with self._lock:
+            if self._large[0] != lines:
+                self._large[1].close()
+                self._large = (
+                    lines,
+                    Seeker(lambda start: decode(self.clip, start, None, lines), 1),
+                )
+            return self._large[1]
+
+
+def jpeg(rgb: np.ndarray, quality: int = 90) -> bytes:
+    """(H, W, 3) uint8, with colour at full resolution."""
+    options = [cv2.IMWRITE_JPEG_QUALITY, quality]
+    options += [cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
+    return cv2.imencode(".jpg", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR), options)[1].tobytes()

@@ -1,0 +1,68 @@
+"""One frame as the page shows it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ....models.errors import InputError
+from ....stages.render import render
+from ....stages.view import view
+from ...job.plan import Plan
+from .footage import Footage
+from .lens import Lens
+from .priority import Behind
+from .trails import Patience
+
+PATIENCE = 0.12
+"""Seconds that a request spends following a subject, before it answers that it is behind."""
+
+DRAFT_ENGINE = "occlusion"
+"""`hybrid` without its networks, which take most of its time and change only depth edges."""
+
+THUMBNAIL_LINES = 96
+
+
+def look_at(
+    plan: Plan, footage: Footage, lens: Lens, index: int, view_name: str, lines: int | None
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The picture, as uint8, and what is known of the lens there.
+
+    Until the frame can be rendered the picture is the source, and `behind` or `error` says why.
+    """
+    facts: dict[str, Any] = {"index": index}
+    if view_name == "source":
+        return _bytes(footage.picture(index, lines).rgb()), facts
+    try:
+        frame = lens.at(plan, index, Patience.of_request(PATIENCE))
+        frame.disparity = lens.analysis.disparity(index, urgent=True)
+    except Behind as behind:
+        failure = lens.analysis.failure
+        facts |= {"error": failure} if failure else {"behind": str(behind)}
+        return footage.draft(index), facts
+    except InputError as error:
+        return footage.draft(index), facts | {"error": str(error)}
+    frame.picture, frame.thumb = footage.picture(index, lines), footage.draft(index)
+    frames = iter([frame])
+    if view_name != "depth":
+        settings = plan.job.render
+        if lines is None and settings.engine == "hybrid":
+            settings = replace(settings, engine=DRAFT_ENGINE)
+        frames = render(frames, plan.job.lens, settings)
+    (frame,) = view(frames, view_name)
+    assert frame.image is not None
+    facts |= {"focus": float(frame.focus), "blur": float(frame.blur), "subject": frame.subject}
+    return _bytes(frame.image), facts | {"zone": float(frame.sharp_zone)}
+
+
+def thumbnail(footage: Footage, index: int) -> np.ndarray:
+    draft = footage.draft(index)
+    width = max(1, round(draft.shape[1] * THUMBNAIL_LINES / draft.shape[0]))
+    return cv2.resize(draft, (width, THUMBNAIL_LINES), interpolation=cv2.INTER_AREA)
+
+
+def _bytes(image: np.ndarray) -> np.ndarray:
+    return cv2.convertScaleAbs(np.maximum(image, 0), alpha=255)

@@ -1,0 +1,184 @@
+"""Pictures as planes of code values, and the way to and from float RGB."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from ....models.runtime.threads import parallel
+from . import colour, kernels
+from .colour import Signal
+
+_LEFT_UP = np.array([[0, 1, 0], [0, 0.5, 0.5]], np.float32)
+_LEFT_BACK = np.array([[0, 1, 0]], np.float32)
+_LEFT_DOWN = np.array([[0.25, 0.5, 0.25]], np.float32)
+_CENTRED_UP = np.array([[0.125, 1, -0.125], [-0.125, 1, 0.125]], np.float32)
+_CENTRED_DOWN = np.array([[0, 0.5, 0.5]], np.float32)
+_HALF_FLOAT_MAX = 65504.0
+_BT2020_TO_BT709 = np.array(
+    [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]], np.float32
+)
+_KNEE = np.float32(0.5)
+"""Linear light above which a tone map starts to compress."""
+
+
+@dataclass(frozen=True)
+class Planes:
+    """An upright picture as it was coded. This is the `Picture` of a full render."""
+
+    signal: Signal
+    colours: tuple[np.ndarray, ...]
+    """Y, Cb, Cr; or R, G, B; or grey alone. Each is C-contiguous."""
+    alpha: np.ndarray | None = None
+    pixel_aspect: float = 1.0
+
+    @property
+    def size(self) -> tuple[int, int]:
+        height, width = self.colours[0].shape
+        return width, height
+
+    @property
+    def hdr(self) -> bool:
+        return self.signal.hdr
+
+    def rgb(self) -> np.ndarray:
+        width, height = self.size
+        if self.signal.layout.depth == 32:
+            light = np.nan_to_num(np.dstack(self._three()), posinf=_HALF_FLOAT_MAX)
+            return np.clip(light, 0, _HALF_FLOAT_MAX) ** np.float32(1 / colour.GAMMA)
+        image = np.empty((height, 3 * width), np.float32)
+        coded = self._for_reading()
+        parallel(lambda start, stop: kernels.read_rows(coded, image, start, stop), height)
+        return image.reshape(height, width, 3)
+
+    def small(self, size: tuple[int, int]) -> np.ndarray:
+        """Standard-range (h, w, 3) uint8 RGB at `size`. The planes shrink before they convert."""
+        signal = replace(self.signal, layout=replace(self.signal.layout, shift=(0, 0)), fields="")
+        image = Planes(signal, tuple(_resize(plane, size) for plane in self.colours)).rgb()
+        if self.hdr:
+            image = tone_map(image, signal.primaries)
+        return cv2.convertScaleAbs(image, alpha=255)
+
+    def _three(self) -> tuple[np.ndarray, ...]:
+        return self.colours if len(self.colours) == 3 else self.colours * 3
+
+    def _coded(self, matrix: np.ndarray, curve: np.ndarray, taps: np.ndarray) -> kernels.Coded:
+        first, second, third = self._three()
+        across, down = self.signal.layout.shift
+        fields = 2 if self.signal.fields and len(first) % 4 == 0 else 1
+        return kernels.Coded(
+            first, second, third, matrix.astype(np.float32), curve, taps, across, down, fields
+        )
+
+    def _for_reading(self) -> kernels.Coded:
+        signal = self.signal
+        taps = _CENTRED_UP if signal.centred else _LEFT_UP
+        return self._coded(colour.codes_to_rgb(signal), colour.curves(signal.transfer)[0], taps)
+
+
+@dataclass(frozen=True)
+class SmallPicture:
+    """The `Picture` of a preview."""
+
+    pixels: np.ndarray
+    pixel_aspect: float = 1.0
+    hdr: bool = False
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.pixels.shape[1], self.pixels.shape[0]
+
+    def rgb(self) -> np.ndarray:
+        return np.divide(self.pixels, 255, dtype=np.float32)
+
+
+def from_rgb(image: np.ndarray, signal: Signal, source: Planes | None = None) -> Planes:
+    """Code an image laid out like `Planes.rgb()`.
+
+    `source` is what it was rendered from. It gives its alpha, and its exact values wherever the
+    image is unchanged.
+    """
+    layout = signal.layout
+    height, width = image.shape[:2]
+    image = np.ascontiguousarray(image, np.float32)
+    alpha = _alpha(source, signal, (height, width))
+    if source and source.signal.transfer in (colour.PQ, colour.HLG) and not signal.hdr:
+        image, source = tone_map(image, source.signal.primaries), None
+    if source and (source.hdr or signal.hdr) and source.signal.transfer != signal.transfer:
+        source = None
+    if layout.depth == 32:
+        return Planes(signal, _linear_planes(image, source), alpha)
+
+    across, down = layout.shift
+    chroma = (height + down) >> down, (width + across) >> across
+    shapes = (height, width), chroma, chroma
+    planes = Planes(signal, tuple(np.empty(shape, layout.dtype) for shape in shapes), alpha)
+    was_left = source and source.signal.layout.shift[0] and not source.signal.centred
+    taps = _CENTRED_DOWN if signal.centred else _LEFT_BACK if was_left else _LEFT_DOWN
+    light, back = colour.curves(signal.transfer)
+    target = planes._coded(colour.rgb_to_codes(signal), back, taps)
+    white = float(light[-1]) if light.size else 1.0
+    origin = source._for_reading() if source else target
+    tolerance = max(0.25 / layout.peak, 1e-4 if signal.hdr else 2e-5) if source else -1.0
+    rows = image.reshape(height, 3 * width)
+
+    def write(start: int, stop: int) -> None:
+        kernels.write_rows(rows, target, float(layout.peak), white, origin, tolerance, start, stop)
+
+    parallel(write, chroma[0])
+    return replace(planes, colours=planes.colours[:1]) if layout.family == "grey" else planes
+
+
+def from_map(values: np.ndarray, signal: Signal) -> Planes:
+    """Code an (H, W) map whose full scale is 0 to 1."""
+    layout = signal.layout
+    if layout.family != "grey":
+        return from_rgb(np.dstack([values] * 3), signal)
+    scaled = np.clip(values, 0, 1) * np.float32(layout.peak)
+    return Planes(
+        signal, ((scaled if layout.depth == 32 else np.rint(scaled)).astype(layout.dtype),)
+    )
+
+
+def tone_map(image: np.ndarray, primaries: int) -> np.ndarray:
+    """An HDR `Planes.rgb()` as standard-range BT.709: mid-tones kept, highlights rolled off."""
+    tiny = np.float32(1e-9)
+    light = cv2.pow(np.maximum(image, tiny), colour.GAMMA)
+    if primaries == colour.BT2020:
+        light = np.maximum(cv2.transform(light, _BT2020_TO_BT709), tiny)
+    # One gain for all three channels keeps the hue.
+    top = np.maximum(np.maximum(light[..., 0], light[..., 1]), np.maximum(light[..., 2], _KNEE))
+    over = top - _KNEE
+    gain = (_KNEE + (1 - _KNEE) * over / (over + 1 - _KNEE)) / top
+    return cv2.pow(light * cv2.merge([gain] * 3), 1 / colour.GAMMA)
+
+
+def _linear_planes(image: np.ndarray, source: Planes | None) -> tuple[np.ndarray, ...]:
+    light = np.maximum(image, 0) ** np.float32(colour.GAMMA)
+    if source:
+        unchanged = np.isclose(image, source.rgb(), rtol=1e-5, atol=1e-6).all(axis=2, keepdims=True)
+        light = np.where(unchanged, np.dstack(source._three()), light)
+    return tuple(np.ascontiguousarray(light[..., channel]) for channel in range(3))
+
+
+def _alpha(source: Planes | None, signal: Signal, shape: tuple[int, int]) -> np.ndarray | None:
+    layout = signal.layout
+    if not layout.alpha:
+        return None
+    if source is None or source.alpha is None:
+        return np.full(shape, layout.peak, layout.dtype)
+    if source.signal.layout.depth == layout.depth:
+        return source.alpha
+    scaled = np.clip(source.alpha / np.float32(source.signal.layout.peak), 0, 1) * layout.peak
+    return (scaled if layout.depth == 32 else np.rint(scaled)).astype(layout.dtype)
+
+
+def _resize(plane: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    # OpenCV's area filter is slow at fractional ratios, and linear is as good below a ratio of 2.
+    while plane.shape[1] >= 2 * size[0] and plane.shape[0] >= 2 * size[1]:
+        whole = plane.shape[1] % size[0] == 0 and plane.shape[0] % size[1] == 0
+        half = plane.shape[1] // 2, plane.shape[0] // 2
+        plane = cv2.resize(plane, size if whole else half, interpolation=cv2.INTER_AREA)
+    return cv2.resize(plane, size, interpolation=cv2.INTER_LINEAR)

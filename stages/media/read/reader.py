@@ -1,0 +1,89 @@
+"""Every frame of a clip exactly once, whatever state the file is in."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Generator
+from contextlib import closing
+
+import av
+import numpy as np
+
+from ....models.errors import InputError
+from ..pixels.planes import Planes
+from .access import check_size
+from .buffers import unpack
+from .clip import Clip
+from .damage import spans
+from .decoder import read_image, read_video
+
+REPEAT_BYTES = 8
+"""A packet this small only says "the same again", and gives no picture of its own."""
+
+
+def read_planes(clip: Clip, start: int, stop: int) -> Generator[tuple[int, Planes]]:
+    """Frames [start, stop). One that does not decode repeats the one before, and is reported."""
+    log = logging.getLogger("focuspull")
+    packets, slots = clip.timeline.packets, clip.timeline.slots
+    repeats = set(slots[packets["size"] <= REPEAT_BYTES].tolist())
+    suspect = set(slots[np.flatnonzero(packets["bad"])].tolist())
+    lost: list[int] = []
+    flawed: list[int] = []
+    resized = False
+    try:
+        with closing(_gapless(clip, start, stop)) as frames:
+            for index, frame, own in frames:
+                if not own and index not in repeats:
+                    lost.append(index)
+                elif own and (frame.is_corrupt or index in suspect):
+                    flawed.append(index)
+                if sorted((frame.width, frame.height)) != sorted((clip.width, clip.height)):
+                    check_size(f"frame {index} of {clip.path}", frame.width, frame.height)
+                    if not resized:
+                        log.warning(
+                            f"{clip.path} changes size to {frame.width}x{frame.height} at frame "
+                            f"{index}; it is scaled to {clip.width}x{clip.height}"
+                        )
+                    resized = True
+                yield index, unpack(frame, clip)
+    finally:
+        if lost:
+            log.warning(
+                f"{clip.path} is damaged: frames {spans(lost)} could not be decoded, "
+                "and repeat a neighbour to keep sync"
+            )
+        if flawed:
+            log.warning(f"{clip.path} is damaged: frames {spans(flawed)} decoded with errors")
+
+
+def _gapless(clip: Clip, start: int, stop: int) -> Generator[tuple[int, av.VideoFrame, bool]]:
+    """Each index, its picture, and whether the picture is its own."""
+    index, held = start, None
+    # If nothing decodes from the nearest key frame on, there is still a picture to hold earlier.
+    for origin in (start, 0):
+        with closing(_decoded(clip, origin)) as frames:
+            for found, frame in frames:
+                while index < min(found, stop):
+                    yield index, held or frame, False
+                    index += 1
+                if index == found < stop:
+                    yield index, frame, True
+                    index += 1
+                if index >= stop:
+                    return
+                held = frame
+        if held is not None:
+            break
+    if held is None:
+        raise InputError(f"{clip.path} has no frame that can be decoded; it may have been changed")
+    for rest in range(index, stop):
+        yield rest, held, False
+
+
+def _decoded(clip: Clip, start: int) -> Generator[tuple[int, av.VideoFrame]]:
+    if clip.kind == "video":
+        yield from read_video(clip.path, clip.timeline, start)
+        return
+    for index, file in enumerate(clip.files()[start:], start):
+        if (frame := read_image(str(file))) is not None:
+            yield index, frame

@@ -1,0 +1,133 @@
+"""Where a render goes and in what form, checked before any of it is rendered."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import uuid
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ....models.errors import InputError
+from ..read.sequences import Pattern
+from .plan import make_plan
+from .settings import EncodeSettings
+
+if TYPE_CHECKING:
+    from ..read.clip import Clip
+
+PIECE_FORMAT = 1
+PIECE_SECONDS = 2
+PIECE_PIXELS = 130_000_000
+"""With the above, bounds the work that a kill can lose: about 60 frames at 1080p."""
+LEAST_PIECE = 24
+"""Frames. Shorter pieces would spend their bits on key frames."""
+
+
+class Output:
+    """Frames [start, stop) of `clip`, bound for `path`. Making one writes nothing.
+
+    `content` is picture, preview or disparity. Runs with the same non-empty `key` share their
+    stored pieces.
+    """
+
+    def __init__(
+        self, clip: Clip, path: str, settings: EncodeSettings, start: int, stop: int, *,
+        content: str = "picture", key: str = "",
+    ) -> None:  # fmt: skip
+        # Imported here so that a job file can be checked without loading FFmpeg.
+        import av
+
+        from ..read.access import local_path
+        from .workspace import Workspace
+
+        if not 0 <= start < stop <= clip.frames:
+            raise InputError(f"range is frames {start} to {stop}; {clip.path} has {clip.frames}")
+        self.clip, self.path, self.start, self.stop, self.key = clip, str(path), start, stop, key
+        self.pipe = self.path == "-"
+        self.file = local_path(self.path)
+        self.plan = make_plan(clip, self.path, settings, content)
+        self.pattern = Pattern.parse(self.file)
+        if self.plan.container is None and not (self.pattern or self.pipe) and stop - start > 1:
+            raise InputError(
+                f"output {path} is one image, but there are {stop - start} frames; "
+                f"name a video, or a sequence like {self.file.stem}/%04d{self.file.suffix}"
+            )
+        if self.pipe and sys.stdout.isatty():
+            raise InputError(
+                "output is -, but standard output is a terminal; pipe it or name a file"
+            )
+        if not self.pipe:
+            self._check_place()
+            if self.file.is_symlink():
+                self.file = self.file.resolve()
+        self.notices = self.plan.notices + self._rehearse()
+
+        recipe = PIECE_FORMAT, av.__version__, self.plan, start, stop, clip.width, clip.height
+        unique = key if key and self.splittable else uuid.uuid4().hex
+        identity = hashlib.sha256(repr((unique, recipe)).encode()).hexdigest()[:24]
+        self.workspace = Workspace(self.file, identity)
+        stored = self.workspace.chain(start, stop)
+        self.resume_at = stored[-1][1] if stored else start
+        """The first frame that an interrupted run with this key did not store."""
+
+    @property
+    def splittable(self) -> bool:
+        """Whether it is built from pieces, and so can be resumed or shared among workers."""
+        return not self.pipe and self.plan.content != "preview" and self.plan.codec != "gif"
+
+    @property
+    def piece_frames(self) -> int:
+        by_work = PIECE_PIXELS // (self.clip.width * self.clip.height)
+        return max(LEAST_PIECE, min(round(PIECE_SECONDS * self.clip.rate), by_work))
+
+    def files(self) -> list[Path]:
+        """The paths to be written. A sequence has its source's numbers, or else frame indices."""
+        if self.pattern is None:
+            return [] if self.pipe else [self.file]
+        numbers = self.clip.numbers or range(self.clip.frames)
+        return [self.pattern.file(number) for number in numbers[self.start : self.stop]]
+
+    def _check_place(self) -> None:
+        try:
+            for file in self.files():
+                if file.exists() and not file.is_file():
+                    kind = "a folder" if file.is_dir() else "not an ordinary file"
+                    raise InputError(f"output {file} is {kind}; name a file, or - for a pipe")
+            folder = next(parent for parent in self.file.parents if parent.exists())
+        except OSError as error:
+            raise InputError(f"output {self.path} cannot be written: {error.strerror}") from error
+        if not folder.is_dir():
+            raise InputError(f"output {self.path} lies under {folder}, which is not a folder")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"output {self.path} is in a read-only folder; choose another")
+
+    def _rehearse(self) -> list[str]:
+        """Open the encoder and write a header to nowhere, so that a refusal comes now."""
+        import numpy as np
+        from av.error import FFmpegError
+
+        from ..pipes import Sink
+        from ..pixels.planes import Planes
+        from . import images
+        from .movie import Movie
+
+        clip, plan = self.clip, self.plan
+        if plan.container is None:
+            layout = plan.signal.layout
+            black = np.zeros((16, 16), layout.dtype)
+            colours = (black,) * (1 if layout.family == "grey" else 3)
+            images.image_bytes(
+                Planes(plan.signal, colours, black if layout.alpha else None), plan, clip
+            )
+            return images.losses(plan, clip)
+        size = (640, 360) if plan.content == "preview" else (clip.width, clip.height)
+        try:
+            with Movie(Sink(not self.pipe), clip, plan, self.start, self.stop, size) as movie:
+                return movie.notices
+        except FFmpegError as error:
+            raise InputError(
+                f"{plan.container.muxer} cannot hold this clip as {plan.codec} at "
+                f"{float(clip.rate):g} fps ({error.strerror}); name the output .mov or .mkv"
+            ) from error

@@ -1,0 +1,196 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from safetensors.torch import load_file, save_file
+from skimage import data
+
+from focuspull.models import depth as models
+from focuspull.models.depth import backbone
+from focuspull.models.errors import InputError
+from focuspull.stages.depth import DepthSettings, given_depth
+from focuspull.stages.steady import steady
+from tests.support.moving_scenes import as_frames, ground, texture
+
+
+@pytest.fixture(scope="module")
+def tiny_folder(tmp_path_factory):
+    import transformers
+
+    torch.manual_seed(0)
+    encoder = transformers.Dinov2Config(
+        hidden_size=16,
+        num_hidden_layers=4,
+        num_attention_heads=2,
+        out_indices=[1, 2, 3, 4],
+        reshape_hidden_states=False,
+    )
+    config = transformers.DepthAnythingConfig(
+        backbone_config=encoder,
+        reassemble_hidden_size=16,
+        neck_hidden_sizes=[4, 4, 8, 8],
+        fusion_hidden_size=8,
+        head_hidden_size=4,
+        initializer_range=0.2,
+    )
+    network = transformers.DepthAnythingForDepthEstimation(config)
+    network.head.conv3.weight.data.abs_()
+    network.head.conv3.bias.data.fill_(1)
+    folder = tmp_path_factory.mktemp("tiny")
+    network.save_pretrained(folder)
+    transformers.DPTImageProcessor(
+        size={"height": 518, "width": 518}, keep_aspect_ratio=True, ensure_multiple_of=14
+    ).save_pretrained(folder)
+    return folder
+
+
+@pytest.fixture
+def folder(tiny_folder, tmp_path):
+    return shutil.copytree(tiny_folder, tmp_path / "model")
+
+
+def edit_config(folder, **changes):
+    config = json.loads((folder / "config.json").read_text())
+    (folder / "config.json").write_text(json.dumps(config | changes))
+
+
+def test_a_depth_anything_folder_loads_once_and_keeps_the_pictures_shape(folder, capfd):
+    estimator = models.load_estimator(str(folder), "cpu")
+    first = estimator(texture(1))
+    assert first.shape == (280, 504) and first.dtype == np.float32
+    assert not np.allclose(first, estimator(texture(2)))
+    assert models.load_estimator(str(folder), "cpu") is estimator
+    assert capfd.readouterr().err == ""
+
+
+def test_a_metric_models_distance_becomes_disparity(folder):
+    edit_config(folder, depth_estimation_type="metric", max_depth=20)
+    estimator = models.load_estimator(str(folder), "cpu")
+    with torch.no_grad():
+        metres = estimator.network(estimator._pixels(texture(1))).predicted_depth[0].numpy()
+    assert np.allclose(estimator(texture(1)) * metres, 1)
+
+
+def test_pickled_weights_are_refused(folder):
+    torch.save(load_file(folder / "model.safetensors"), folder / "pytorch_model.bin")
+    (folder / "model.safetensors").unlink()
+    with pytest.raises(InputError, match="safetensors") as refusal:
+        models.load_estimator(str(folder), "cpu")
+    assert "\n" not in str(refusal.value)
+
+
+def test_a_models_own_code_is_never_run(folder):
+    (folder / "own.py").write_text(f"open({str(folder / 'ran')!r}, 'w')")
+    classes = {"AutoConfig": "own.Config", "AutoModelForDepthEstimation": "own.Model"}
+    edit_config(folder, model_type="own", auto_map=classes)
+    with pytest.raises(InputError, match="cannot be loaded"):
+        models.load_estimator(str(folder), "cpu")
+    assert not (folder / "ran").exists()
+
+
+def test_incomplete_weights_are_refused_and_change_the_identity(folder):
+    before = models.identity(str(folder))
+    weights = {k: v.clone() for k, v in load_file(folder / "model.safetensors").items()}
+    save_file({k: v for k, v in weights.items() if "head" not in k}, folder / "model.safetensors")
+    assert models.identity(str(folder)) != before
+    with pytest.raises(InputError, match="lack head"):
+        models.load_estimator(str(folder), "cpu")
+
+
+@pytest.fixture
+def hub(monkeypatch):
+    """A hub that serves only the folders put in the dict."""
+    served = {}
+
+    def download(model, local_files_only=False, **_):
+        if local_files_only or model not in served:
+            raise OSError("not served")
+        return str(served[model])
+
+    monkeypatch.setattr("huggingface_hub.snapshot_download", download)
+    monkeypatch.delenv("FOCUSPULL_DEPTH_MODEL", raising=False)
+    models._locate.cache_clear()
+    yield served
+    models._locate.cache_clear()
+
+
+def test_auto_takes_depth_anything_when_the_hub_has_it(hub, folder, caplog):
+    hub[models.DEFAULT_MODEL] = folder
+    before = models.identity("auto")
+    assert models.load_estimator("auto", "cpu").name == models.DEFAULT_MODEL
+    assert models.identity("auto") == before != models.identity("builtin")
+    assert not caplog.records
+
+
+def test_auto_falls_back_with_one_warning_and_a_named_model_does_not(hub, caplog):
+    assert models.identity("auto") == models.identity("builtin")
+    assert [models.load_estimator("auto", "cpu").name for _ in range(2)] == ["builtin"] * 2
+    assert ["builtin depth model" in message for message in caplog.messages] == [True]
+    with pytest.raises(InputError, match="neither a folder nor"):
+        models.load_estimator(models.DEFAULT_MODEL, "cpu")
+
+
+def test_the_environment_replaces_auto_only(monkeypatch, folder):
+    monkeypatch.setenv("FOCUSPULL_DEPTH_MODEL", str(folder))
+    assert models.load_estimator("auto", "cpu").name == str(folder.resolve())
+    assert models.identity("auto") == models.identity(str(folder)) != models.identity("builtin")
+    monkeypatch.setenv("FOCUSPULL_DEPTH_MODEL", "bultin")
+    with pytest.raises(InputError, match="FOCUSPULL_DEPTH_MODEL is 'bultin'"):
+        DepthSettings().validate()
+
+
+def test_settings_are_checked_without_importing_torch():
+    code = (
+        "import sys; from focuspull.stages.depth import DepthSettings as S;"
+        "from focuspull.models.depth import identity; S('builtin').validate();"
+        "identity('builtin'); sys.exit('torch' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    with pytest.raises(InputError, match=r"depth\.near is 'red'; use white or black"):
+        DepthSettings(near="red").validate()
+
+
+def test_timm_with_mapped_weights_equals_transformers(tmp_path):
+    from transformers import Dinov2Config, Dinov2Model
+
+    torch.manual_seed(0)
+    config = Dinov2Config(hidden_size=32, num_hidden_layers=2, num_attention_heads=2, image_size=56)
+    theirs = Dinov2Model(config).eval()
+    for weight in theirs.parameters():
+        weight.data.normal_(0, 0.3)
+    ours = backbone.VisionTransformer(
+        56, 14, num_classes=0, embed_dim=32, depth=2, num_heads=2, init_values=1.0
+    )
+    theirs.save_pretrained(tmp_path)
+    ours.load_state_dict(backbone.timm_keys(load_file(tmp_path / "model.safetensors")))
+    image = torch.randn(1, 3, 56, 56)
+    assert torch.allclose(ours.forward_features(image), theirs(image).last_hidden_state, atol=1e-4)
+
+
+def test_builtin_puts_a_person_in_front_of_what_is_beside_and_below_their_head():
+    disparity = models.load_estimator("builtin", "cpu")(data.astronaut())
+    disparity = (disparity - disparity.min()) / np.ptp(disparity)
+
+    def at(x, y):
+        return disparity[int(y * disparity.shape[0]), int(x * disparity.shape[1])]
+
+    face = at(0.44, 0.24)
+    assert face > max(at(0.12, 0.28), at(0.66, 0.3), at(0.92, 0.4)) + 0.2
+
+
+@pytest.mark.parametrize("near", ["white", "black"])
+def test_a_given_map_is_neither_stretched_nor_smoothed(near):
+    maps = [ground(), ground() / 2]
+    frames = steady(given_depth(as_frames([texture(1)] * 2), maps, DepthSettings(near=near)), True)
+    for frame, given in zip(frames, maps, strict=True):
+        assert frame.given
+        assert np.array_equal(frame.disparity, given if near == "white" else 1 - given)
+
+
+def test_too_few_given_maps_name_the_frame():
+    with pytest.raises(InputError, match="no map for frame 1"):
+        list(given_depth(as_frames([texture(1)] * 2), [ground()], DepthSettings()))

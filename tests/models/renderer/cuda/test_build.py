@@ -1,0 +1,77 @@
+"""The kernels build for real GPUs, and the real libraries take the calls that are simulated."""
+
+import inspect
+import io
+import re
+from pathlib import Path
+
+import pytest
+import torch
+
+cupy = pytest.importorskip("cupy")
+
+from focuspull.models.renderer.cuda import kernels  # noqa: E402
+from tests.support.simulated_gpu import fake_torch  # noqa: E402
+from tests.support.simulated_gpu.machine import Machine  # noqa: E402
+
+FOLDER = Path(kernels.__file__).parent
+
+
+def nvrtc(code, arch):
+    """What `RawModule` does, except for asking a GPU its architecture. Returns cubin and log."""
+    options = cupy._core.core.assemble_cupy_compiler_options(kernels.options())
+    options += ("-ftz=true", "--device-as-default-execution-space", f"-arch={arch}")
+    program, log = cupy.cuda.compiler._NVRTCProgram(code, method="cubin"), io.StringIO()
+    cubin, _ = program.compile((*options, "--ptxas-options=-v"), log)
+    return cubin, log.getvalue()
+
+
+@pytest.mark.parametrize("arch", ["sm_75", "sm_90"])
+def test_every_kernel_compiles_with_nvrtc(arch):
+    layout = f"""
+        static_assert(sizeof(Grid<float4>) == {kernels.GRID.itemsize});
+        static_assert(sizeof(float3) == 12 && alignof(float4) == 16 && alignof(float2) == 8);
+    """
+    cubin, log = nvrtc(kernels.source() + layout, arch)
+    python = "".join(path.read_text("utf-8") for path in FOLDER.glob("*.py"))
+    launched = set(re.findall(r'launch\(\s*"(\w+)"', python))
+    assert cubin.startswith(b"\x7fELF")
+    assert launched and set(re.findall(rf"entry function '(\w+)' for '{arch}'", log)) == launched
+    assert "warning" not in log
+    assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}
+    # A block may have 65,536 registers. A kernel that needs more compiles, and fails to launch.
+    assert max(map(int, re.findall(r"Used (\d+) registers", log))) * kernels.TILE**2 <= 65536
+
+
+def test_every_source_file_is_in_the_program():
+    assert sorted(kernels.FILES) == sorted(path.stem for path in FOLDER.glob("*.cu"))
+
+
+def test_every_shared_constant_is_used():
+    code = re.sub("//.*", "", kernels.source())
+    names = " ".join(kernels.SHARED.values()).split()
+    assert [name for name in names if not re.search(rf"\b{name}\b", code)] == []
+
+
+def test_real_torch_takes_the_faked_calls():
+    for name, fake in fake_torch.cuda_calls(Machine(1)).items():
+        real = inspect.signature(getattr(torch.cuda, name))
+        real.bind(**dict.fromkeys(inspect.signature(fake).parameters))
+    inspect.signature(torch.cuda.Event.record).bind("self", "stream")
+    for kind in torch.cuda.Event, torch.cuda.Stream:
+        inspect.signature(kind.synchronize).bind("self")
+
+
+def test_real_cupy_adopts_a_torch_stream():
+    class Handle:
+        cuda_stream = 0x7F00_0000_1230
+        __cuda_stream__ = torch.cuda.Stream.__cuda_stream__
+
+    shared = cupy.cuda.Stream.from_external(Handle())
+    assert shared.ptr == Handle.cuda_stream
+    assert hasattr(shared, "__enter__") and hasattr(cupy.cuda.Device(0), "__enter__")
+
+
+def test_real_cupy_takes_the_program_and_its_options():
+    module = cupy.RawModule(code=kernels.source(), options=kernels.options())
+    assert (module.backend, module.options) == ("nvrtc", kernels.options())

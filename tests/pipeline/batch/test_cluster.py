@@ -1,0 +1,85 @@
+import json
+import os
+import signal
+import subprocess
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import psutil
+import pytest
+
+from focuspull.pipeline.batch.cluster import _slots
+from focuspull.pipeline.batch.worker import split_points
+from focuspull.stages.cues import Cue
+from tests.support.clips import read_frames, read_rgb, read_sound, write_clip
+from tests.support.jobs import run, shots, start, write_halves
+
+SETTINGS = """
+  depth: {source: depth.png}
+  render: {engine: classical}
+  encode: {codec: ffv1}
+  blur: 5px
+  focus: [{at: 0, to: 1}, {at: 2s, to: 0.2}]
+"""
+
+
+def node(**resources):
+    return {"Alive": True, "Resources": resources}
+
+
+def test_one_actor_for_each_gpu_or_cpu_slot():
+    nodes = [node(CPU=16.0, GPU=2.0), node(CPU=2.0)]
+    assert _slots(nodes, on_cpu=False) == [{"num_cpus": 8, "num_gpus": 1}] * 2
+    assert _slots(nodes, on_cpu=True) == [{"num_cpus": 4}] * 4 + [{"num_cpus": 1}] * 2
+
+
+def test_a_clip_is_split_into_long_parts_and_never_in_mid_move():
+    focus = SimpleNamespace(focus=[Cue(0, 1), Cue(29.5, 0)], blur=[])
+    plan = SimpleNamespace(
+        start=0, stop=1000, focus=focus, clip=SimpleNamespace(times=np.arange(1000) / 10)
+    )
+    assert split_points(plan, [0, 50, 300, 320, 400, 700, 990], workers=2) == [320, 700]
+
+
+def working_actor(process):
+    while process.poll() is None:
+        for child in psutil.Process(process.pid).children(recursive=True):
+            try:
+                if child.cmdline()[:1] == ["ray::Worker.run"]:
+                    return child
+            except psutil.Error:
+                continue
+        time.sleep(0.02)
+    raise AssertionError("the batch ended before any worker was seen")
+
+
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="splitting needs two slots")
+def test_a_split_clip_survives_a_killed_worker_and_equals_a_plain_render(tmp_path):
+    pytest.importorskip("ray")
+    write_clip(tmp_path / "long.mkv", frames=260, draw=shots(130), audio="flac")
+    write_halves(tmp_path / "depth.png")
+    for name in ("plain", "ray"):
+        text = f"defaults:{SETTINGS}jobs: [{{input: long.mkv, output: {name}.mkv}}]"
+        (tmp_path / f"{name}.yaml").write_text(text)
+    assert run("batch", tmp_path / "plain.yaml") == 0
+
+    environment = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "HOME": str(tmp_path)}
+    process = start(
+        "batch", tmp_path / "ray.yaml", "--ray", stderr=subprocess.PIPE, text=True, env=environment
+    )
+    try:
+        assert any("frames 130 to 259" in line for line in process.stderr)
+        family = psutil.Process(process.pid).children(recursive=True)
+        assert not [child for child in family if "dashboard.py" in " ".join(child.cmdline())]
+        working_actor(process).send_signal(signal.SIGKILL)
+        said = process.communicate(timeout=300)[1]
+    finally:
+        process.terminate()
+    assert process.returncode == 0, said
+    assert "a worker died" in said
+    assert json.loads((tmp_path / "ray.record.json").read_text())["jobs"][0]["status"] == "done"
+    plain, split = tmp_path / "plain.mkv", tmp_path / "ray.mkv"
+    assert np.array_equal(read_rgb(split), read_rgb(plain))
+    assert [f.time for f in read_frames(split)] == [f.time for f in read_frames(plain)]
+    assert np.array_equal(read_sound(split)[1], read_sound(plain)[1])

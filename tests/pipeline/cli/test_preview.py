@@ -1,0 +1,62 @@
+import cv2
+import numpy as np
+import pytest
+
+from tests.support.clips import read_rgb, write_clip
+from tests.support.jobs import run, write_halves
+
+SIZE = (192, 128)
+JOB = ("in.mp4", "depth.source=depth.png", "focus=1", "blur=70", "render.engine=classical")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_clip("in.mp4", frames=14, size=SIZE)
+    write_halves("depth.png", SIZE)
+    return tmp_path
+
+
+def small(path):
+    return cv2.resize(read_rgb(path)[3], (96, 64), interpolation=cv2.INTER_AREA).astype(float)
+
+
+def previewed(view, *settings):
+    words = ("--lines", 64, "--view", view, "-o", "view.mkv", "--overwrite", "encode.codec=ffv1")
+    assert run("preview", *JOB, *words, *settings) == 0
+    frames = read_rgb("view.mkv")
+    assert frames.shape == (14, 64, 96, 3)
+    return frames[3].astype(float)
+
+
+def test_a_preview_is_the_render_scaled_down():
+    assert run("render", *JOB, "-o", "full.mp4") == 0
+    preview = previewed("result")[:, :44]
+    error = np.abs(preview - small("full.mp4")[:, :44]).mean()
+    assert error < np.abs(preview - small("in.mp4")[:, :44]).mean() / 3
+
+
+def test_the_views():
+    result, source = previewed("result"), previewed("result", "blur=0")
+    far, near = np.s_[:, :40], np.s_[:, 56:]
+    assert not np.array_equal(result[far], source[far])
+    assert np.array_equal(previewed("split")[far], source[far])
+    depth = previewed("depth")
+    assert depth[far].max() < 20 and depth[near].mean() > 200
+    greener = (previewed("peaking") - result)[..., 1]
+    assert greener[near].mean() > 10 > 5 * abs(greener[far].mean())
+
+
+def test_a_contact_sheet_has_twelve_frames_over_two_curves():
+    assert run("preview", *JOB, "-o", "sheet.png") == 0
+    sheet = cv2.imread("sheet.png")[..., ::-1]
+    assert sheet.shape[1] > 4 * SIZE[0]
+    under = sheet[3 * SIZE[1] + 120 :]
+    for colour in ((0xFF, 0xC4, 0x3D), (0x5A, 0xB8, 0xFF)):
+        assert (under == colour).all(axis=-1).any(axis=0).sum() > 600
+
+
+def test_a_preview_never_takes_the_name_of_the_final_render(folder):
+    (folder / "job.yaml").write_text("output: final.mov\nencode: {codec: prores}")
+    assert run("preview", *JOB, "-c", "job.yaml") == 0
+    assert (folder / "in_preview.mp4").exists() and not (folder / "final.mov").exists()

@@ -1,0 +1,76 @@
+import itertools
+import threading
+import time
+
+import pytest
+
+from focuspull.models.runtime.threads import side_by_side
+from focuspull.pipeline.runner import QUEUE_LENGTH, Runner, Stopped
+
+
+def test_items_keep_their_order_and_each_stage_has_its_own_thread():
+    def named(items):
+        for item in items:
+            yield (*item, threading.current_thread().name)
+
+    with Runner() as runner:
+        items = runner.stage("a", named((n,) for n in range(50)))
+        assert list(runner.stage("b", named(items))) == [(n, "a", "b") for n in range(50)]
+    assert set(runner.seconds) == {"a", "b"}
+
+
+def test_a_fast_stage_cannot_run_ahead_of_a_slow_one():
+    made = []
+    with Runner() as runner:
+        items = runner.stage("source", (made.append(n) or n for n in itertools.count()))
+        next(items)
+        time.sleep(0.2)
+        assert len(made) <= QUEUE_LENGTH + 2
+
+
+def test_a_failure_stops_every_stage_and_is_never_taken_for_the_end():
+    events = []
+
+    def source():
+        try:
+            yield from itertools.count()
+        finally:
+            events.append("source closed")
+
+    def faulty(items):
+        yield from itertools.islice(items, 3)
+        raise OSError("disk full")
+
+    def sink(items):
+        try:
+            yield from items
+            events.append("sink finished")
+        finally:
+            events.append("sink closed")
+
+    with pytest.raises(OSError, match="disk full"), Runner() as runner:
+        items = runner.stage("faulty", faulty(runner.stage("source", source())))
+        list(runner.stage("sink", sink(items)))
+    assert sorted(events) == ["sink closed", "source closed"]
+
+
+def test_cancelling_stops_an_endless_run():
+    cancel = threading.Event()
+    with pytest.raises(Stopped), Runner(cancel) as runner:
+        for item in runner.stage("endless", itertools.count()):
+            if item == 5:
+                cancel.set()
+    assert "endless" not in [thread.name for thread in threading.enumerate()]
+
+
+def test_side_by_side_overlaps_two_items_and_keeps_their_order(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    together, drawn = threading.Barrier(2, timeout=30), []
+
+    def work(item):
+        together.wait()
+        return -item
+
+    results = side_by_side(work, (drawn.append(n) or n for n in range(10)), width=2)
+    assert (next(results), len(drawn)) == (0, 3)
+    assert list(results) == [-n for n in range(1, 10)]

@@ -1,0 +1,1 @@
+"""Fixtures and measures that the tests share."""

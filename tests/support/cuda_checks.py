@@ -1,0 +1,167 @@
+"""What the CUDA back end must do. The same checks run on the simulated GPU and on a real one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from focuspull.models import Renderer
+from focuspull.models.renderer.api import ENGINES
+from focuspull.stages.frame import Frame, Motion
+from focuspull.stages.render import LensSettings, RenderSettings, render
+
+TOLERANCE = 1e-3
+"""A quarter of an 8-bit step. It is the one tolerance between the two back ends."""
+STRAYS = 1e-3
+"""The share of values that may exceed it: rounding can put a pixel on the other side of an edge."""
+
+
+def assert_agree(on_gpu, on_cpu):
+    assert on_gpu.shape == on_cpu.shape and on_gpu.dtype == np.float32
+    assert np.isfinite(on_gpu).all()
+    error = np.abs(on_gpu - on_cpu)
+    assert (error > TOLERANCE).mean() <= STRAYS, f"they differ by up to {error.max():.2g}"
+    assert np.sqrt(np.mean(error**2)) <= TOLERANCE / 2
+
+
+def scene(height=75, width=109, seed=0):
+    """A noisy wall with lamps, a floor, a thin post, and a ball whose map is soft and misplaced."""
+    random = np.random.default_rng(seed)
+    y, x = np.mgrid[:height, :width] / np.array([height, width])[:, None, None]
+    image = np.stack([0.2 + 0.3 * x, 0.45 - 0.3 * y, 0.3 + 0.2 * np.sin(25 * x * y)], axis=2)
+    disparity = 0.05 + 0.9 * np.maximum(y - 0.5, 0) + 0.02 * x
+    for row, column in (0.15, 0.1), (0.2, 0.85), (0.45, 0.92):
+        image[int(row * height) :, int(column * width) :][:2, :2] = 1.1
+    post = np.abs(x - 0.25 - 0.05 * y) < 0.015
+    image[post], disparity[post] = (0.1, 0.1, 0.5), 0.6
+    inside = (0.28 - np.hypot(y - 0.6, (x - 0.6) * width / height)) * height
+    ball = np.stack([0.55 + 0.05 * np.sin(60 * y), 0.2 + 0 * y, 0.1 + 0.2 * x], axis=2)
+    image += (ball - image) * np.clip(inside + 0.5, 0, 1)[..., None]
+    disparity += (0.9 - disparity) * np.clip(inside / 2.7 - 0.2, 0, 1)
+    image += random.normal(0, 0.012, (height, width, 1)) + random.normal(0, 0.005, image.shape)
+    return image.clip(0, 1).astype(np.float32), disparity.astype(np.float32)
+
+
+def clutter(seed):
+    """Overlapping cards at every depth, some far brighter than white, so that edges meet."""
+    random = np.random.default_rng(seed)
+    image, disparity = np.full((70, 100, 3), 0.3, np.float32), np.zeros((70, 100), np.float32)
+    for depth in np.sort(random.random(40)):
+        (top, left), (tall, wide) = random.integers((70, 100)), random.integers(2, 26, 2)
+        card = np.s_[top : top + tall, left : left + wide]
+        image[card], disparity[card] = random.random(3) * random.choice([1, 1, 1, 3]), depth
+    return image, disparity
+
+
+@dataclass
+class Picture:
+    image: np.ndarray
+    pixel_aspect: float = 1.0
+    hdr: bool = False
+
+    @property
+    def size(self):
+        return self.image.shape[1::-1]
+
+    def rgb(self):
+        return self.image.copy()
+
+
+def clip(blurs, height=40, width=56):
+    """A focus pull between letterbox bars, with a half-size map. `blurs` are in pixels."""
+    for index, blur in enumerate(blurs):
+        image, disparity = scene(height, width, seed=index)
+        image[:4] = image[-4:] = 0
+        yield Frame(
+            index,
+            index / 24,
+            Picture(image),
+            thumb=(image * 255).astype(np.uint8),
+            motion=Motion(index == 0, (0, 4 / height, 1, 1 - 4 / height)),
+            disparity=disparity[::2, ::2],
+            focus=0.9 - 0.8 * index / len(blurs),
+            blur=blur * 1080 / height,
+        )
+
+
+FEATURES = {
+    "blades": {"blades": 5, "rotation": 20},
+    "gamma": {"gamma": 4},
+    "squeeze": {"squeeze": 2},
+    "cats_eye": {"cats_eye": 1},
+    "breathing": {"breathing": 0.1},
+    "sharp_zone": {"sharp_zone": 0.4},
+    "highlights": {"highlights": 1},
+    "grain": {"grain": 2, "seed": 5},
+    "dither": {"dither": True},
+}
+EVERYTHING = {key: value for lens in FEATURES.values() for key, value in lens.items()}
+
+
+class BackEnd:
+    """A subclass has a fixture that supplies the GPU."""
+
+    def compare(self, engine, image, disparity, **lens):
+        on_gpu = Renderer(engine, "cuda")(image, disparity, **lens)
+        assert_agree(on_gpu, Renderer(engine, "cpu")(image, disparity, **lens))
+        return on_gpu
+
+    @pytest.mark.parametrize("engine", ["classical", "occlusion", "hybrid"])
+    @pytest.mark.parametrize(("blur", "focus"), [(3, 0.5), (12, 0.9), (30, 0.05), (110, 0.9)])
+    def test_it_renders_as_the_cpu_does(self, engine, blur, focus):
+        self.compare(engine, *scene(), blur=blur, focus=focus)
+
+    @pytest.mark.parametrize(("seed", "focus"), [(0, 0.1), (1, 0.5), (2, 0.9)])
+    def test_surfaces_hide_one_another_as_on_the_cpu(self, seed, focus):
+        self.compare("occlusion", *clutter(seed), blur=24, focus=focus)
+
+    @pytest.mark.parametrize("engine", ["classical", "hybrid"])
+    def test_the_widest_discs(self, engine):
+        self.compare(engine, *scene(40, 56), blur=600, focus=0.9)
+
+    @pytest.mark.parametrize("engine", ["classical", "hybrid"])
+    @pytest.mark.parametrize("feature", FEATURES)
+    def test_each_lens_feature_shows_and_matches(self, engine, feature):
+        image, disparity = scene()
+        plain = Renderer(engine, "cpu")(image, disparity, blur=16, focus=0.7)
+        changed = self.compare(engine, image, disparity, blur=16, focus=0.7, **FEATURES[feature])
+        with pytest.raises(AssertionError, match="they differ"):
+            assert_agree(changed, plain)
+
+    @pytest.mark.parametrize("engine", ENGINES)
+    def test_every_feature_at_once(self, engine):
+        self.compare(engine, *scene(), blur=28, focus=0.8, **EVERYTHING)
+
+    @pytest.mark.parametrize("size", [(1, 1), (5, 3), (3, 70), (33, 64)])
+    def test_any_size(self, size):
+        self.compare("hybrid", *scene(*size), blur=10, focus=0.3, **EVERYTHING)
+
+    def test_the_networks_change_the_picture(self):
+        base, repaired = (Renderer(e, "cuda")(*scene(), 16, 0.9) for e in ("occlusion", "hybrid"))
+        with pytest.raises(AssertionError, match="they differ"):
+            assert_agree(repaired, base)
+
+    def test_light_beyond_white_and_below_black(self):
+        image, disparity = scene()
+        rendered = self.compare("hybrid", image * 4 - 0.6, disparity, blur=8, focus=0.9)
+        assert rendered.max() > 1 and rendered.min() < 0
+
+    @pytest.mark.parametrize("engine", ["classical", "hybrid"])
+    def test_what_is_in_focus_comes_back_bit_for_bit(self, engine):
+        image, disparity = scene()
+        disparity[:, :70], disparity[:, 70:] = 0.9, 0.6
+        rendered = Renderer(engine, "cuda")(image, disparity, 20, 0.9, grain=1, dither=True)
+        assert np.array_equal(rendered[:, :40], image[:, :40])
+        assert not np.array_equal(rendered[:, 80:], image[:, 80:])
+
+    @pytest.mark.parametrize("engine", ["classical", "hybrid"])
+    def test_the_stage_gives_the_frames_that_the_cpu_gives(self, engine):
+        blurs, lens = [6, 8, 10, 12, 14, 0, 0, 9, 9], LensSettings(blades=6)
+        on_gpu, on_cpu = (
+            list(render(clip(blurs), lens, RenderSettings(engine, device)))
+            for device in ("auto", "cpu")
+        )
+        assert [frame.index for frame in on_gpu] == list(range(len(blurs)))
+        for first, second in zip(on_gpu, on_cpu, strict=True):
+            assert_agree(first.image, second.image)
+            assert not first.image[:4].any()

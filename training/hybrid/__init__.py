@@ -1,0 +1,4 @@
+"""Training the hybrid renderer's networks.
+
+May import `training.tracing` and `models`.
+"""

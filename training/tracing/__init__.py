@@ -1,0 +1,4 @@
+"""A thin-lens ray tracer and its random scenes.
+
+May import `models`.
+"""
