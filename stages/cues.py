@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -50,9 +50,10 @@ _TARGET_FORMS = (
 class Target:
     """What to focus on."""
 
-    kind: Literal["disparity", "near", "far", "auto", "point", "box", "name"]
+    kind: Literal["disparity", "near", "far", "auto", "point", "box", "name", "subject"]
     value: Any = None
-    """A float for a disparity, a tuple of fractions for a point or box, a str for a name."""
+    """A float for a disparity, a tuple of fractions for a point or box, a str for a COCO
+    name or for one of the job's `subjects`."""
 
 
 @dataclass(frozen=True)
@@ -146,8 +147,11 @@ class CameraSettings:
             )
 
 
-def parse_target(value: object) -> Target:
-    """Read a focus target as a job gives it: a number, a list or a word."""
+def parse_target(value: object, subjects: Collection[str] = ()) -> Target:
+    """Read a focus target as a job gives it: a number, a list or a word.
+
+    `subjects` are the job's own names, in lower case. They win over COCO's.
+    """
     if isinstance(value, Target):
         return value
     if isinstance(value, Sequence) and not isinstance(value, str | bytes):
@@ -163,11 +167,13 @@ def parse_target(value: object) -> Target:
     for kind in ("near", "far", "auto"):
         if word == kind:
             return Target(kind)
+    if (own := value.strip().lower()) in subjects:
+        return Target("subject", own)
     for name in coco.NAMES:
         if word == _plain(name):
             return Target("name", name)
     meant = coco.EVERYDAY_WORDS.get(value.strip().lower())
-    hint = suggestion(meant or value, ("near", "far", "auto", *coco.NAMES))
+    hint = suggestion(meant or value, (*subjects, "near", "far", "auto", *coco.NAMES))
     raise InputError(f"focus is {value!r:.60}; {hint}use {_TARGET_FORMS}")
 
 

@@ -1,0 +1,4 @@
+"""The subjects stage: who the job is about, and where each of them is on every frame.
+
+May import `stages.frame`, `stages.cues` and `models`.
+"""

@@ -1,0 +1,51 @@
+"""A job's `subjects`: as they are written, and as one clip times them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ..cues import Target
+
+if TYPE_CHECKING:
+    from ..media.read.clip import Clip
+
+
+@dataclass
+class SubjectSettings:
+    """One entry of `subjects`. It has a `pick` or a `matte`, and fixes only with a pick."""
+
+    pick: Any = None
+    """A point, a box or a COCO name."""
+    at: str | None = None
+    """When `pick` and `depth` are read. None is the first rendered frame."""
+    fixes: list[Any] = field(default_factory=list)
+    """Clicks that correct the mask: `{at, add: [x, y]}` or `{at, remove: [x, y]}`."""
+    depth: float | None = None
+    """Its disparity at `at`, from 0 to 1, in place of the estimate."""
+    matte: str | None = None
+    """The user's own matte: an image, or a sequence or video as long as the input or its range."""
+
+
+@dataclass(frozen=True)
+class Click:
+    index: int
+    point: tuple[float, float]
+    add: bool
+    """Whether what is under the point joins the subject or leaves it."""
+
+
+@dataclass(frozen=True)
+class NamedSubject:
+    """An entry of `subjects` with its times as frames. `Plan.subjects` lists them."""
+
+    name: str
+    """In lower case, as in `Target("subject", name)`."""
+    index: int
+    pick: Target | None = None
+    """Of kind point, box or name. None with a matte."""
+    fixes: tuple[Click, ...] = ()
+    depth: float | None = None
+    matte: Clip | None = field(default=None, compare=False)
+    matte_start: int = 0
+    """The input's frame that the matte's first frame belongs to."""
