@@ -31,6 +31,7 @@ depth:
   source: null      # your own map in place of a model: image, sequence or video
   near: white       # which end of that map is near
   steady: true      # smooth estimated disparity over time
+  quality: standard # fast: no masks or mattes; best: every frame, several times the cost
 render:
   engine: hybrid    # hybrid, occlusion (faster), classical or neural
   device: auto      # auto, cpu, cuda, cuda:1

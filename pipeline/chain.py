@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,47 +15,60 @@ from ..stages.media.read.maps import read_maps
 from ..stages.motion import motion
 from ..stages.render import render
 from ..stages.steady import steady
+from ..stages.view import UNRENDERED, view
 from .job.plan import Plan
 from .job.times import frame_at
-from .runner import Runner
+from .report import Report
 from .storage.cache import DepthCache
 from .storage.replay import replay
 
-STAGES = ("decode", "motion", "depth", "steady", "cache", "focus", "render", "encode")
+Frames = Iterator[Frame]
 
 
+def in_turn(name: str, frames: Frames) -> Frames:
+    """Runs a stage on its reader's thread, where `Runner.stage` gives it one of its own."""
+    return frames
+
+
+@dataclass
 class Chain:
-    """The stages of one plan, on one runner. `lines` shrinks the picture, for a preview.
+    """The stages of one plan. Every command is this chain, configured, and then its own ending."""
 
-    A command joins what it needs: `encode(chain.render(chain.focus(chain.disparity())), output)`.
-    """
+    plan: Plan
+    stage: Callable[[str, Frames], Frames] = in_turn
+    lines: int | None = None
+    """Shrinks the picture, for a preview."""
+    view: str = "result"
+    report: Report | None = None
 
-    def __init__(self, plan: Plan, runner: Runner[Frame], lines: int | None = None) -> None:
-        self.plan, self.stage, self.lines = plan, runner.stage, lines
-        runner.seconds.update(dict.fromkeys(STAGES, 0.0))
+    def pictures(self, wanted: Collection[int], cut: int | None = None) -> Frames:
+        """The `wanted` frames, finished. The lens is followed from the first frame, or `cut`."""
+        _check_names(self.plan)
+        frames = self.disparity(cut)
+        frames = self.stage("focus", focus(frames, self.plan.focus))
+        if self.report:
+            frames = self.report.watch(frames, self.plan.start)
+        return self.draw(frame for frame in frames if frame.index in wanted)
 
-    def decode(self, start: int) -> Iterator[Frame]:
-        return self.stage("decode", decode(self.plan.clip, start, self.plan.stop, self.lines))
-
-    def estimate(self, start: int, resume: np.ndarray | None) -> Iterator[Frame]:
+    def estimate(self, start: int, resume: np.ndarray | None) -> Frames:
         settings = self.plan.job.depth
         frames = self.decode(start)
         frames = self.stage("motion", motion(frames))
         frames = self.stage("depth", depth(frames, settings, self.plan.device))
         return self.stage("steady", steady(frames, settings.steady, resume=resume))
 
-    def focus(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        _check_names(self.plan)
-        return self.stage("focus", focus(frames, self.plan.focus))
+    def draw(self, frames: Frames) -> Frames:
+        """The stages that keep no history, and so can be given any frames."""
+        job = self.plan.job
+        if self.view not in UNRENDERED:
+            frames = self.stage("render", render(frames, job.lens, job.render))
+        return frames if self.view == "result" else self.stage("view", view(frames, self.view))
 
-    def render(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        return self.stage("render", render(frames, self.plan.job.lens, self.plan.job.render))
+    def decode(self, start: int) -> Frames:
+        return self.stage("decode", decode(self.plan.clip, start, self.plan.stop, self.lines))
 
-    def disparity(self, cut: int | None = None) -> Iterator[Frame]:
-        """Frames with their disparity: the user's own, or else cached, or else estimated.
-
-        They begin at the plan's first frame, or at a later `cut`.
-        """
+    def disparity(self, cut: int | None = None) -> Frames:
+        """Frames with their disparity: the user's own, or else cached, or else estimated."""
         plan = self.plan
         start = plan.first if cut is None else cut
         if plan.maps is None:

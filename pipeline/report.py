@@ -10,6 +10,9 @@ from pathlib import Path
 from ..stages.frame import Frame
 from .storage.files import write_whole
 
+STAGES = ("decode", "motion", "depth", "steady", "cache", "focus", "render", "encode")
+"""Every report times these, whether or not they ran."""
+
 
 @dataclass
 class Report:
@@ -18,7 +21,7 @@ class Report:
     """`time`, `focus` and `blur` of each frame in the range."""
     cuts: list[float] = field(default_factory=list)
     """When each shot after the first begins."""
-    seconds: dict[str, float] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))
     """Each stage's working time. Stages overlap, so these add up to more than the run took."""
 
     def watch(self, frames: Iterator[Frame], start: int) -> Iterator[Frame]:

@@ -14,7 +14,6 @@ from pathlib import Path
 from ..models.errors import InputError
 from ..stages.encode import Output, encode
 from ..stages.frame import Frame
-from ..stages.view import disparity_maps
 from .chain import Chain
 from .job.plan import Plan, default_output, make_plan, readable
 from .job.schema import Job
@@ -56,7 +55,7 @@ class Options:
                 self.progress(frame.index + 1 - start, stop - start)
 
     def finish(self, report: Report, runner: Runner[Frame]) -> Report:
-        report.seconds = runner.seconds
+        report.seconds |= runner.seconds
         if self.report:
             report.save(self.report)
         return report
@@ -85,12 +84,9 @@ def render_plan(plan: Plan, options: Options) -> Report:
     if resume_at > plan.start:
         log.warning("going on from frame %d, where the last run stopped", resume_at)
     with Runner[Frame](options.cancel) as runner:
-        chain = Chain(plan, runner)
         # Stored frames are focused again, from cached depth, so the lens joins without a jump.
-        frames = report.watch(chain.focus(chain.disparity()), plan.start)
-        frames = chain.render(since(frames, resume_at))
-        frames = runner.stage("encode", encode(frames, output))
-        options.follow(frames, plan.start, plan.stop)
+        frames = Chain(plan, runner.stage, report=report).pictures(range(resume_at, plan.stop))
+        options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
     return options.finish(report, runner)
 
 
@@ -101,11 +97,8 @@ def export_depth(job: Job, options: Options) -> Report:
         options.check(plan, output.files())
         report = Report(path)
         with Runner[Frame](options.cancel) as runner:
-            chain = Chain(plan, runner)
-            frames = chain.disparity()
-            if options.report:
-                frames = report.watch(chain.focus(frames), plan.start)
-            frames = runner.stage("render", disparity_maps(since(frames, plan.start)))
+            chain = Chain(plan, runner.stage, view="disparity", report=report)
+            frames = chain.pictures(range(plan.start, plan.stop))
             options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
         return options.finish(report, runner)
 
@@ -125,10 +118,6 @@ def output_path(job: Job, kind: str = "focuspull", suffix: str | None = None) ->
 def picture_output(plan: Plan) -> Output:
     path = output_path(plan.job)
     return Output(plan.clip, path, plan.job.encode, plan.start, plan.stop, key=plan.key)
-
-
-def since(frames: Iterator[Frame], start: int) -> Iterator[Frame]:
-    return (frame for frame in frames if frame.index >= start)
 
 
 def _is_report(path: Path) -> bool:

@@ -14,6 +14,8 @@ from ..models.runtime.threads import fit_torch
 from .cues import TIME_TOLERANCE
 from .frame import WHOLE_PICTURE, Frame
 
+QUALITIES = ("fast", "standard", "best")
+
 FEWEST_FRAMES = 3
 LONGEST_WAIT = 0.5
 """Key frames are at least so many frames apart, and at most so many seconds."""
@@ -34,7 +36,12 @@ class DepthSettings:
     steady: bool = True
     """Smooth estimated disparity over time, and run the network on key frames only."""
 
+    quality: str = "standard"
+    """fast makes no masks or mattes; best looks at every frame, at a larger size."""
+
     def validate(self) -> None:
+        if self.quality not in QUALITIES:
+            raise InputError(f"depth.quality is {self.quality!r}; use fast, standard or best")
         if self.near not in ("white", "black"):
             raise InputError(f"depth.near is {self.near!r}; use white or black")
         if self.source is None:

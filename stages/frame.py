@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -87,6 +87,12 @@ class Frame:
     """Half-width of the band of disparity round `focus` that stays sharp."""
     subject: Box | None = None
     """Where the followed subject is, if there is one."""
+
+    mask: np.ndarray | None = None
+    """Float32 in [0, 1], the size of `disparity`: the union of the subjects' masks, if any."""
+
+    # outline
+    layers: Any = None
 
     # render
     image: np.ndarray | None = None

@@ -17,19 +17,20 @@ SHARP_RADIUS = 2.0
 PEAKING_COLOUR = np.array([0.15, 1.0, 0.25], np.float32)
 
 
+UNRENDERED = ("depth", "disparity")
+"""The views that need no render: the map in colour, and its values as the renderer sees them."""
+
+
 def view(frames: Iterator[Frame], name: str) -> Iterator[Frame]:
-    """Replace each rendered image with a view of it. `depth` needs no render."""
+    """Replace each rendered image with a view of it."""
+    draw = {"split": _split, "depth": _depth, "peaking": _peaking, "disparity": _disparity}[name]
     for frame in frames:
-        if name != "result":
-            frame.image = {"split": _split, "depth": _depth, "peaking": _peaking}[name](frame)
+        frame.image = draw(frame)
         yield frame
 
 
-def disparity_maps(frames: Iterator[Frame]) -> Iterator[Frame]:
-    """Make each frame's image its disparity at full size, as the renderer would see it."""
-    for frame in frames:
-        frame.image = _full_disparity(frame, frame.picture.rgb())
-        yield frame
+def _disparity(frame: Frame) -> np.ndarray:
+    return _full_disparity(frame, frame.picture.rgb())
 
 
 def _full_disparity(frame: Frame, source: np.ndarray) -> np.ndarray:

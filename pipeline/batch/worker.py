@@ -14,7 +14,7 @@ from ..chain import Chain
 from ..console import describe, show_notices
 from ..job.plan import Plan
 from ..job.schedule import under_way
-from ..run import Options, picture_output, render_plan, since
+from ..run import Options, picture_output, render_plan
 from ..runner import Runner
 
 MIN_PART_FRAMES = 120
@@ -58,15 +58,14 @@ class Worker:
 
     def _cuts(self, plan: Plan) -> list[int]:
         with Runner[Frame]() as runner:
-            frames = motion(Chain(plan, runner, lines=16).decode(plan.first))
+            frames = motion(Chain(plan, runner.stage, lines=16).decode(plan.first))
             return [frame.index for frame in frames if frame.motion and frame.motion.cut]
 
     def _part(self, plan: Plan, first: int, stop: int) -> None:
         output = picture_output(plan)
         with Runner[Frame]() as runner:
-            chain = Chain(dataclasses.replace(plan, stop=stop), runner)
-            frames = chain.focus(chain.disparity(None if first == plan.start else first))
-            frames = chain.render(since(frames, first))
+            chain = Chain(dataclasses.replace(plan, stop=stop), runner.stage)
+            frames = chain.pictures(range(first, stop), None if first == plan.start else first)
             deque(runner.stage("encode", encode_part(frames, output, first, stop)), maxlen=0)
 
     def _join(self, plan: Plan) -> None:

@@ -12,12 +12,11 @@ import numpy as np
 from ...stages.encode import Output, encode
 from ...stages.frame import Frame
 from ...stages.media.read.sequences import Pattern
-from ...stages.view import view
 from ..chain import Chain
 from ..job.plan import Plan
 from ..job.schema import Job
 from ..report import Report
-from ..run import Options, output_path, planned, since
+from ..run import Options, output_path, planned
 from ..runner import Runner
 from ..storage.files import write_whole
 
@@ -34,26 +33,18 @@ def preview(job: Job, options: Options, view_name: str = "result", lines: int = 
         report = Report(output_path(job, "preview", ".png" if still else ".mp4"))
         path = Path(report.output)
         sheet = path.suffix.lower() in SHEET_FORMATS and not Pattern.parse(path)
-        chain = Chain(plan, runner, lines)
-
-        def viewed(chosen: set[int] | None = None) -> Iterator[Frame]:
-            frames = since(report.watch(chain.focus(chain.disparity()), plan.start), plan.start)
-            if chosen:
-                frames = (frame for frame in frames if frame.index in chosen)
-            if view_name != "depth":
-                frames = chain.render(frames)
-            return runner.stage("view", view(frames, view_name))
-
+        chain = Chain(plan, runner.stage, lines, view_name, report)
         if sheet and not still:
             options.check(plan, [path])
             chosen = np.linspace(plan.start, plan.stop - 1, SHEET_FRAMES).round().astype(int)
-            _write_sheet(plan, viewed(set(chosen.tolist())), report, options)
+            _write_sheet(plan, chain.pictures(set(chosen.tolist())), report, options)
         else:
             output = Output(
                 plan.clip, report.output, job.encode, plan.start, plan.stop, content="preview"
             )
             options.check(plan, output.files())
-            options.follow(runner.stage("encode", encode(viewed(), output)), plan.start, plan.stop)
+            frames = chain.pictures(range(plan.start, plan.stop))
+            options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
     return options.finish(report, runner)
 
 

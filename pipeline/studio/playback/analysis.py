@@ -129,7 +129,7 @@ class Analysis:
         """Run the chain from a cut until a frame is wanted that another cut is nearer to."""
         goal = start
         with Runner[Frame](self._closed) as runner:
-            for frame in Chain(self.plan, runner).disparity(start):
+            for frame in Chain(self.plan, runner.stage).disparity(start):
                 self._take(frame)
                 if self._wanted == frame.index:
                     self._wanted, goal = None, frame.index + AHEAD

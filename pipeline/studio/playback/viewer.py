@@ -9,8 +9,7 @@ import cv2
 import numpy as np
 
 from ....models.errors import InputError
-from ....stages.render import render
-from ....stages.view import view
+from ...chain import Chain
 from ...job.plan import Plan
 from .footage import Footage
 from .lens import Lens
@@ -46,13 +45,10 @@ def look_at(
     except InputError as error:
         return footage.draft(index), facts | {"error": str(error)}
     frame.picture, frame.thumb = footage.picture(index, lines), footage.draft(index)
-    frames = iter([frame])
-    if view_name != "depth":
-        settings = plan.job.render
-        if lines is None and settings.engine == "hybrid":
-            settings = replace(settings, engine=DRAFT_ENGINE)
-        frames = render(frames, plan.job.lens, settings)
-    (frame,) = view(frames, view_name)
+    if lines is None and plan.job.render.engine == "hybrid":
+        draft = replace(plan.job.render, engine=DRAFT_ENGINE)
+        plan = replace(plan, job=replace(plan.job, render=draft))
+    (frame,) = Chain(plan, view=view_name).draw(iter([frame]))
     assert frame.image is not None
     facts |= {"focus": float(frame.focus), "blur": float(frame.blur), "subject": frame.subject}
     return _bytes(frame.image), facts | {"zone": float(frame.sharp_zone)}
