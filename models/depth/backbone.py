@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 import timm
 import torch
-from huggingface_hub import hf_hub_download
 from safetensors.torch import load_file
 from timm.models.vision_transformer import VisionTransformer
 from torch import Tensor, nn
 
-from ..errors import InputError
+from ..runtime.hub import fetch
 
 HUB_ID = "facebook/dinov2-small"
 PATCH = 14
@@ -50,27 +49,13 @@ def timm_keys(hub: dict[str, Tensor]) -> dict[str, Tensor]:
     return state
 
 
-def _download() -> str:
-    """The weights' file. A cached copy is used without asking the hub, so that offline is quick."""
-    try:
-        return hf_hub_download(HUB_ID, "model.safetensors", local_files_only=True)
-    except OSError:
-        pass
-    try:
-        return hf_hub_download(HUB_ID, "model.safetensors")
-    except Exception as error:
-        raise InputError(
-            f"the builtin depth model needs {HUB_ID} (88 MB) from the Hugging Face hub once, and "
-            f"the download failed ({type(error).__name__}); go online, or set depth.source"
-        ) from error
-
-
 def load_backbone() -> VisionTransformer:
+    weights = fetch(HUB_ID, needs=(), otherwise="set depth.source") / "model.safetensors"
     with torch.device("meta"):
         model = timm.create_model("vit_small_patch14_dinov2", dynamic_img_size=True)
     assert isinstance(model, VisionTransformer)
     # Copied, so that the file's mapping does not stay in memory beside the quantised layers.
-    state = {name: part.clone() for name, part in timm_keys(load_file(_download())).items()}
+    state = {name: part.clone() for name, part in timm_keys(load_file(weights)).items()}
     model.load_state_dict(state, assign=True)
     return model.eval().requires_grad_(False)
 
