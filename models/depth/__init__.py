@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import hashlib
 import logging
@@ -13,12 +12,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from ..errors import InputError
+from ..runtime.hub import NotServed, fetch
 
 if TYPE_CHECKING:
     import numpy as np
 
 DEFAULT_MODEL = "depth-anything/Depth-Anything-V2-Small-hf"
 BUILTIN_WEIGHTS = Path(__file__).parents[1] / "weights" / "depth.safetensors"
+
+CPU_TOKENS = 720
+GPU_TOKENS = 2400
+"""For Depth Anything, which takes any size: 504 by 280, and its native 518 lines, at 16:9."""
 
 _HUB_ID = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _SETTINGS = ("config.json", "preprocessor_config.json")
@@ -28,6 +32,8 @@ _loading = threading.Lock()
 class Estimator(Protocol):
     name: str
     """The model that really loaded."""
+    lines: int
+    """The short side of the picture that it would like, at 16:9. It takes any size."""
 
     def __call__(self, rgb: np.ndarray) -> np.ndarray:
         """(H, W, 3) uint8 to (h, w) float32 disparity, of any scale and shift; larger is nearer."""
@@ -54,51 +60,30 @@ def chosen(model: str) -> str:
     )
 
 
-def _is_whole(folder: Path) -> bool:
-    settings = all((folder / name).is_file() for name in _SETTINGS)
-    return settings and any(folder.glob("*.safetensors"))
-
-
-def _fetch(model: str) -> Path:
-    """A hub model's folder. A whole cached copy is used without asking the hub."""
-    from huggingface_hub import snapshot_download
-
-    files = ["*.json", "*.safetensors"]
-    with contextlib.suppress(Exception):
-        folder = Path(snapshot_download(model, allow_patterns=files, local_files_only=True))
-        if _is_whole(folder):
-            return folder
-    try:
-        folder = Path(snapshot_download(model, allow_patterns=files))
-    except Exception as error:  # the hub's client passes on whatever its transport raises
-        raise InputError(
-            f"depth.model {model} is neither a folder nor a model that the hub can supply "
-            f"({type(error).__name__}); check the name and the connection, or use builtin"
-        ) from error
-    if not _is_whole(folder):
-        raise InputError(
-            f"depth.model {model} lacks safetensors weights, {' or '.join(_SETTINGS)}; "
-            "use builtin, or a model made for transformers"
-        )
-    return folder
-
-
 @functools.cache
 def _locate(model: str) -> tuple[str, Path | None]:
     """The model that will run and its folder, which for builtin is None. Settled once a process."""
     if model == "builtin":
         return model, None
-    if model != "auto":
-        return model, Path(model) if os.path.isabs(model) else _fetch(model)
+    name = DEFAULT_MODEL if model == "auto" else model
     try:
-        return DEFAULT_MODEL, _fetch(DEFAULT_MODEL)
-    except InputError:
-        logging.getLogger("focuspull").warning(
-            "the hub cannot supply %s, so the builtin depth model is used; "
-            "depth.model=builtin chooses it without this warning",
-            DEFAULT_MODEL,
-        )
-        return "builtin", None
+        return name, fetch(name, _SETTINGS, otherwise="set depth.model=builtin")
+    except NotServed:
+        # A hub that is only busy or slow is an error: another model would give another picture.
+        if model != "auto":
+            raise
+    logging.getLogger("focuspull").warning(
+        "the hub cannot supply %s, so the builtin depth model is used; "
+        "depth.model=builtin chooses it without this warning",
+        DEFAULT_MODEL,
+    )
+    return "builtin", None
+
+
+def settled(model: str) -> str:
+    """The model that will run: never `auto`, so it means the same in any other process."""
+    with _loading:
+        return _locate(chosen(model))[0]
 
 
 def identity(model: str) -> str:
@@ -112,8 +97,13 @@ def identity(model: str) -> str:
     return f"{name}:{hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]}"
 
 
+def map_size(model: str, device: str) -> int | None:
+    """The patches in the model's map on `device`, or None if they are as many as on the CPU."""
+    return None if device == "cpu" or settled(model) == "builtin" else GPU_TOKENS
+
+
 def load_estimator(model: str, device: str) -> Estimator:
-    """The model on `cpu` or `cuda:N`, loaded once in a process."""
+    """The model on `cpu`, `cuda:N` or `mps`, loaded once in a process."""
     with _loading:
         return _load(*_locate(chosen(model)), device)
 
@@ -126,4 +116,4 @@ def _load(name: str, folder: Path | None, device: str) -> Estimator:
         return BuiltinEstimator(BUILTIN_WEIGHTS, device)
     from .hub import HubEstimator
 
-    return HubEstimator(name, folder, device)
+    return HubEstimator(name, folder, device, CPU_TOKENS if device == "cpu" else GPU_TOKENS)

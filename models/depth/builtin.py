@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
 import torch
 from safetensors.torch import load_file
 
+from ..runtime.devices import or_cpu
 from .backbone import PATCH, load_backbone, normalise, tokens
 from .head import PIXELS, DepthHead
-from .inputs import fast_dtype, resized, token_grid
+from .inputs import fast_dtype, finite_map, grid_lines, resized, token_grid
 from .int8 import quantise
 
 TOKENS = 576
@@ -19,23 +21,31 @@ TOKENS = 576
 
 class BuiltinEstimator:
     name = "builtin"
+    lines = grid_lines(TOKENS, max(PATCH, PIXELS))
 
     def __init__(self, weights: Path, device: str) -> None:
         self.device, self.dtype = device, fast_dtype(device)
-        self.backbone = load_backbone().to(device)
+        self.backbone = load_backbone()
         if self.dtype == torch.float32:
             quantise(self.backbone.blocks[1:])
         self.head = DepthHead()
         self.head.load_state_dict(load_file(weights))
-        self.head.to(device).eval()
+        self.head.eval()
 
-    @torch.inference_mode()
     def __call__(self, rgb: np.ndarray) -> np.ndarray:
+        return or_cpu(self.device, lambda device: self._run(rgb, device))
+
+    def _run(self, rgb: np.ndarray, device: str) -> np.ndarray:
+        backbone, head = self.backbone.to(device), self.head.to(device)
         grid = token_grid(rgb, TOKENS)
         large, small = (
-            normalise(resized(rgb, grid, patch)[None]).to(self.device) for patch in (PATCH, PIXELS)
+            normalise(resized(rgb, grid, patch)[None]).to(device) for patch in (PATCH, PIXELS)
         )
-        half = self.dtype != torch.float32
-        with torch.autocast(large.device.type, self.dtype if half else None, enabled=half):
-            features = tokens(self.backbone, large)
-        return self.head(features, small)[1][0, 0].cpu().numpy()
+
+        def predict(precision: AbstractContextManager[object]) -> torch.Tensor:
+            with precision:
+                features = tokens(backbone, large)
+            return head(features, small)[1][0, 0]
+
+        dtype = self.dtype if device == self.device else torch.float32
+        return finite_map(predict, device, dtype, self.name)

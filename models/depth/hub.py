@@ -2,40 +2,22 @@
 
 from __future__ import annotations
 
-import contextlib
-import logging
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from transformers import AutoImageProcessor, AutoModelForDepthEstimation
-from transformers.utils import logging as transformers_logging
 
 from ..errors import InputError
-from .inputs import resized, token_grid
-
-CPU_TOKENS = 720
-GPU_TOKENS = 2400
-"""For Depth Anything, which takes any size: 504 by 280, and its native 518 lines, at 16:9."""
+from ..runtime.devices import or_cpu
+from ..runtime.hub import quiet
+from .inputs import fast_dtype, finite_map, grid_lines, resized, token_grid
 
 _GIVE_DISTANCE = ("zoedepth", "glpn")
-
-
-@contextlib.contextmanager
-def _silent() -> Iterator[None]:
-    """Keep transformers' bars and tables out of our own progress and one-line errors."""
-    logger = logging.getLogger("transformers")
-    level, bars = logger.level, transformers_logging.is_progress_bar_enabled()
-    logger.setLevel(logging.CRITICAL)
-    transformers_logging.disable_progress_bar()
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-        if bars:
-            transformers_logging.enable_progress_bar()
+USUAL_LINES = 384
+"""For a model whose settings give no size."""
 
 
 def _read(folder: Path) -> tuple[Any, Any]:
@@ -49,10 +31,12 @@ def _read(folder: Path) -> tuple[Any, Any]:
 
 
 class HubEstimator:
-    def __init__(self, name: str, folder: Path, device: str) -> None:
-        self.name, self.device = name, device
+    def __init__(self, name: str, folder: Path, device: str, tokens: int) -> None:
+        self.name, self.device, self.tokens = name, device, tokens
+        # No bfloat16 on the CPU: its eight bits in the last layers would terrace the map.
+        self.dtype = torch.float32 if device == "cpu" else fast_dtype(device)
         try:
-            with _silent():
+            with quiet():
                 network, self.processor = _read(folder)
         except Exception as error:  # transformers raises a dozen kinds
             cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
@@ -60,16 +44,19 @@ class HubEstimator:
                 f"depth.model {name} cannot be loaded ({cause.rstrip('. ')}); use builtin, or a "
                 "transformers depth model with safetensors weights and no code of its own"
             ) from error
-        self.network = network.to(device).eval()
+        self.network = network.eval()
         config = network.config
         self.patch = config.patch_size if config.model_type == "depth_anything" else None
         metric = getattr(config, "depth_estimation_type", "") == "metric"
         self.gives_distance = metric or config.model_type in _GIVE_DISTANCE
+        size = getattr(self.processor, "size", None) or {}
+        own_lines = size.get("height") or size.get("shortest_edge") or USUAL_LINES
+        self.lines = grid_lines(tokens, self.patch) if self.patch else int(own_lines)
 
     def _pixels(self, rgb: np.ndarray) -> torch.Tensor:
         options: dict[str, Any] = {"return_tensors": "pt", "input_data_format": "channels_last"}
         if self.patch:
-            grid = token_grid(rgb, CPU_TOKENS if self.device == "cpu" else GPU_TOKENS)
+            grid = token_grid(rgb, self.tokens)
             rgb = resized(rgb, grid, self.patch)
             options["do_resize"] = False
         # Padding would put the map out of register with the picture.
@@ -77,12 +64,17 @@ class HubEstimator:
             options["do_pad"] = False
         return self.processor(images=np.ascontiguousarray(rgb), **options)["pixel_values"]
 
-    @torch.inference_mode()
     def __call__(self, rgb: np.ndarray) -> np.ndarray:
-        pixels = self._pixels(rgb).to(self.device)
-        # No bfloat16 on the CPU: its eight bits in the last layers would terrace the map.
-        with torch.autocast(pixels.device.type, enabled=self.device != "cpu"):
-            answer = self.network(pixel_values=pixels).predicted_depth[0].float()
-        if self.gives_distance:
-            answer = 1 / answer.clamp_min(1e-2)
-        return answer.nan_to_num(0, 0, 0).cpu().numpy()
+        pixels = self._pixels(rgb)
+        answer = or_cpu(self.device, lambda device: self._run(pixels, device))
+        return 1 / answer.clip(1e-2) if self.gives_distance else answer
+
+    def _run(self, pixels: torch.Tensor, device: str) -> np.ndarray:
+        network, pixels = self.network.to(device), pixels.to(device)
+
+        def predict(precision: AbstractContextManager[object]) -> torch.Tensor:
+            with precision:
+                return network(pixel_values=pixels).predicted_depth[0]
+
+        dtype = self.dtype if device == self.device else torch.float32
+        return finite_map(predict, device, dtype, self.name)

@@ -1,4 +1,4 @@
 """What the other models run on: devices, threads, compiled kernels and downloads.
 
-Imports no other folder.
+May import `models.renderer.cuda`, to try a GPU.
 """

@@ -1,15 +1,32 @@
-"""Where the work runs."""
+"""Where the work runs.
+
+There are two devices. The renderer's needs CuPy, and is the CPU or an NVIDIA GPU. The networks'
+needs only torch, and may also be Apple's GPU.
+"""
 
 from __future__ import annotations
 
 import ctypes
 import functools
+import importlib.metadata
 import importlib.util
 import logging
+import platform
 import re
+import sys
 import textwrap
+from collections.abc import Callable
+from typing import TypeVar
 
 from ..errors import InputError
+
+Result = TypeVar("Result")
+
+CUDA_VERSIONS = (12, 13)
+"""Each has an extra, such as `cuda12`, that installs its CuPy."""
+
+log = logging.getLogger("focuspull")
+_given_up: set[str] = set()
 
 
 def check_device(name: str, key: str = "render.device") -> None:
@@ -28,13 +45,19 @@ def _has_driver() -> bool:
     return False
 
 
+def _is_apple_silicon() -> bool:
+    return sys.platform == "darwin" and platform.machine() == "arm64"
+
+
+def _cause(error: Exception) -> str:
+    return textwrap.shorten(str(error), 200) or type(error).__name__
+
+
 @functools.cache
 def _gpus() -> tuple[int, str]:
-    """How many GPUs can be used, and if none, why. The cheap checks come before importing torch."""
+    """How many GPUs torch finds, and if none, why. The cheap check comes before importing it."""
     if not _has_driver():
         return 0, "this machine has no NVIDIA driver"
-    if importlib.util.find_spec("cupy") is None:
-        return 0, "CuPy is missing (pip install 'focuspull[cuda]')"
     import torch
 
     if not torch.cuda.is_available():
@@ -43,15 +66,51 @@ def _gpus() -> tuple[int, str]:
 
 
 @functools.cache
+def _torch_fault(device: str) -> str:
+    """Why torch cannot compute there, or "". It lists GPUs that it was built without code for."""
+    import torch
+
+    try:
+        (torch.ones(2).to(device) + 1).cpu()
+    except Exception as error:
+        return f"a trial sum in torch on {device} failed ({_cause(error)})"
+    return ""
+
+
+def _cupy_cure() -> tuple[str, str | None]:
+    """The command that installs the CuPy for torch's CUDA, and any other CuPy that is installed."""
+    import torch
+
+    built_for = int((torch.version.cuda or "0").split(".")[0])
+    wanted = min(CUDA_VERSIONS, key=lambda version: abs(version - built_for))
+    others = (f"cupy-cuda{version}x" for version in (11, *CUDA_VERSIONS) if version != wanted)
+    wrong = next((name for name in others if _is_installed(name)), None)
+    return f"pip install 'focuspull[cuda{wanted}]'", wrong
+
+
+def _is_installed(distribution: str) -> bool:
+    return any(True for _ in importlib.metadata.distributions(name=distribution))
+
+
+@functools.cache
 def _fault(gpu: int) -> str:
     """Why this GPU cannot render, or "" if it can."""
+    if fault := _torch_fault(f"cuda:{gpu}"):
+        return fault
+    if importlib.util.find_spec("cupy") is None:
+        return f"CuPy is missing ({_cupy_cure()[0]})"
     try:
         from ..renderer.cuda.trial import try_gpu
 
         try_gpu(gpu)
     except Exception as error:  # CuPy, NVRTC and the driver each have errors of their own.
-        cause = textwrap.shorten(str(error), 200) or type(error).__name__
-        return f"a trial render on cuda:{gpu} failed ({cause})"
+        install, wrong = _cupy_cure()
+        if wrong:
+            return (
+                f"a trial render failed, and {wrong} is for another CUDA than torch's "
+                f"(pip uninstall {wrong}, {install})"
+            )
+        return f"a trial render on cuda:{gpu} failed ({_cause(error)})"
     return ""
 
 
@@ -61,13 +120,15 @@ def _automatic() -> str:
     count, why_not = _gpus()
     if count and not (why_not := _fault(0)):
         return "cuda:0"
-    if _has_driver():
-        logging.getLogger("focuspull").warning(f"using the CPU, because {why_not}")
+    if count and not _torch_fault("cuda:0"):
+        log.warning(f"depth runs on the GPU but the lens on the CPU, because {why_not}")
+    elif _has_driver():
+        log.warning(f"using the CPU, because {why_not}")
     return "cpu"
 
 
 def resolve_device(name: str) -> str:
-    """`auto`, `cpu`, `cuda` or `cuda:N`, as "cpu" or "cuda:N"."""
+    """The renderer's device: `auto`, `cpu`, `cuda` or `cuda:N`, as "cpu" or "cuda:N"."""
     check_device(name)
     if name == "cpu":
         return name
@@ -83,3 +144,39 @@ def resolve_device(name: str) -> str:
     if fault := _fault(index):
         raise InputError(f"render.device is {name}, but {fault}; use cpu or auto")
     return f"cuda:{index}"
+
+
+def network_device(name: str) -> str:
+    """The torch networks' device for a `render.device`: "cpu", "cuda:N" or "mps".
+
+    Each of those three stands for itself. Run a network on it through `or_cpu`.
+    """
+    if name != "auto":
+        return "cuda:0" if name == "cuda" else name
+    if _gpus()[0] and not _torch_fault("cuda:0"):
+        return "cuda:0"
+    if _is_apple_silicon():
+        import torch
+
+        if torch.backends.mps.is_available() and not _torch_fault("mps"):
+            return "mps"
+    return "cpu"
+
+
+def or_cpu(device: str, work: Callable[[str], Result]) -> Result:
+    """`work(device)`. If Apple's GPU fails, as it does for operators that it lacks, `work("cpu")`.
+
+    `work` moves its network and inputs to the device that it is given. After one failure all work
+    in this process goes to the CPU.
+    """
+    if device != "mps":
+        return work(device)
+    if device in _given_up:
+        return work("cpu")
+    try:
+        return work(device)
+    except (RuntimeError, TypeError, InputError) as error:  # TypeError is for float64
+        result = work("cpu")  # If this fails too, the fault is not the GPU's.
+        _given_up.add(device)
+        log.warning(f"using the CPU, because Apple's GPU failed ({_cause(error)})")
+        return result

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import hashlib
-import logging
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +13,8 @@ import cv2
 import numpy as np
 
 from ..errors import InputError
+from ..runtime.devices import network_device, or_cpu
+from ..runtime.hub import fetch, quiet
 from .coco import NAMES
 from .scene import Box, clip_box
 
@@ -68,17 +67,19 @@ def detect(image: np.ndarray, device: str = "cpu") -> tuple[Detection, ...]:
 def _run(image: np.ndarray, device: str) -> list[Detection]:
     import torch
 
-    from ..runtime.devices import resolve_device
-
-    device = resolve_device(device)
-    network = _load(MODEL, device)
+    network = _load(MODEL)
     height, width = image.shape[:2]
     scale = min(LINES / min(height, width), LONGEST / max(height, width))
     size = max(round(width * scale), 32), max(round(height * scale), 32)
     pixels = cv2.resize(image, size, interpolation=cv2.INTER_CUBIC).astype(np.float32) / 255
     batch = torch.from_numpy((pixels - _MEAN) / _DEVIATION).permute(2, 0, 1)[None]
-    with torch.inference_mode():
-        result = network(pixel_values=batch.to(device))
+
+    def look(device: str) -> Any:
+        network.to(device)
+        with torch.inference_mode():
+            return network(pixel_values=batch.to(device))
+
+    result = or_cpu(network_device(device), look)
     # The last class means "no object".
     scores, labels = result.logits[0].softmax(-1)[:, :-1].max(-1)
     found = []
@@ -93,37 +94,17 @@ def _run(image: np.ndarray, device: str) -> list[Detection]:
 
 
 @functools.cache
-def _load(model: str, device: str) -> Any:
+def _load(model: str) -> Any:
+    folder = fetch(model, otherwise="give a point [x, y] or a box in place of a name")
     from transformers import DetrForObjectDetection
 
-    load: Any = functools.partial(DetrForObjectDetection.from_pretrained, use_safetensors=True)
-    with _quiet():
-        try:
-            network = load(model, local_files_only=True)
-        except OSError:
-            logging.getLogger("focuspull").warning("Downloading %s to find things by name", model)
-            try:
-                network = load(model)
-            except OSError as error:
-                reason = str(error).partition("\n")[0][:160]
-                raise InputError(
-                    f"focus: a name needs the detector {model}, which did not load ({reason});"
-                    " connect to the internet once, or give a point [x, y] or a box"
-                ) from error
-    return network.to(device).eval()
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Keep transformers' progress bar and its table of unused weights off the terminal."""
-    from transformers.utils import logging as reports
-
-    verbosity, bars = reports.get_verbosity(), reports.is_progress_bar_enabled()
-    reports.set_verbosity_error()
-    reports.disable_progress_bar()
+    load: Any = DetrForObjectDetection.from_pretrained
     try:
-        yield
-    finally:
-        reports.set_verbosity(verbosity)
-        if bars:
-            reports.enable_progress_bar()
+        with quiet():
+            return load(folder, use_safetensors=True, local_files_only=True).eval()
+    except OSError as error:
+        reason = str(error).partition("\n")[0][:160]
+        raise InputError(
+            f"focus: a name needs the detector {model}, which did not load ({reason});"
+            f" remove {folder} to download it again, or give a point [x, y] or a box"
+        ) from error

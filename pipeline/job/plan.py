@@ -15,7 +15,7 @@ from pathlib import Path
 
 from ...models import depth as depth_models
 from ...models.errors import InputError
-from ...models.runtime.devices import resolve_device
+from ...models.runtime.devices import network_device, resolve_device
 from ...stages import steady
 from ...stages.cues import TIME_TOLERANCE
 from ...stages.focus import FocusSettings
@@ -41,6 +41,7 @@ class Plan:
     """Analysis begins here, which is before `start` when an earlier cue still matters."""
     focus: FocusSettings
     device: str
+    """Where torch networks run: cpu, cuda:N or mps. The render stage finds its own device."""
     maps: Clip | None = None
     """The user's own depth, if any."""
     maps_start: int = 0
@@ -75,7 +76,8 @@ def make_plan(job: Job, clip: Clip | None = None) -> Plan:
         clip = probe(str(job.input), job.sequence_rate)
     start, stop = _frame_range(job, clip)
     began = float(clip.times[start])
-    device = resolve_device(job.render.device)
+    resolve_device(job.render.device)
+    device = network_device(job.render.device)
     focus = FocusSettings(
         focus=time_cues("focus", job.focus, clip, began),
         blur=time_cues("blur", job.blur, clip, began),

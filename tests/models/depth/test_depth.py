@@ -12,6 +12,8 @@ from skimage import data
 from focuspull.models import depth as models
 from focuspull.models.depth import backbone
 from focuspull.models.errors import InputError
+from focuspull.models.runtime import devices
+from focuspull.models.runtime.hub import HubError, NotServed
 from focuspull.stages.depth import DepthSettings, given_depth
 from focuspull.stages.steady import steady
 from tests.support.moving_scenes import as_frames, ground, texture
@@ -62,6 +64,7 @@ def test_a_depth_anything_folder_loads_once_and_keeps_the_pictures_shape(folder,
     estimator = models.load_estimator(str(folder), "cpu")
     first = estimator(texture(1))
     assert first.shape == (280, 504) and first.dtype == np.float32
+    assert estimator.lines == 280
     assert not np.allclose(first, estimator(texture(2)))
     assert models.load_estimator(str(folder), "cpu") is estimator
     assert capfd.readouterr().err == ""
@@ -103,15 +106,16 @@ def test_incomplete_weights_are_refused_and_change_the_identity(folder):
 
 @pytest.fixture
 def hub(monkeypatch):
-    """A hub that serves only the folders put in the dict."""
+    """A hub that serves only the folders, or the errors, put in the dict."""
     served = {}
 
-    def download(model, local_files_only=False, **_):
-        if local_files_only or model not in served:
-            raise OSError("not served")
-        return str(served[model])
+    def fetch(model, *_, **__):
+        answer = served.get(model, NotServed("not served"))
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
 
-    monkeypatch.setattr("huggingface_hub.snapshot_download", download)
+    monkeypatch.setattr(models, "fetch", fetch)
     monkeypatch.delenv("FOCUSPULL_DEPTH_MODEL", raising=False)
     models._locate.cache_clear()
     yield served
@@ -130,8 +134,36 @@ def test_auto_falls_back_with_one_warning_and_a_named_model_does_not(hub, caplog
     assert models.identity("auto") == models.identity("builtin")
     assert [models.load_estimator("auto", "cpu").name for _ in range(2)] == ["builtin"] * 2
     assert ["builtin depth model" in message for message in caplog.messages] == [True]
-    with pytest.raises(InputError, match="neither a folder nor"):
+    with pytest.raises(InputError, match="not served"):
         models.load_estimator(models.DEFAULT_MODEL, "cpu")
+
+
+def test_a_busy_hub_does_not_switch_auto_to_another_model(hub, folder):
+    hub[models.DEFAULT_MODEL] = HubError("it answered 503")
+    with pytest.raises(HubError, match="503"):
+        models.settled("auto")
+    hub[models.DEFAULT_MODEL] = folder
+    assert models.settled("auto") == models.DEFAULT_MODEL
+
+
+def test_a_map_that_overflows_in_half_precision_is_redone_in_float32(folder):
+    estimator = models.load_estimator(str(folder), "cpu")
+    exact = estimator(texture(1))
+    estimator.dtype = torch.bfloat16
+    last = estimator.network.head.conv3
+    last.register_forward_hook(lambda _, __, out: out if out.dtype == torch.float32 else out / 0)
+    assert np.array_equal(estimator(texture(1)), exact)
+    last.register_forward_hook(lambda _, __, out: out * np.nan)
+    with pytest.raises(InputError, match="not numbers on cpu, even in float32"):
+        estimator(texture(1))
+
+
+@pytest.mark.skipif(torch.backends.mps.is_available(), reason="needs a machine where MPS fails")
+def test_a_map_keeps_the_gpus_size_when_apples_gpu_fails(folder, monkeypatch, caplog):
+    monkeypatch.setattr(devices, "_given_up", set())
+    estimator = models.load_estimator(str(folder), "mps")
+    assert estimator(texture(1)).shape[0] == estimator.lines == 518
+    assert "Apple's GPU failed" in caplog.text
 
 
 def test_the_environment_replaces_auto_only(monkeypatch, folder):

@@ -1,6 +1,5 @@
-"""The order of stream operations, and the choice of device, on a simulated GPU."""
+"""The order of stream operations on a simulated GPU."""
 
-import logging
 from collections import defaultdict
 
 import numpy as np
@@ -11,12 +10,9 @@ pytest.importorskip("cupy")
 
 from focuspull.models.errors import InputError
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cuda import kernels, streams, trial
+from focuspull.models.renderer.cuda import kernels, streams
 from focuspull.models.renderer.cuda.flight import IN_FLIGHT, fly
 from focuspull.models.renderer.layers import plan
-from focuspull.models.runtime import devices
-from focuspull.models.runtime.devices import resolve_device
-from tests.models.renderer.cuda import test_gpu as test_cuda_gpu
 from tests.support.simulated_gpu import simulate
 
 COUNT = 7
@@ -137,69 +133,3 @@ def test_the_simulation_shows_an_index_out_of_bounds(machine):
     )
     with pytest.raises(AssertionError, match="lay_down went out of bounds"):
         torch.cuda.synchronize(0)
-
-
-def test_a_gpu_that_works_is_used(machine, caplog):
-    names = "auto", "cuda", "cuda:1", "cpu"
-    assert [resolve_device(name) for name in names] == ["cuda:0", "cuda:0", "cuda:1", "cpu"]
-    assert not caplog.records
-    with pytest.raises(InputError, match="is cuda:2, but there is no such GPU; use cuda:0, cuda:1"):
-        resolve_device("cuda:2")
-
-
-def without_headers(machine, monkeypatch):
-    machine.compiles = False
-    return "a trial render on cuda:0 failed (Failed to find CUDA headers. Please install them.)"
-
-
-def with_wrong_results(machine, monkeypatch):
-    monkeypatch.setattr(trial, "scatter", lambda stream, image, *_, **__: image)
-    return "a trial render on cuda:0 failed (a point of light did not become a disc)"
-
-
-def without_cupy(machine, monkeypatch):
-    monkeypatch.setattr(devices.importlib.util, "find_spec", lambda name: None)
-    return "CuPy is missing (pip install 'focuspull[cuda]')"
-
-
-def without_a_gpu(machine, monkeypatch):
-    machine.gpus = 0
-    return "this build of torch finds no GPU"
-
-
-@pytest.mark.parametrize(
-    "spoil", [without_headers, with_wrong_results, without_cupy, without_a_gpu]
-)
-def test_auto_gives_way_to_the_cpu_and_cuda_is_refused(machine, monkeypatch, caplog, spoil):
-    cause = spoil(machine, monkeypatch)
-    assert resolve_device("auto") == resolve_device("auto") == "cpu"
-    assert caplog.record_tuples == [
-        ("focuspull", logging.WARNING, f"using the CPU, because {cause}")
-    ]
-    with pytest.raises(InputError) as refusal:
-        resolve_device("cuda")
-    assert str(refusal.value) == f"render.device is cuda, but {cause}; use cpu or auto"
-
-
-def test_without_a_driver_auto_is_silent_and_cuda_is_refused(machine, monkeypatch, caplog):
-    monkeypatch.setattr(devices, "_has_driver", lambda: False)
-    assert resolve_device("auto") == "cpu" and not caplog.records
-    with pytest.raises(InputError, match="is cuda, but this machine has no NVIDIA driver; use cpu"):
-        resolve_device("cuda")
-
-
-def test_gpu_tests_skip_only_where_no_gpu_is_expected(machine, monkeypatch):
-    monkeypatch.delenv("FOCUSPULL_REQUIRE_GPU", raising=False)
-    machine.compiles = False
-    outcomes = pytest.fail.Exception, pytest.skip.Exception
-
-    def outcome():
-        with pytest.raises(outcomes) as raised:
-            test_cuda_gpu.need_gpu()
-        return raised.type
-
-    assert outcome() is pytest.fail.Exception
-    monkeypatch.setattr(devices, "_gpus", lambda: (0, "there is none"))
-    assert outcome() is pytest.skip.Exception
-    monkeypatch.setenv("FOCUSPULL_REQUIRE_GPU", "1")
-    assert outcome() is pytest.fail.Exception
