@@ -34,7 +34,7 @@ def encode(frames: Iterable[Frame], output: Output) -> Iterator[Frame]:
         _expect_end(frames, output)
         return
     with _disk_space(output), output.workspace.claim(keep=bool(output.key) and output.splittable):
-        if output.splittable or output.plan.container is None:
+        if output.splittable or output.spec.container is None:
             yield from writer.store(frames, output, output.resume_at, output.stop)
             _expect_end(frames, output)
             writer.assemble(output)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 from ...models.errors import InputError
 from ...stages.cues import TIME_TOLERANCE
+from ...stages.media.timecode import Timecode, nominal_rate
 
 if TYPE_CHECKING:
     from ...stages.media.read.clip import Clip
@@ -17,7 +18,6 @@ _SECONDS = re.compile(rf"({_NUMBER})\s*(s|sec|secs|seconds?|ms)?")
 _PERCENT = re.compile(rf"({_NUMBER})\s*%")
 _FRAMES = re.compile(r"(\d{1,12})\s*(?:f|frames?)")
 _CLOCK = re.compile(r"(?:(\d{1,4}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]?\d(?:\.\d+)?)")
-_TIMECODE = re.compile(r"(\d{1,4})[:;]([0-5]\d)[:;]([0-5]\d)([:;])(\d{1,3})")
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,10 @@ class Time:
     """A time as typed. Most kinds need a clip before they are seconds."""
 
     text: str
-    unit: Literal["seconds", "frames", "percent", "timecode", "drop-frame"]
+    unit: Literal["seconds", "frames", "percent", "timecode"]
     value: float
     """The count of the unit; for a timecode, its whole seconds."""
-    frames: int = 0
-    """A timecode's last field."""
+    timecode: Timecode = field(default_factory=Timecode)
 
     def moment(self, clip: Clip) -> float:
         """Seconds from the clip's first frame."""
@@ -46,23 +45,19 @@ class Time:
         elif _steady_rate(clip):
             count = self._timecode_frames(clip)
         else:
-            return self.value + self.frames / float(clip.rate)
+            return self.value + self.timecode.frames / float(clip.rate)
         first = frame_at(clip, start)
         return _time_of(clip, first + count) - _time_of(clip, first)
 
     def _timecode_frames(self, clip: Clip) -> int:
-        # Timecode counts frames at the rounded rate, so at 23.976 it runs behind the clock.
-        nominal = max(1, round(clip.rate))
-        if self.frames >= nominal:
+        nominal, code = nominal_rate(clip.rate), self.timecode
+        if code.frames >= nominal:
             raise InputError(
-                f"{self.text} names frame {self.frames} of a second, but the clip runs at "
+                f"{self.text} names frame {code.frames} of a second, but the clip runs at "
                 f"{float(clip.rate):.5g} fps; use 0 to {nominal - 1}"
             )
-        count = int(self.value) * nominal + self.frames
-        if self.unit == "drop-frame" and nominal % 30 == 0 and clip.rate != nominal:
-            minutes = int(self.value) // 60
-            count -= nominal // 15 * (minutes - minutes // 10)
-        return count
+        # At a whole rate there is nothing to catch up, whatever was typed.
+        return replace(code, drop_frame=code.drop_frame and clip.rate != nominal).count(clip.rate)
 
 
 def parse_time(value: object) -> Time:
@@ -76,9 +71,8 @@ def parse_time(value: object) -> Time:
         return Time(text, "percent", float(match[1]))
     if match := _CLOCK.fullmatch(plain):
         return Time(text, "seconds", _clock(match[1], match[2], match[3]))
-    if match := _TIMECODE.fullmatch(plain):
-        unit = "drop-frame" if match[4] == ";" else "timecode"
-        return Time(text, unit, _clock(match[1], match[2], match[3]), int(match[5]))
+    if code := Timecode.parse(plain):
+        return Time(text, "timecode", code.seconds, code)
     raise InputError(f"{text!r} is not a time; write 2.5s, 60f, 40%, 1:02.5 or 00:01:02:12")
 
 

@@ -63,8 +63,8 @@ def write_clip(
     names = ["aac"] if audio is True else [audio] if isinstance(audio, str) else audio or []
     with av.open(f"file:{path}", "w", container_options=container_options) as container:
         video = container.add_stream(codec, rate, options, time_base=time_base)
-        video.width, video.height = size
-        video.pix_fmt = pix_fmt
+        video.codec_context.width, video.codec_context.height = size
+        video.codec_context.pix_fmt = pix_fmt
         tracks = [container.add_stream(name, SAMPLE_RATE, layout="stereo") for name in names]
         packets = list((prepare and prepare(container, video)) or [])
         container.start_encoding()

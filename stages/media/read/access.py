@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import stat
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -29,8 +31,9 @@ IMAGE_DEMUXERS = (
 _CONFINED = {
     "protocol_whitelist": "file",
     "format_whitelist": f"{_VIDEO_DEMUXERS},{IMAGE_DEMUXERS}",
-    "pattern_type": "none",
 }
+# PyAV 18 raises on a tag that is not UTF-8 unless told otherwise; 19 escapes it unasked.
+_LENIENT: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__[:3] == "18." else {}
 _PLAYLIST = re.compile(rb"#EXTM3U|ffconcat|<MPD|^v=0\s|^file\s")
 
 
@@ -49,29 +52,45 @@ def check_size(name: str, width: int, height: int) -> None:
         raise InputError(f"{name} is {width}x{height}; the limit is {SIZE_LIMIT}")
 
 
-def open_media(path: str | Path) -> InputContainer:
-    """Open one file for reading, or say in one line why it cannot be."""
+def _seems_numbered(file: Path) -> bool:
+    """Whether FFmpeg would take this one image's name for a sequence's."""
+    if not re.search(r"%\d*d", str(file)):
+        return False
+    return file.suffix[1:].lower() in av.ContainerFormat("image2", "w").extensions
+
+
+def read_head(path: str | Path) -> bytes:
+    """The first bytes of an ordinary file, or one line on why there are none."""
     file = local_path(path)
     try:
-        if file.is_dir():
+        mode = file.stat().st_mode
+        if stat.S_ISDIR(mode):
             raise InputError(f"{path} is a folder; name a file, or a sequence like {path}/%04d.png")
-        if not file.exists():
-            raise InputError(f"{path} does not exist; check the name")
-        if not file.is_file():
+        if not stat.S_ISREG(mode):
             raise InputError(f"{path} is not an ordinary file; to read a pipe, give - as the input")
         with file.open("rb") as source:
             head = source.read(512)
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path} does not exist; check the name") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from error
     if not head:
         raise InputError(f"{path} is empty; copy it again from its source")
+    return head
+
+
+def open_media(path: str | Path) -> InputContainer:
+    """Open one file for reading, or say in one line why it cannot be."""
+    file, head = local_path(path), read_head(path)
+    numbered = _seems_numbered(file)
     try:
         return av.open(
             f"file:{file}",
             "r",
+            format="image2" if numbered else None,
             options={"max_pixels": str(MAX_PIXELS)},
-            container_options=dict(_CONFINED),
-            metadata_errors="replace",
+            container_options=_CONFINED | ({"pattern_type": "none"} if numbered else {}),
+            **_LENIENT,
         )
     except FFmpegError as error:
         if _PLAYLIST.search(head):

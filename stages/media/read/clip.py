@@ -17,8 +17,7 @@ from av.video.reformatter import ColorPrimaries, ColorTrc
 
 from ....models.errors import InputError
 from ..pixels.colour import Signal
-from ..tracks import matroska, metadata
-from . import damage, decoder, tags, timeline
+from . import damage, decoder, header, tags, timeline
 from .access import IMAGE_DEMUXERS, SIZE_LIMIT, check_size, local_path, open_media
 from .sequences import Pattern
 from .timeline import Timeline
@@ -157,7 +156,7 @@ def _probe_sequence(pattern: Pattern, numbers: list[int], rate: Fraction) -> Cli
 def _probe_file(name: str, image_rate: Fraction) -> Clip:
     with open_media(name) as container:
         stream = decoder.main_stream(container, name)
-        check_size(name, stream.width, stream.height)
+        check_size(name, stream.codec_context.width, stream.codec_context.height)
         context = decoder.open_decoder(stream)
         packets = islice(timeline.read_packets(container, [stream]), FIRST_FRAME_WITHIN)
         first = next(decoder.pictures(context, packets), None)
@@ -173,7 +172,7 @@ def _probe_file(name: str, image_rate: Fraction) -> Clip:
         codec = stream.codec_context.codec.canonical_name
         side_data = tags.side_data(first, codec, name)
         turn = tags.turn_of(side_data)
-        aspect = stream.sample_aspect_ratio or context.sample_aspect_ratio or Fraction(1)
+        aspect = Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1)
         if not 0.1 <= aspect <= 10:
             aspect = Fraction(1)
         clip = Clip(
@@ -185,14 +184,14 @@ def _probe_file(name: str, image_rate: Fraction) -> Clip:
             rate=image_rate,
             timeline=timeline.regular(np.zeros(1, np.int64), image_rate),
             stored=tags.signal_of(
-                first, still, "" if still else fields, matroska.chroma_siting(stream)
+                first, still, "" if still else fields, header.crop_and_siting(stream)[1]
             ),
             turn=turn,
             container=demuxer,
             codec=codec,
             profile=stream.profile or "",
             side_data=side_data,
-            details=metadata.summary(container),
+            details=header.summary(container),
         )
         delay = context.reorder_depth
     if not still:
@@ -210,8 +209,9 @@ def _read_times(clip: Clip, container: InputContainer, name: str, delay: int) ->
     if packets["hidden"].all():
         raise InputError(f"{name} has an edit list that shows no frames; export it again")
     halves = clip.codec == "h264" and bool(clip.stored.fields)
-    rate = (stream.codec_context.framerate if halves else None) or stream.guessed_rate or clip.rate
-    base = stream.time_base or 1 / rate
+    declared = (stream.codec_context.framerate if halves else None) or stream.guessed_rate
+    rate = Fraction(declared or clip.rate)
+    base = Fraction(stream.time_base or 1 / rate)
     line = clip.timeline = timeline.build(packets, base, rate, clip.container, delay, halves)
     clip.rate = _nominal_rate(line, rate)
     if len(line.ticks) > 2 and rate > 2 * clip.rate:

@@ -32,7 +32,7 @@ def main_stream(container: InputContainer, name: str) -> av.VideoStream:
         raise InputError(
             f"{name} uses a codec that cannot be decoded; export it as ProRes or H.264"
         )
-    return max(streams, key=lambda stream: stream.width * stream.height)
+    return max(streams, key=lambda stream: stream.codec_context.width * stream.codec_context.height)
 
 
 def open_decoder(stream: av.VideoStream, threads: int = 1) -> av.VideoCodecContext:

@@ -16,6 +16,7 @@ from av.error import FFmpegError
 
 from ..formats import Container
 from ..read.clip import Clip
+from ..read.header import label
 from . import source as tracks
 from .clock import Clock
 
@@ -49,7 +50,7 @@ class Sound:
         self._copied = bool(re.fullmatch(container.audio, codec.canonical_name))
         if container.muxer == "mxf":
             # Its muxer cannot be tried without a picture.
-            self._copied = self._copied and stream.rate == 48000
+            self._copied = self._copied and stream.codec_context.sample_rate == 48000
         elif self._copied:
             self._copied = tracks.can_copy(clip, index, container.muxer, seekable)
         lead = first - clock.shift
@@ -58,12 +59,12 @@ class Sound:
         if self._copied:
             self.stream = movie.add_stream_from_template(stream, opaque=True)
             if container.muxer == "avi" and stream.codec_context.frame_size:
-                self.stream.time_base = Fraction(1, stream.rate)
+                self.stream.time_base = Fraction(1, stream.codec_context.sample_rate)
         else:
             name = container.audio_encoders[codec.lossless and not codec.lossy]
             self.stream = _add_encoder(movie, name, stream, container)
             notices.append(
-                f"{tracks.label(stream)} cannot be copied into this {container.muxer} file; "
+                f"{label(stream)} cannot be copied into this {container.muxer} file; "
                 f"it is transcoded to {self.stream.codec_context.codec.canonical_name}"
             )
         tracks.inherit(self.stream, stream)
@@ -72,12 +73,12 @@ class Sound:
         return self._copy() if self._copied else self._transcode()
 
     def _copy(self) -> Iterator[tuple[Fraction, av.Packet]]:
-        begin, end, rate = self._clock.begin, self._clock.end, self._input.rate
+        begin, end, rate = self._clock.begin, self._clock.end, self._input.codec_context.sample_rate
         edit_list = self._container.muxer in ("mp4", "mov")
         track_end = self._track_end()
         latest = None
         for time, packet in self._packets:
-            base = packet.time_base
+            base = Fraction(packet.time_base)
             span = (packet.duration or 0) * base
             if begin is None and time < -PRE_ROLL and not edit_list:
                 begin = Fraction(0)  # Sound that the source's edit list hid must stay unheard.
@@ -237,16 +238,18 @@ def _sample_bytes(stream: av.AudioStream) -> int:
 def _add_encoder(
     movie: OutputContainer, name: str, source: av.AudioStream, container: Container
 ) -> av.AudioStream:
-    rates = av.Codec(name, "w").audio_rates or [48000 if container.muxer == "mxf" else source.rate]
-    stream = movie.add_stream(name, source.rate if source.rate in rates else 48000)
+    rate, channels = source.codec_context.sample_rate, source.codec_context.channels
+    rates = av.Codec(name, "w").audio_rates or [48000 if container.muxer == "mxf" else rate]
+    stream = movie.add_stream(name, rate if rate in rates else 48000)
     assert isinstance(stream, av.AudioStream)
-    channels = min(source.codec_context.channels, 6 if name == "ac3" else 8)
-    stream.layout = ("mono", "stereo", "3.0", "4.0", "5.0", "5.1", "6.1", "7.1")[channels - 1]
+    encoder = stream.codec_context
+    channels = min(channels, 6 if name == "ac3" else 8)
+    encoder.layout = ("mono", "stereo", "3.0", "4.0", "5.0", "5.1", "6.1", "7.1")[channels - 1]
     if name == "libopus" and channels == 4:
-        stream.layout = "quad"
+        encoder.layout = "quad"
     if name == "flac":
-        stream.format = "s32"
+        encoder.format = "s32"
     elif not name.startswith("pcm"):
-        ceiling = 640_000 if name == "ac3" else 6 * stream.rate * channels
-        stream.bit_rate = min(BITS_PER_CHANNEL * channels, ceiling)
+        ceiling = 640_000 if name == "ac3" else 6 * encoder.sample_rate * channels
+        encoder.bit_rate = min(BITS_PER_CHANNEL * channels, ceiling)
     return stream

@@ -19,12 +19,6 @@ from ..read.timeline import CLOCK_JUMP, read_packets
 from . import metadata
 
 
-def label(stream: Stream) -> str:
-    codec = stream.codec_context.codec.canonical_name if stream.codec_context else None
-    name = codec or getattr(stream, "name", None) or "unknown"
-    return f"{stream.type} track {stream.index} ({name})"
-
-
 def inherit(stream: Stream, source: Stream) -> None:
     stream.metadata.update(metadata.lasting(source.metadata))
     stream.disposition = source.disposition

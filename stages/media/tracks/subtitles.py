@@ -14,6 +14,7 @@ from av.subtitles.stream import SubtitleStream
 
 from ..formats import Container
 from ..read.clip import Clip
+from ..read.header import label
 from . import source as tracks
 from .clock import Clock
 
@@ -51,11 +52,9 @@ class Subtitles:
             self.stream = movie.add_stream(container.subtitles, time_base=_MILLISECOND)
             encoder = cast(SubtitleCodecContext, self.stream.codec_context)
             encoder.time_base, encoder.subtitle_header = _MILLISECOND, self._decoder.subtitle_header
-            notices.append(f"{tracks.label(stream)} is converted to {container.subtitles}")
+            notices.append(f"{label(stream)} is converted to {container.subtitles}")
         else:
-            notices.append(
-                f"{tracks.label(stream)} is dropped, as {container.muxer} cannot hold it"
-            )
+            notices.append(f"{label(stream)} is dropped, as {container.muxer} cannot hold it")
         if self.stream:
             tracks.inherit(self.stream, stream)
 

@@ -1,10 +1,11 @@
-"""Turns a plan into a running video encoder."""
+"""Turns a delivery spec into a running video encoder."""
 
 from __future__ import annotations
 
-import difflib
 import os
+import warnings
 from collections.abc import Iterator
+from contextlib import nullcontext
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,14 +15,13 @@ from av.container import OutputContainer
 from av.error import FFmpegError
 from av.filter import Graph
 
-from ....models.errors import InputError
+from ....models.errors import InputError, suggestion
 from ....models.runtime.threads import cores
 from ..formats import CODECS
 from ..pixels import colour
 from ..read import tags
 from ..read.clip import Clip
-from .images import packed_format
-from .plan import Plan
+from .delivery import DeliverySpec
 
 _ALPHA_LAYER = "matroska_block_additional"
 _ALPHA_LAYER_TYPE = 15
@@ -57,12 +57,12 @@ class Encoder:
     """
 
     def __init__(
-        self, container: OutputContainer, plan: Plan, clip: Clip, size: tuple[int, int]
+        self, container: OutputContainer, spec: DeliverySpec, clip: Clip, size: tuple[int, int]
     ) -> None:
-        signal = plan.signal
+        signal = spec.signal
         os.environ.setdefault("SVT_LOG", "1")
-        self.rate = clip.rate if plan.codec != "mpeg2" else _mpeg2_rate(clip.rate)
-        name = CODECS[plan.codec].encoder
+        self.rate = clip.rate if spec.codec != "mpeg2" else _mpeg2_rate(clip.rate)
+        name = CODECS[spec.codec].encoder
         if name == "prores_aw" and size[0] % 2 and not any(signal.layout.shift):
             name = "prores_ks"  # Four times slower, but it takes any width.
         stream = container.add_stream(name, self.rate)
@@ -71,31 +71,23 @@ class Encoder:
         context = self.context
         context.width, context.height = size
         context.time_base = 1 / self.rate
-        context.pix_fmt = _coded_format(plan)
+        context.pix_fmt = _coded_format(spec)
         context.colorspace, context.color_primaries = signal.matrix, signal.primaries
         context.color_trc = signal.transfer
         context.color_range = colour.FULL_RANGE if signal.full_range else colour.LIMITED_RANGE
-        aspect = Fraction(1) if plan.content == "preview" else clip.aspect
+        aspect = Fraction(1) if spec.content == "preview" else clip.aspect
         context.sample_aspect_ratio = aspect
         context.field_order = _FIELD_ORDERS[signal.fields]
         context.thread_type, context.thread_count = "AUTO", min(cores(), 16)
-        if signal.fields and CODECS[plan.codec].interlaces:
+        if signal.fields and CODECS[spec.codec].interlaces:
             context.flags |= Flags.interlaced_dct
-            if plan.codec in ("h264", "mpeg2"):
+            if spec.codec in ("h264", "mpeg2"):
                 context.flags |= Flags.interlaced_me
-        if plan.codec == "hevc" and container.format.name in ("mp4", "mov"):
+        if spec.codec == "hevc" and container.format.name in ("mp4", "mov"):
             context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
-        context.options = _merge(_options(plan, clip, size), plan.options)
-        try:
-            context.open()
-        except FFmpegError as error:
-            given = f"encode.options {plan.options}" if plan.options else f"{size[0]}x{size[1]}"
-            raise InputError(
-                f"the {plan.codec} encoder refuses {given} in {signal.layout.name} "
-                f"({error.strerror}); change that, or encode.codec"
-            ) from error
-        _refuse_unread(context, plan)
-        self._filters = _filters(plan, size, aspect, context.time_base)
+        context.options = _merge(_options(spec, clip, size), spec.options)
+        open_encoder(context, spec)
+        self._filters = _filters(spec, size, aspect, 1 / self.rate)
         self._first: int | None = None
 
     @property
@@ -130,12 +122,34 @@ class Encoder:
                 yield Unit(self._first + packet.pts, packet.is_keyframe, bytes(packet), alpha)
 
 
-def _coded_format(plan: Plan) -> str:
-    name = plan.signal.layout.name
-    if plan.codec == "gif":
+def open_encoder(context: av.VideoCodecContext, spec: DeliverySpec) -> None:
+    """Open it, and refuse any option of the user's that it does not take."""
+    try:
+        # PyAV 19 warns of an unread option, which is an error of our own below.
+        with warnings.catch_warnings(action="ignore") if spec.options else nullcontext():
+            context.open()
+    except FFmpegError as error:
+        size = f"{context.width}x{context.height}"
+        given = f"encode.options {spec.options}" if spec.options else size
+        raise InputError(
+            f"the {spec.codec} encoder refuses {given} in {spec.signal.layout.name} "
+            f"({error.strerror}); change that, or encode.codec"
+        ) from error
+    for key in sorted(context.options.keys() & spec.options.keys()):
+        supported = context.supported_options
+        names = [option.name for option in (*supported.private, *supported.generic)]
+        raise InputError(
+            f"encode.options has {key!r}, which {context.name} does not read; "
+            f"{suggestion(key, names)}remove it"
+        )
+
+
+def _coded_format(spec: DeliverySpec) -> str:
+    name = spec.signal.layout.name
+    if spec.codec == "gif":
         return "pal8"
-    if plan.codec == "png":
-        return packed_format(plan)
+    if spec.codec == "png":
+        return spec.packed_format
     return {"gbrp": "bgr0", "gbrap": "bgra"}.get(name, name)
 
 
@@ -148,11 +162,11 @@ def _mpeg2_rate(rate: Fraction) -> Fraction:
     return min(rates, key=lambda other: abs(other - rate))
 
 
-def _options(plan: Plan, clip: Clip, size: tuple[int, int]) -> dict[str, str]:
-    name, signal = plan.codec, plan.signal
-    preset = CODECS[name].presets.get(plan.preset, "")
-    quality = plan.quality or 0
-    rate_control = {} if {"b", "qp"} & set(plan.options) else {"crf": f"{quality:g}"}
+def _options(spec: DeliverySpec, clip: Clip, size: tuple[int, int]) -> dict[str, str]:
+    name, signal = spec.codec, spec.signal
+    preset = CODECS[name].presets.get(spec.preset, "")
+    quality = spec.quality or 0
+    rate_control = {} if {"b", "qp"} & set(spec.options) else {"crf": f"{quality:g}"}
     options: dict[str, str] = {}
     levels = tags.hdr10_levels(clip.side_data) if signal.hdr else {}
     if name == "h264":
@@ -162,18 +176,18 @@ def _options(plan: Plan, clip: Clip, size: tuple[int, int]) -> dict[str, str]:
         params += _level_params(levels, "mastering-display", "cll")
         params += [f"{signal.fields}=1"] if signal.fields else []
         options = {"preset": preset, **rate_control, "x264-params": ":".join(params)}
-        if plan.container and not plan.container.timed:
+        if spec.container and not spec.container.timed:
             options["bf"] = "0"
     elif name == "hevc":
         params = ["log-level=none", "info=0", "open-gop=0", f"pools={cores()}"]
         params += _level_params(levels, "master-display", "max-cll")
         # x265's cutree writes past its buffers on a picture 48 pixels wide or less.
         params += ["cutree=0"] if size[0] < 64 else []
-        params += ["lossless=1"] if plan.quality == 0 else []
+        params += ["lossless=1"] if spec.quality == 0 else []
         options = {"preset": preset, **rate_control, "x265-params": ":".join(params)}
     elif name == "vp9":
         options = {"cpu-used": preset, "row-mt": "1", **rate_control}
-        options |= {"lossless": "1"} if plan.quality == 0 else {}
+        options |= {"lossless": "1"} if spec.quality == 0 else {}
     elif name == "av1":
         options = {"preset": preset, **rate_control}
     elif name == "prores":
@@ -182,7 +196,7 @@ def _options(plan: Plan, clip: Clip, size: tuple[int, int]) -> dict[str, str]:
         options = {"profile": preset}
     elif name == "ffv1":
         options = {"level": "3" if min(size) >= 16 else "1", "g": "1"}
-    elif name in ("mjpeg", "mpeg2") and "b" not in plan.options:
+    elif name in ("mjpeg", "mpeg2") and "b" not in spec.options:
         step = str(round(quality))
         options = {"qmin": step, "qmax": step, "lmin": str(_QP_TO_LAMBDA), "b": "200M"}
     if "crf" in options and name in ("vp9", "av1"):
@@ -212,19 +226,12 @@ def _merge(ours: dict[str, str], theirs: dict[str, str]) -> dict[str, str]:
     return ours | theirs | lists
 
 
-def _refuse_unread(context: av.VideoCodecContext, plan: Plan) -> None:
-    for key in context.options.keys() & plan.options.keys():
-        supported = context.supported_options
-        names = [option.name for option in (*supported.private, *supported.generic)]
-        nearest = difflib.get_close_matches(key, names, 1)
-        cure = f"did you mean {nearest[0]}?" if nearest else "remove it"
-        raise InputError(f"encode.options has {key!r}, which {context.name} does not read; {cure}")
-
-
-def _filters(plan: Plan, size: tuple[int, int], aspect: Fraction, base: Fraction) -> Graph | None:
+def _filters(
+    spec: DeliverySpec, size: tuple[int, int], aspect: Fraction, base: Fraction
+) -> Graph | None:
     """What only a filter can put on a frame: a palette, the field order, the pixel aspect."""
-    signal = plan.signal
-    if plan.codec != "gif" and not signal.fields and aspect == 1:
+    signal = spec.signal
+    if spec.codec != "gif" and not signal.fields and aspect == 1:
         return None
     graph = Graph()
     source = graph.add(
@@ -235,7 +242,7 @@ def _filters(plan: Plan, size: tuple[int, int], aspect: Fraction, base: Fraction
         colorspace=str(signal.matrix),
         range="pc" if signal.full_range else "tv",
     )
-    if plan.codec == "gif":
+    if spec.codec == "gif":
         # A palette for each frame needs no second pass, and ordered dither does not crawl.
         split = graph.add("split")
         palette = graph.add("palettegen", stats_mode="single")

@@ -10,7 +10,6 @@ from typing import Any, cast
 
 import av
 import numpy as np
-from av.error import FFmpegError
 from PIL import Image
 
 from ....models.errors import InputError
@@ -19,57 +18,46 @@ from ..pixels import colour
 from ..pixels.planes import Planes
 from ..read.buffers import pack
 from ..read.clip import Clip
-from .plan import Plan
+from .delivery import DeliverySpec
+from .encoder import open_encoder
 
 _ORIENTATION = 0x0112
 _PNG_HEADER = 33
 """Bytes of the signature and the IHDR chunk."""
-_PACKED = {
-    "gbrp": "rgb24",
-    "gbrap": "rgba",
-    "gbrp16le": "rgb48le",
-    "gbrap16le": "rgba64le",
-}
 
 
-def image_bytes(planes: Planes, plan: Plan, clip: Clip, exif: bytes = b"") -> bytes:
-    profile = icc_profile(plan, clip)
-    if not CODECS[plan.codec].encoder or (plan.codec == "tiff" and plan.signal.layout.depth == 8):
-        return _through_pillow(planes, plan, profile, exif)
-    data = _through_ffmpeg(planes, plan, clip, bool(profile))
-    if plan.codec == "png":
+def image_bytes(planes: Planes, spec: DeliverySpec, clip: Clip, exif: bytes = b"") -> bytes:
+    profile = icc_profile(spec, clip)
+    if not CODECS[spec.codec].encoder or (spec.codec == "tiff" and spec.signal.layout.depth == 8):
+        return _through_pillow(planes, spec, profile, exif)
+    data = _through_ffmpeg(planes, spec, clip, bool(profile))
+    if spec.codec == "png":
         chunks = _chunk(b"iCCP", b"ICC\0\0" + zlib.compress(profile)) if profile else b""
         chunks += _chunk(b"eXIf", exif.removeprefix(b"Exif\0\0")) if exif else b""
         data = data[:_PNG_HEADER] + chunks + data[_PNG_HEADER:]
     return data
 
 
-def packed_format(plan: Plan) -> str:
-    """The plan's layout as FFmpeg's image encoders take it."""
-    name = _PACKED.get(plan.signal.layout.name, plan.signal.layout.name)
-    return name.replace("le", "be") if plan.codec == "png" else name
-
-
-def icc_profile(plan: Plan, clip: Clip) -> bytes:
+def icc_profile(spec: DeliverySpec, clip: Clip) -> bytes:
     """The source's profile, if it describes the output's channels."""
     profile = clip.side_data.get("ICC_PROFILE", b"")
-    space = b"GRAY" if plan.signal.layout.family == "grey" else b"RGB "
-    return profile if plan.content != "disparity" and profile[16:20] == space else b""
+    space = b"GRAY" if spec.signal.layout.family == "grey" else b"RGB "
+    return profile if spec.content != "disparity" and profile[16:20] == space else b""
 
 
-def losses(plan: Plan, clip: Clip) -> list[str]:
+def losses(spec: DeliverySpec, clip: Clip) -> list[str]:
     """What the source has that these images will not."""
-    if plan.content != "picture":
+    if spec.content != "picture":
         return []
-    plain = plan.codec in ("exr", "bmp") or (plan.codec == "tiff" and plan.signal.layout.depth > 8)
+    plain = spec.codec in ("exr", "bmp") or (spec.codec == "tiff" and spec.signal.layout.depth > 8)
     found = {
         name: clip.details.get(name) for name in ("audio", "subtitles", "chapters", "timecode")
     }
     found["the ICC profile"] = "ICC_PROFILE" in clip.side_data and (
-        plain or not icc_profile(plan, clip)
+        plain or not icc_profile(spec, clip)
     )
-    found["the pixel aspect"] = clip.aspect != 1 and plan.codec not in ("png", "exr")
-    found["the colour primaries"] = plan.codec != "png" and plan.signal.primaries > 7
+    found["the pixel aspect"] = clip.aspect != 1 and spec.codec not in ("png", "exr")
+    found["the colour primaries"] = spec.codec != "png" and spec.signal.primaries > 7
     lost = [name for name, there in found.items() if there]
     return [f"not carried over to the images: {', '.join(lost)}"] if lost else []
 
@@ -94,53 +82,44 @@ def upright_exif(clip: Clip) -> bytes:
         return b""
 
 
-def _through_pillow(planes: Planes, plan: Plan, profile: bytes, exif: bytes) -> bytes:
-    if plan.options:
-        raise InputError(f"encode.options are not read for {plan.codec}; remove them")
+def _through_pillow(planes: Planes, spec: DeliverySpec, profile: bytes, exif: bytes) -> bytes:
+    if spec.options:
+        raise InputError(f"encode.options are not read for {spec.codec}; remove them")
     layers = [*planes.colours, *([] if planes.alpha is None else [planes.alpha])]
     image = Image.fromarray(np.dstack(layers) if len(layers) > 1 else layers[0])
     options: dict[str, Any] = {"icc_profile": profile} if profile else {}
-    if plan.codec == "tiff":
+    if spec.codec == "tiff":
         options["compression"] = "tiff_lzw"
-    elif plan.quality is not None:
+    elif spec.quality is not None:
         options |= {
-            "quality": round(plan.quality),
+            "quality": round(spec.quality),
             "subsampling": 0,
-            "lossless": plan.quality == 100,
+            "lossless": spec.quality == 100,
         }
         options["exif"] = exif if len(exif) < 65000 else b""
     file = io.BytesIO()
-    image.save(file, plan.codec, **options)
+    image.save(file, spec.codec, **options)
     return file.getvalue()
 
 
-def _through_ffmpeg(planes: Planes, plan: Plan, clip: Clip, has_profile: bool) -> bytes:
-    name = packed_format(plan)
+def _through_ffmpeg(planes: Planes, spec: DeliverySpec, clip: Clip, has_profile: bool) -> bytes:
+    name = spec.packed_format
     frame = pack(planes).reformat(format=name)
-    if has_profile or (not plan.signal.hdr and plan.signal.primaries <= 7):
+    if has_profile or (not spec.signal.hdr and spec.signal.primaries <= 7):
         # Viewers disagree about video's gamma tag, and would shift the picture by obeying it.
         frame.color_primaries = frame.color_trc = colour.UNSPECIFIED
-    encoder = cast(av.VideoCodecContext, av.CodecContext.create(CODECS[plan.codec].encoder, "w"))
+    encoder = cast(av.VideoCodecContext, av.CodecContext.create(CODECS[spec.codec].encoder, "w"))
     encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, name
     encoder.time_base, encoder.thread_count = Fraction(1), 1
     encoder.color_range = colour.FULL_RANGE
-    if plan.content != "preview" and clip.aspect != 1:
+    if spec.content != "preview" and clip.aspect != 1:
         encoder.sample_aspect_ratio = clip.aspect
     encoder.options = {
         "png": {"pred": "paeth", "compression_level": "3"},
         "tiff": {"compression_algo": "deflate"},
         "exr": {"compression": "zip16"},
-    }[plan.codec] | plan.options
-    try:
-        encoder.open()
-    except FFmpegError as error:
-        raise InputError(
-            f"the {plan.codec} encoder refuses encode.options {plan.options}"
-        ) from error
-    if encoder.options:
-        raise InputError(
-            f"encode.options has {min(encoder.options)!r}, which {plan.codec} does not read"
-        )
+    }[spec.codec] | spec.options
+    open_encoder(encoder, spec)
     return b"".join(map(bytes, encoder.encode(frame) + encoder.encode(None)))
 
 

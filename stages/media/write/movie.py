@@ -16,7 +16,7 @@ from av.error import FFmpegError
 from av.stream import Stream
 
 from ..pipes import Pipe, Sink
-from ..read import tags
+from ..read import header, tags
 from ..read.access import open_media
 from ..read.clip import Clip
 from ..read.decoder import main_stream
@@ -25,8 +25,8 @@ from ..tracks import source as tracks
 from ..tracks.clock import make_clock
 from ..tracks.sound import Sound
 from ..tracks.subtitles import Subtitles
+from .delivery import DeliverySpec
 from .encoder import Encoder, Unit
-from .plan import Plan
 
 _MPEG2_SHAPES = (4 / 3, 16 / 9, 2.21)
 
@@ -35,11 +35,11 @@ class Movie:
     """Write every frame's unit in coding order, then call `finish`. Use it in a `with`."""
 
     def __init__(
-        self, target: Path | Sink, clip: Clip, plan: Plan, start: int, stop: int,
+        self, target: Path | Sink, clip: Clip, spec: DeliverySpec, start: int, stop: int,
         size: tuple[int, int],
     ) -> None:  # fmt: skip
-        assert plan.container is not None
-        self._clip, self._plan, self._format, self._start = clip, plan, plan.container, start
+        assert spec.container is not None
+        self._clip, self._plan, self._format, self._start = clip, spec, spec.container, start
         self._seekable = isinstance(target, Path) or target.seekable()
         self._clock = make_clock(clip, start, stop, self._format)
         self._target, self._written = target, 0
@@ -52,11 +52,11 @@ class Movie:
         with ExitStack() as stack:
             self._cleanup = stack
             self._cleanup.callback(tracks.abandon, self._file)
-            self.encoder = Encoder(self._file, plan, clip, size)
+            self.encoder = Encoder(self._file, spec, clip, size)
             self._video = self.encoder.stream
             self._video.time_base = self._clock.time_base
             self._delay = self.encoder.delay
-            if clip.kind == "video" and plan.content != "disparity":
+            if clip.kind == "video" and spec.content != "disparity":
                 self._carry_over(self._cleanup.enter_context(open_media(clip.path)))
             self._reshape = self._prepare_shape(size)
             if isinstance(target, Pipe):
@@ -65,7 +65,7 @@ class Movie:
             self._file.container_options.update(self._muxer_options(target))
             self._file.start_encoding()
             assert self._video.time_base is not None
-            self._base = self._video.time_base
+            self._base = Fraction(self._video.time_base)
             self._ticks = self._clock.in_base(self._base)
             self._queue = heapq.merge(*self._others, key=lambda timed: timed[0])
             self._next = None
@@ -110,7 +110,7 @@ class Movie:
 
     def _prepare_shape(self, size: tuple[int, int]) -> Callable[[bytes], bytes] | None:
         """For non-square pixels in Matroska, the edit that its header will need."""
-        aspect = self.encoder.context.sample_aspect_ratio or 1
+        aspect = Fraction(self.encoder.context.sample_aspect_ratio or 1)
         if aspect == 1 or self._format.muxer not in ("matroska", "webm"):
             return None
         self._video.metadata["title"] = self._video.metadata.get("title", "") + matroska.PADDING
@@ -153,14 +153,14 @@ class Movie:
             self._file.metadata.setdefault("creation_time", made)
         found = {
             "creation_time": self._file.metadata.get("creation_time"),
-            "timecode": (code := metadata.timecode(source)),
+            "timecode": (code := header.timecode(source)),
             "chapters": (
                 chapters := metadata.chapters(source, clock.shift, clock.begin, clock.end)
             ),
         }
         if code and "timecode" in holds:
             elapsed = round(self._clip.times[self._start] * self._clip.rate)
-            later = metadata.advance(code, elapsed, self._clip.rate)
+            later = str(code.advanced(elapsed, self._clip.rate))
             (self._video if self._quicktime else self._file).metadata["timecode"] = later
         if chapters and "chapters" in holds:
             self._file.set_chapters(chapters)
@@ -171,9 +171,8 @@ class Movie:
     def _add_track(self, stream: Stream) -> None:
         known = stream.codec_context is not None
         if isinstance(stream, av.AudioStream):
-            known = known and bool(
-                self._format.audio and stream.rate and stream.codec_context.channels
-            )
+            sound = stream.codec_context
+            known = known and bool(self._format.audio and sound.sample_rate and sound.channels)
         if known and stream.type in ("audio", "subtitle"):
             # Each track reads the file for itself, so that none waits in memory for another.
             source = self._cleanup.enter_context(open_media(self._clip.path))
@@ -186,7 +185,7 @@ class Movie:
             self._file.add_stream_from_template(stream)
         elif stream.type != "data" or not self._is_rebuilt(stream):
             handler = stream.metadata.get("handler_name", "").strip()
-            self._dropped(tracks.label(stream) + (f" {handler!r}" if handler else ""))
+            self._dropped(header.label(stream) + (f" {handler!r}" if handler else ""))
 
     @staticmethod
     def _is_rebuilt(stream: Stream) -> bool:
@@ -195,22 +194,22 @@ class Movie:
         return "timecode" in stream.metadata or chapter_text
 
     def _name_losses(self) -> None:
-        clip, plan = self._clip, self._plan
-        if plan.content != "picture":
+        clip, spec = self._clip, self._plan
+        if spec.content != "picture":
             self.notices.clear()
             return
         for name in tags.extras(clip.side_data):
             self._dropped(name)
         shape = clip.aspect * clip.width / clip.height
-        unnamed = plan.codec == "mpeg2" and all(abs(shape / s - 1) > 0.03 for s in _MPEG2_SHAPES)
-        if clip.aspect != 1 and (unnamed or (self._format.muxer, plan.codec) == ("avi", "ffv1")):
+        unnamed = spec.codec == "mpeg2" and all(abs(shape / s - 1) > 0.03 for s in _MPEG2_SHAPES)
+        if clip.aspect != 1 and (unnamed or (self._format.muxer, spec.codec) == ("avi", "ffv1")):
             self._dropped("the pixel aspect")
         if "ICC_PROFILE" in clip.side_data:
             self._dropped("the ICC profile")
         if (
-            plan.signal.hdr
+            spec.signal.hdr
             and tags.hdr10_levels(clip.side_data)
-            and plan.codec not in ("h264", "hevc")
+            and spec.codec not in ("h264", "hevc")
         ):
             self._dropped("HDR10 mastering metadata, which hevc keeps")
 
@@ -230,7 +229,7 @@ class Movie:
             # Edit lists are written in the movie's time scale, so it must hit frames and samples.
             scale = self._clock.time_base.denominator
             for stream in self._file.streams.audio:
-                if (both := math.lcm(scale, stream.rate)) <= 1_000_000:
+                if (both := math.lcm(scale, stream.codec_context.sample_rate)) <= 1_000_000:
                     scale = both
             return {"movflags": flags, "movie_timescale": str(max(scale, 1000 // scale * scale))}
         if muxer == "mpegts":

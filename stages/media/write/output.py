@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import os
+import stat
 import sys
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ....models.errors import InputError
 from ..read.sequences import Pattern
-from .plan import make_plan
+from .delivery import choose_spec
 from .settings import EncodeSettings
 
 if TYPE_CHECKING:
@@ -47,9 +49,9 @@ class Output:
         self.clip, self.path, self.start, self.stop, self.key = clip, str(path), start, stop, key
         self.pipe = self.path == "-"
         self.file = local_path(self.path)
-        self.plan = make_plan(clip, self.path, settings, content)
+        self.spec = choose_spec(clip, self.path, settings, content)
         self.pattern = Pattern.parse(self.file)
-        if self.plan.container is None and not (self.pattern or self.pipe) and stop - start > 1:
+        if self.spec.container is None and not (self.pattern or self.pipe) and stop - start > 1:
             raise InputError(
                 f"output {path} is one image, but there are {stop - start} frames; "
                 f"name a video, or a sequence like {self.file.stem}/%04d{self.file.suffix}"
@@ -62,9 +64,9 @@ class Output:
             self._check_place()
             if self.file.is_symlink():
                 self.file = self.file.resolve()
-        self.notices = self.plan.notices + self._rehearse()
+        self.notices = self.spec.notices + self._rehearse()
 
-        recipe = PIECE_FORMAT, av.__version__, self.plan, start, stop, clip.width, clip.height
+        recipe = PIECE_FORMAT, av.__version__, self.spec, start, stop, clip.width, clip.height
         unique = key if key and self.splittable else uuid.uuid4().hex
         identity = hashlib.sha256(repr((unique, recipe)).encode()).hexdigest()[:24]
         self.workspace = Workspace(self.file, identity)
@@ -75,7 +77,7 @@ class Output:
     @property
     def splittable(self) -> bool:
         """Whether it is built from pieces, and so can be resumed or shared among workers."""
-        return not self.pipe and self.plan.content != "preview" and self.plan.codec != "gif"
+        return not self.pipe and self.spec.content != "preview" and self.spec.codec != "gif"
 
     @property
     def piece_frames(self) -> int:
@@ -92,9 +94,10 @@ class Output:
     def _check_place(self) -> None:
         try:
             for file in self.files():
-                if file.exists() and not file.is_file():
-                    kind = "a folder" if file.is_dir() else "not an ordinary file"
-                    raise InputError(f"output {file} is {kind}; name a file, or - for a pipe")
+                with suppress(FileNotFoundError, NotADirectoryError):
+                    if not stat.S_ISREG(file.stat().st_mode):
+                        kind = "a folder" if file.is_dir() else "not an ordinary file"
+                        raise InputError(f"output {file} is {kind}; name a file, or - for a pipe")
             folder = next(parent for parent in self.file.parents if parent.exists())
         except OSError as error:
             raise InputError(f"output {self.path} cannot be written: {error.strerror}") from error
@@ -113,21 +116,21 @@ class Output:
         from . import images
         from .movie import Movie
 
-        clip, plan = self.clip, self.plan
-        if plan.container is None:
-            layout = plan.signal.layout
+        clip, spec = self.clip, self.spec
+        if spec.container is None:
+            layout = spec.signal.layout
             black = np.zeros((16, 16), layout.dtype)
             colours = (black,) * (1 if layout.family == "grey" else 3)
             images.image_bytes(
-                Planes(plan.signal, colours, black if layout.alpha else None), plan, clip
+                Planes(spec.signal, colours, black if layout.alpha else None), spec, clip
             )
-            return images.losses(plan, clip)
-        size = (640, 360) if plan.content == "preview" else (clip.width, clip.height)
+            return images.losses(spec, clip)
+        size = (640, 360) if spec.content == "preview" else (clip.width, clip.height)
         try:
-            with Movie(Sink(not self.pipe), clip, plan, self.start, self.stop, size) as movie:
+            with Movie(Sink(not self.pipe), clip, spec, self.start, self.stop, size) as movie:
                 return movie.notices
         except FFmpegError as error:
             raise InputError(
-                f"{plan.container.muxer} cannot hold this clip as {plan.codec} at "
+                f"{spec.container.muxer} cannot hold this clip as {spec.codec} at "
                 f"{float(clip.rate):g} fps ({error.strerror}); name the output .mov or .mkv"
             ) from error

@@ -23,8 +23,8 @@ from .workspace import publish
 
 def store(frames: Iterator[Frame], output: Output, first: int, stop: int) -> Iterator[Frame]:
     """Put frames [first, stop) in the work folder. Each image is a piece of its own."""
-    plan, space = output.plan, output.workspace
-    if plan.container is None:
+    spec, space = output.spec, output.workspace
+    if spec.container is None:
         for frame, data in _images(frames, output, first, stop):
             with space.create(space.piece(frame.index, frame.index + 1)) as file:
                 file.write(data)
@@ -34,9 +34,9 @@ def store(frames: Iterator[Frame], output: Output, first: int, stop: int) -> Ite
     while first < stop:
         end = stop if stop - first < length * 5 // 4 else first + length
         # The container is only there to tell the encoder where its headers go.
-        stand_in = av.open(Sink(), "w", format=plan.container.muxer)
+        stand_in = av.open(Sink(), "w", format=spec.container.muxer)
         with stand_in, space.create(space.piece(first, end)) as file:
-            encoder = Encoder(stand_in, plan, output.clip, size)
+            encoder = Encoder(stand_in, spec, output.clip, size)
             pieces.write_header(file, encoder.header)
             for index in range(first, end):
                 frame, planes = _take(frames, index, output)
@@ -58,7 +58,7 @@ def assemble(output: Output) -> None:
     reached = stored[-1][1] if stored else output.start
     if reached != output.stop:
         raise RuntimeError(f"{output.path} cannot be joined: frame {reached} was never stored")
-    if output.plan.container is None:
+    if output.spec.container is None:
         # Last first: if this is cut off, what is left in the folder can still be resumed from.
         for piece, file in zip(stored[::-1], output.files()[::-1], strict=True):
             space.piece(*piece).replace(file)
@@ -66,7 +66,7 @@ def assemble(output: Output) -> None:
         return
     scratch, size = space.scratch(), (clip.width, clip.height)
     try:
-        with Movie(scratch, clip, output.plan, output.start, output.stop, size) as movie:
+        with Movie(scratch, clip, output.spec, output.start, output.stop, size) as movie:
             for first, end in stored:
                 for unit in pieces.read_units(
                     space.piece(first, end), end - first, movie.encoder.header
@@ -81,7 +81,7 @@ def assemble(output: Output) -> None:
 
 def stream(frames: Iterator[Frame], output: Output, target: Path | Pipe) -> Iterator[Frame]:
     """Encode and mux in one pass, at the size of the first frame."""
-    if output.plan.container is None:
+    if output.spec.container is None:
         for frame, data in _images(frames, output, output.start, output.stop):
             assert isinstance(target, Pipe)
             target.write(data)
@@ -92,7 +92,7 @@ def stream(frames: Iterator[Frame], output: Output, target: Path | Pipe) -> Iter
         for index in range(output.start, output.stop):
             frame, planes = _take(frames, index, output)
             movie = movie or stack.enter_context(
-                Movie(target, output.clip, output.plan, output.start, output.stop, planes.size)
+                Movie(target, output.clip, output.spec, output.start, output.stop, planes.size)
             )
             for unit in movie.encoder.encode(index, pack(planes)):
                 movie.write(unit)
@@ -106,10 +106,10 @@ def stream(frames: Iterator[Frame], output: Output, target: Path | Pipe) -> Iter
 def _images(
     frames: Iterator[Frame], output: Output, first: int, stop: int
 ) -> Iterator[tuple[Frame, bytes]]:
-    exif = images.upright_exif(output.clip) if output.plan.content == "picture" else b""
+    exif = images.upright_exif(output.clip) if output.spec.content == "picture" else b""
     for index in range(first, stop):
         frame, planes = _take(frames, index, output)
-        yield frame, images.image_bytes(planes, output.plan, output.clip, exif)
+        yield frame, images.image_bytes(planes, output.spec, output.clip, exif)
 
 
 def _take(frames: Iterator[Frame], index: int, output: Output) -> tuple[Frame, Planes]:
@@ -118,18 +118,18 @@ def _take(frames: Iterator[Frame], index: int, output: Output) -> tuple[Frame, P
     if frame is None or frame.index != index or frame.image is None:
         got = "nothing" if frame is None else f"frame {frame.index}"
         raise RuntimeError(f"the encoder needs the image of frame {index}, and was given {got}")
-    plan, image, source = output.plan, frame.image, frame.picture
-    if plan.content == "disparity":
-        return frame, from_map(image, plan.signal)
-    if plan.content == "preview":
-        across, down = plan.signal.layout.shift
+    spec, image, source = output.spec, frame.image, frame.picture
+    if spec.content == "disparity":
+        return frame, from_map(image, spec.signal)
+    if spec.content == "preview":
+        across, down = spec.signal.layout.shift
         height, width = image.shape[:2]
         return frame, from_rgb(
-            image[: height >> down << down, : width >> across << across], plan.signal
+            image[: height >> down << down, : width >> across << across], spec.signal
         )
     matches = isinstance(source, Planes) and source.size == image.shape[1::-1]
     return frame, from_rgb(
-        image, plan.signal, source if isinstance(source, Planes) and matches else None
+        image, spec.signal, source if isinstance(source, Planes) and matches else None
     )
 
 

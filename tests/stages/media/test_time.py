@@ -10,7 +10,8 @@ import pytest
 from focuspull.stages.decode import decode
 from focuspull.stages.media.read import timeline
 from focuspull.stages.media.read.clip import probe
-from focuspull.stages.media.tracks import metadata, sound
+from focuspull.stages.media.timecode import Timecode
+from focuspull.stages.media.tracks import sound
 from tests.support.clips import SAMPLE_RATE, read_frames, read_sound, write_clip
 from tests.support.passthrough import frames_of, transcode
 
@@ -293,7 +294,7 @@ def test_whatever_cannot_carry_over_is_named(tmp_path, caplog):
     ],
 )
 def test_timecode_arithmetic(code, frames, rate, expected):
-    assert metadata.advance(code, frames, rate) == expected
+    assert str(Timecode.parse(code).advanced(frames, rate)) == expected
 
 
 def test_timestamps_thrown_far_by_damage_go_back_to_their_place():

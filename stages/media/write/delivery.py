@@ -18,10 +18,13 @@ if TYPE_CHECKING:
 CONTENTS = ("picture", "preview", "disparity")
 PREVIEW_QUALITY = {"h264": 20, "hevc": 22, "vp9": 28, "av1": 30}
 DEFAULT_SPEEDS = {"h264": "veryfast", "hevc": "superfast", "vp9": "faster", "av1": "faster"}
+_PACKED = {"gbrp": "rgb24", "gbrap": "rgba", "gbrp16le": "rgb48le", "gbrap16le": "rgba64le"}
 
 
 @dataclass(frozen=True)
-class Plan:
+class DeliverySpec:
+    """The form in which an output is written."""
+
     content: str
     container: Container | None
     """None for images."""
@@ -32,8 +35,14 @@ class Plan:
     options: dict[str, str]
     notices: list[str] = field(compare=False)
 
+    @property
+    def packed_format(self) -> str:
+        """The layout as FFmpeg's image encoders take it."""
+        name = _PACKED.get(self.signal.layout.name, self.signal.layout.name)
+        return name.replace("le", "be") if self.codec == "png" else name
 
-def make_plan(clip: Clip, path: str, settings: EncodeSettings, content: str) -> Plan:
+
+def choose_spec(clip: Clip, path: str, settings: EncodeSettings, content: str) -> DeliverySpec:
     if content not in CONTENTS:
         raise ValueError(f"content is {content!r}; use one of {CONTENTS}")
     settings.validate()
@@ -75,7 +84,7 @@ def make_plan(clip: Clip, path: str, settings: EncodeSettings, content: str) -> 
     quality, scale = settings.quality, CODECS[name].quality
     if quality is None and scale:
         quality = PREVIEW_QUALITY.get(name, scale[1]) if content == "preview" else scale[1]
-    return Plan(content, container, name, signal, quality, preset, options, notices)
+    return DeliverySpec(content, container, name, signal, quality, preset, options, notices)
 
 
 def _suffix(clip: Clip, path: str, codec: str) -> str:
