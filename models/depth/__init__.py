@@ -97,6 +97,12 @@ def identity(model: str) -> str:
     return f"{name}:{hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]}"
 
 
+def weight_files(model: str) -> list[Path]:
+    with _loading:
+        _, folder = _locate(chosen(model))
+    return sorted(folder.glob("*.safetensors")) if folder else [BUILTIN_WEIGHTS]
+
+
 def map_size(model: str, device: str) -> int | None:
     """The patches in the model's map on `device`, or None if they are as many as on the CPU."""
     return None if device == "cpu" or settled(model) == "builtin" else GPU_TOKENS

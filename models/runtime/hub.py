@@ -57,9 +57,9 @@ def fetch(model_id: str, needs: Sequence[str] = ("config.json",), otherwise: str
     if os.path.isabs(model_id):
         return Path(model_id)
     try:
-        if not (folder := _cached(model_id, needs)):
+        if not (folder := cached(model_id, needs)):
             _download(model_id)
-        if not (folder := folder or _cached(model_id, needs)):
+        if not (folder := folder or cached(model_id, needs)):
             lacks = " or ".join(["safetensors weights", *needs])
             raise NotServed(f"it lacks {lacks}; use a model made for transformers")
     except HubError as error:
@@ -98,7 +98,8 @@ def _home(model_id: str) -> Path:
     return _cache() / f"models--{model_id.replace('/', '--')}"
 
 
-def _cached(model_id: str, needs: Sequence[str]) -> Path | None:
+def cached(model_id: str, needs: Sequence[str] = ()) -> Path | None:
+    """The model's folder, if its weights and the files in `needs` have been downloaded."""
     home = _home(model_id)
     try:
         folder = home / "snapshots" / (home / "refs" / "main").read_text().strip()

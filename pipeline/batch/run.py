@@ -19,6 +19,7 @@ from ..run import Options, picture_output, render_plan
 from ..storage.files import check_writable, identity
 from ..storage.record import Outcome, Record, Result
 from .batchfile import read_batch
+from .finished import released_keys, request_key
 
 
 @dataclass
@@ -26,6 +27,8 @@ class Task:
     plan: Plan
     files: list[Path]
     outcome: Outcome
+    key: str
+    """What the record knows the job by."""
 
 
 def run_batch(
@@ -60,7 +63,7 @@ def run_batch(
                 _announce(task.outcome)
             else:
                 task.outcome.status = "done"
-                record.finish(task.outcome.output, task.files, task.plan.key)
+                record.finish(task.outcome.output, task.files, task.key)
             record.save(outcomes)
         record.save(outcomes)
     print(_table(outcomes, path.absolute().parent))
@@ -80,7 +83,7 @@ def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Task]:
     for job, outcome in zip(jobs, outcomes, strict=True):
         try:
             plan = make_plan(job, probed(outcome.input, job.sequence_rate))
-            tasks.append(Task(plan, picture_output(plan).files(), outcome))
+            tasks.append(Task(plan, picture_output(plan).files(), outcome, request_key(plan)))
             outcome.frames = plan.stop - plan.start
         except Exception as error:
             outcome.status, outcome.error = "failed", describe(error)
@@ -100,7 +103,8 @@ def _unfinished(tasks: Sequence[Task], record: Record, batch: Path, overwrite: b
     todo = []
     for task in tasks:
         made_by = record.made(task.outcome.output, task.files)
-        if made_by == task.plan.key:
+        if made_by and (made_by == task.key or made_by in released_keys(task.plan)):
+            record.finish(task.outcome.output, task.files, task.key)
             task.outcome.status = "skipped"
             continue
         if made_by is None:

@@ -18,11 +18,13 @@ from ...models.errors import InputError
 from ...models.runtime.devices import network_device, resolve_device
 from ...stages import steady
 from ...stages.cues import TIME_TOLERANCE
+from ...stages.depth import DepthSettings
 from ...stages.focus import FocusSettings
 from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES
 from ...stages.media.read.clip import Clip, probe
 from ...stages.media.read.sequences import Pattern
 from ..storage.digests import content_digest, digest
+from .keys import release
 from .schedule import lead_in, time_cues
 from .schema import Job
 from .times import frame_at, parse_time
@@ -58,13 +60,21 @@ class Plan:
         if self.maps:
             return digest(source, depth.near)
         model = depth_models.identity(depth.model)
-        return digest(source, model, depth.steady, steady.REVISION, self.first)
+        # What is usual adds nothing, so that entries from before it was a choice still hit.
+        unusual = {
+            "size": depth_models.map_size(depth.model, self.device),
+            "quality": depth.quality != DepthSettings.quality and depth.quality,
+        }
+        extras = [item for item in unusual.items() if item[1]]
+        return digest(source, model, depth.steady, steady.REVISION, self.first, *extras)
 
     @functools.cached_property
     def key(self) -> str:
-        """Changes whenever the output would."""
+        """Changes whenever the output would, so that pieces made under it can be joined."""
         settings = dataclasses.asdict(dataclasses.replace(self.job, input=None, output=None))
-        return digest(self.depth_key, settings)
+        # The depth key has the model that runs, and the renderer's devices give one picture.
+        del settings["depth"]["model"], settings["render"]["device"]
+        return digest(self.depth_key, settings, release())
 
 
 def make_plan(job: Job, clip: Clip | None = None) -> Plan:
