@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -17,11 +18,18 @@ from ..console import say
 from ..job.plan import Plan
 from ..run import picture_output
 from ..storage.record import Result
-from .worker import MIN_PART_FRAMES, Worker, split_points
+from .worker import MIN_PART_FRAMES, Order, Worker, split_points
 
 TRIES = 3
 CORES_PER_SLOT = 4
 """On a node with fewer than twice this many, each core is a slot."""
+
+_TYPE = "accelerator_type:"
+_NOT_CUDA = re.compile(r"M\d(-\w+)?|(Apple|AMD|Intel)-.*|MXC.*")
+"""Ray counts these as GPUs too. Apple's are M1, M2-Pro and so on."""
+
+Slot = dict[str, Any]
+"""An actor's options for Ray."""
 
 
 @dataclass
@@ -36,7 +44,8 @@ def render_on_ray(plans: Sequence[Plan], address: str, quiet: bool) -> Iterator[
     ray = _connect(address)
     try:
         on_cpu = all(plan.job.render.device == "cpu" for plan in plans)
-        yield from _Scheduler(ray, plans, _slots(ray.nodes(), on_cpu), quiet).results()
+        slots = _slots(ray.nodes(), on_cpu)
+        yield from _Scheduler(ray, _orders(plans, slots), slots, quiet).results()
     finally:
         ray.shutdown()
 
@@ -70,16 +79,40 @@ def _no_api_server(node: Any, **_: object) -> None:
     node._webui_url = ""
 
 
-def _slots(nodes: Sequence[dict[str, Any]], on_cpu: bool) -> list[dict[str, int]]:
-    """The resources of each actor: one for each GPU if there are any, or else each CPU slot."""
+def _orders(plans: Sequence[Plan], slots: Sequence[Slot]) -> list[Order]:
+    on_gpu = "num_gpus" in slots[0]
+    for device in sorted({plan.job.render.device for plan in plans} - {"auto", "cpu"}):
+        if not on_gpu:
+            raise InputError(
+                f"render.device is {device}, but Ray finds no NVIDIA GPU; use cpu or auto"
+            )
+        if device != "cuda":
+            say(
+                f"render.device is {device}, but Ray uses every GPU; "
+                "to choose, set CUDA_VISIBLE_DEVICES where Ray starts"
+            )
+    return [Order.of(plan, on_gpu) for plan in plans]
+
+
+def _gpu_type(node: dict[str, float]) -> str:
+    return next((name.removeprefix(_TYPE) for name in node if name.startswith(_TYPE)), "")
+
+
+def _slots(nodes: Sequence[dict[str, Any]], on_cpu: bool) -> list[Slot]:
+    """One actor for each NVIDIA GPU if there are any, or else for each CPU slot."""
     have = [node["Resources"] for node in nodes if node["Alive"]]
-    sizes = [(int(node.get("CPU", 0)), 0 if on_cpu else int(node.get("GPU", 0))) for node in have]
-    if any(gpus for _, gpus in sizes):
-        return [
-            {"num_cpus": cpus // gpus, "num_gpus": 1} for cpus, gpus in sizes for _ in range(gpus)
-        ]
-    slots = []
-    for cpus, _ in sizes:
+    with_gpus = [node for node in have if node.get("GPU") and not on_cpu]
+    with_cuda = [node for node in with_gpus if not _NOT_CUDA.fullmatch(_gpu_type(node))]
+    slots: list[Slot] = []
+    for node in with_cuda:
+        gpus = int(node["GPU"])
+        slot: Slot = {"num_cpus": int(node.get("CPU", 0)) // gpus, "num_gpus": 1}
+        if with_cuda != with_gpus and _gpu_type(node):  # or Ray may give it one of the others
+            slot["accelerator_type"] = _gpu_type(node)
+        slots += [slot] * gpus
+    if slots:
+        return slots
+    for cpus in (int(node.get("CPU", 0)) for node in have):
         share = CORES_PER_SLOT if cpus >= 2 * CORES_PER_SLOT else 1
         slots += [{"num_cpus": share}] * (cpus // share)
     if not slots:
@@ -88,12 +121,11 @@ def _slots(nodes: Sequence[dict[str, Any]], on_cpu: bool) -> list[dict[str, int]
 
 
 class _Scheduler:
-    def __init__(
-        self, ray: Any, plans: Sequence[Plan], slots: list[dict[str, int]], quiet: bool
-    ) -> None:
-        self.ray, self.plans, self.quiet, self.workers = ray, plans, quiet, len(slots)
-        self.idle: list[tuple[Any, dict[str, int]]] = [(None, slot) for slot in slots]
-        self.busy: dict[Any, tuple[Step, Any, dict[str, int]]] = {}
+    def __init__(self, ray: Any, orders: Sequence[Order], slots: list[Slot], quiet: bool) -> None:
+        self.ray, self.orders, self.quiet, self.workers = ray, orders, quiet, len(slots)
+        self.plans = plans = [order.plan for order in orders]
+        self.idle: list[tuple[Any, Slot]] = [(None, slot) for slot in slots]
+        self.busy: dict[Any, tuple[Step, Any, Slot]] = {}
         self.waiting = deque(Step(n, self._first_step(plan)) for n, plan in enumerate(plans))
         self.began: dict[int, float] = {}
         self.parts_left: dict[int, int] = {}
@@ -138,7 +170,8 @@ class _Scheduler:
         if not self.quiet and step.name in ("whole", "part"):
             first, stop = step.args or (plan.start, plan.stop)
             say(f"rendering frames {first} to {stop - 1} of {plan.job.output}")
-        self.busy[actor.run.remote(step.name, plan, *step.args)] = (step, actor, slot)
+        running = actor.run.remote(step.name, self.orders[step.number], *step.args)
+        self.busy[running] = (step, actor, slot)
 
     def _wait(self) -> tuple[Step | None, list[int], str | None]:
         """The next step to end, with its result and error; no step if it is to be tried again."""

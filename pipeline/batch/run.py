@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...models.depth import settled
 from ...models.errors import InputError
 from ...stages.media.read.clip import probe
 from ..console import describe, printable, progress_bar, say
@@ -43,7 +44,7 @@ def run_batch(
     jobs = read_batch(path)
     record = Record(record_path or path.with_suffix(".record.json"), overwrite)
     outcomes = [Outcome(str(job.input), str(job.output)) for job in jobs]
-    tasks = _prepare(jobs, outcomes)
+    tasks = _prepare(jobs, outcomes, here=not ray)
     todo = _unfinished(tasks, record, path, overwrite)
     if not dry_run:
         for outcome in outcomes:
@@ -70,7 +71,7 @@ def run_batch(
     return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
-def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Task]:
+def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome], here: bool) -> list[Task]:
     """Plan each job. What is wrong with one clip fails that job alone."""
     clashes = [output for output, count in Counter(job.output for job in jobs).items() if count > 1]
     if clashes:
@@ -79,10 +80,12 @@ def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Task]:
             "in `output`"
         )
     tasks = []
-    probed = functools.cache(probe)
+    probed, refusal_of = functools.cache(probe), functools.cache(_refusal)
     for job, outcome in zip(jobs, outcomes, strict=True):
         try:
-            plan = make_plan(job, probed(outcome.input, job.sequence_rate))
+            plan = make_plan(job, probed(outcome.input, job.sequence_rate), here)
+            if not plan.maps and (refusal := refusal_of(job.depth.model)):
+                raise InputError(refusal)
             tasks.append(Task(plan, picture_output(plan).files(), outcome, request_key(plan)))
             outcome.frames = plan.stop - plan.start
         except Exception as error:
@@ -95,6 +98,15 @@ def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Task]:
         if identity(file) in sources:
             raise InputError(f"the output {file} is also an input; choose another name")
     return tasks
+
+
+def _refusal(model: str) -> str | None:
+    """Why a depth model cannot be had. A batch asks once, so a silent hub costs one wait."""
+    try:
+        settled(model)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _unfinished(tasks: Sequence[Task], record: Record, batch: Path, overwrite: bool) -> list[Task]:

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import platform
 from collections import deque
 from collections.abc import Sequence
 
+from ...models.depth import settled, weight_files
+from ...models.errors import InputError
 from ...stages.encode import encode_part, join
 from ...stages.frame import Frame
 from ...stages.motion import motion
 from ..chain import Chain
 from ..console import describe, show_notices
+from ..job.keys import release
 from ..job.plan import Plan
 from ..job.schedule import under_way
 from ..run import Options, picture_output, render_plan
 from ..runner import Runner
+from ..storage.digests import content_digest, digest
 
 MIN_PART_FRAMES = 120
 """A shorter part would spend more on starting than it saves."""
@@ -34,22 +39,58 @@ def split_points(plan: Plan, cuts: Sequence[int], workers: int) -> list[int]:
     return points
 
 
+@dataclasses.dataclass(frozen=True)
+class Order:
+    """A plan as the driver sends it, with every choice made that workers could make differently."""
+
+    plan: Plan
+    key: str
+    """The driver's `Plan.key`, under which all the workers store their pieces."""
+    program: str
+
+    @staticmethod
+    def of(plan: Plan, on_gpu: bool) -> Order:
+        job = plan.job
+        model = job.depth.model if plan.maps else settled(job.depth.model)
+        # Ray shows each actor one GPU, so a number means nothing there.
+        device = job.render.device.partition(":")[0]
+        job = dataclasses.replace(
+            job,
+            depth=dataclasses.replace(job.depth, model=model),
+            render=dataclasses.replace(job.render, device=device),
+        )
+        networks = "cuda:0" if on_gpu and device != "cpu" else "cpu"
+        plan = dataclasses.replace(plan, job=job).placed(networks)
+        return Order(plan, plan.key, _program(plan))
+
+    def accepted(self) -> Plan:
+        """The plan on this machine's devices."""
+        if _program(self.plan) != self.program:
+            raise InputError(
+                f"the worker on {platform.node()} has another focuspull or other depth weights "
+                "than the driver; install the same on every node"
+            )
+        plan = self.plan.placed()
+        plan.key = self.key
+        return plan
+
+
+def _program(plan: Plan) -> str:
+    weights = [] if plan.maps else weight_files(plan.job.depth.model)
+    return digest(release(), content_digest(weights))
+
+
 class Worker:
     """Lives as long as the batch, so its models load once."""
 
     def __init__(self, threads: int) -> None:
         os.environ["NUMBA_NUM_THREADS"] = str(threads)
 
-    def run(self, step: str, plan: Plan, *args: int) -> tuple[list[int], str | None]:
+    def run(self, step: str, order: Order, *args: int) -> tuple[list[int], str | None]:
         """The step's result and its error. Only the actor's own death reaches Ray."""
-        from ...models.runtime.devices import resolve_device
-
         try:
-            # Ray shows each actor one GPU, and the driver may have none.
-            wanted = plan.job.render.device
-            plan.device = plan.focus.device = resolve_device(wanted)
             with show_notices():
-                return getattr(self, f"_{step}")(plan, *args) or [], None
+                return getattr(self, f"_{step}")(order.accepted(), *args) or [], None
         except Exception as error:
             return [], describe(error)
 

@@ -49,6 +49,12 @@ class Plan:
     maps_start: int = 0
     """The clip's frame that the first map belongs to."""
 
+    def placed(self, device: str | None = None) -> Plan:
+        """This plan with its networks on `device`, or else on what this machine has."""
+        device = device or _find_devices(self.job)
+        focus = dataclasses.replace(self.focus, device=device)
+        return dataclasses.replace(self, device=device, focus=focus)
+
     def inputs(self) -> list[Path]:
         return self.clip.files() + (self.maps.files() if self.maps else [])
 
@@ -77,8 +83,11 @@ class Plan:
         return digest(self.depth_key, settings, release())
 
 
-def make_plan(job: Job, clip: Clip | None = None) -> Plan:
-    """Check `job` against its input, or against `clip` if that is already probed."""
+def make_plan(job: Job, clip: Clip | None = None, here: bool = True) -> Plan:
+    """Check `job` against its input, or against `clip` if that is already probed.
+
+    Unless it is to run `here`, this machine's devices are not looked at; see `Plan.placed`.
+    """
     job.validate()
     if clip is None:
         if not job.input:
@@ -86,8 +95,7 @@ def make_plan(job: Job, clip: Clip | None = None) -> Plan:
         clip = probe(str(job.input), job.sequence_rate)
     start, stop = _frame_range(job, clip)
     began = float(clip.times[start])
-    resolve_device(job.render.device)
-    device = network_device(job.render.device)
+    device = _find_devices(job) if here else "cpu"
     focus = FocusSettings(
         focus=time_cues("focus", job.focus, clip, began),
         blur=time_cues("blur", job.blur, clip, began),
@@ -130,6 +138,12 @@ def default_output(source: str, kind: str, suffix: str | None = None) -> str:
     if not suffix:
         suffix = path.suffix if path.suffix.lower() in CONTAINERS | IMAGE_SUFFIXES else ".mp4"
     return str(path.with_name(f"{path.stem}_{kind}{suffix}"))
+
+
+def _find_devices(job: Job) -> str:
+    """The networks' device. A renderer's device that is not there is refused now."""
+    resolve_device(job.render.device)
+    return network_device(job.render.device)
 
 
 def _frame_range(job: Job, clip: Clip) -> tuple[int, int]:

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from focuspull.models.runtime.hub import HubError
 from tests.support.clips import read_frames, write_clip
 from tests.support.jobs import run, write_halves
 
@@ -108,3 +109,17 @@ def test_only_a_numbered_image_is_a_sequence(batch, folder, capsys):
     assert batch(f"jobs:\n{jobs}", "--dry-run") == 0
     plan = capsys.readouterr().out
     assert "out/50%done.mp4" in plan and "out/take.mp4" in plan
+
+
+def test_a_silent_hub_is_asked_once_and_fails_only_its_own_jobs(batch, monkeypatch, capsys):
+    asked = []
+
+    def fetch(model, *_, **__):
+        asked.append(model)
+        raise HubError("nothing came")
+
+    monkeypatch.setattr("focuspull.models.depth.fetch", fetch)
+    estimated = "{input: clips, output: '{stem}.mkv', depth: {source: null, model: maker/model}}"
+    assert batch(f"jobs: [{estimated}, clips/a.mp4]", "--dry-run") == 1
+    assert asked == ["maker/model"]
+    assert "2 failed, 1 pending" in capsys.readouterr().out

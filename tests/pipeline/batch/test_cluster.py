@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import signal
 import subprocess
 import time
@@ -9,8 +10,14 @@ import numpy as np
 import psutil
 import pytest
 
-from focuspull.pipeline.batch.cluster import _slots
-from focuspull.pipeline.batch.worker import split_points
+from focuspull.models import depth as depth_models
+from focuspull.models.errors import InputError
+from focuspull.models.runtime import devices
+from focuspull.models.runtime.hub import NotServed
+from focuspull.pipeline import load_job
+from focuspull.pipeline.batch.cluster import _orders, _slots
+from focuspull.pipeline.batch.worker import Worker, split_points
+from focuspull.pipeline.job.plan import make_plan
 from focuspull.stages.cues import Cue
 from tests.support.clips import read_frames, read_rgb, read_sound, write_clip
 from tests.support.jobs import run, shots, start, write_halves
@@ -32,6 +39,65 @@ def test_one_actor_for_each_gpu_or_cpu_slot():
     nodes = [node(CPU=16.0, GPU=2.0), node(CPU=2.0)]
     assert _slots(nodes, on_cpu=False) == [{"num_cpus": 8, "num_gpus": 1}] * 2
     assert _slots(nodes, on_cpu=True) == [{"num_cpus": 4}] * 4 + [{"num_cpus": 1}] * 2
+
+
+def test_only_nvidias_gpus_count():
+    mac = node(CPU=8.0, GPU=1.0, **{"accelerator_type:M2-Pro": 1.0})
+    tesla = node(CPU=4.0, GPU=1.0, **{"accelerator_type:M60": 1.0})
+    assert _slots([mac], on_cpu=False) == [{"num_cpus": 4}] * 2
+    assert _slots([mac, tesla], on_cpu=False) == [
+        {"num_cpus": 4, "num_gpus": 1, "accelerator_type": "M60"}
+    ]
+
+
+@pytest.fixture
+def order(tmp_path):
+    """What a driver sends to a cluster with a GPU."""
+    clip = write_clip(tmp_path / "clip.mp4", frames=2)
+
+    def order(*settings, slot=(("num_gpus", 1),)):
+        plan = make_plan(load_job(overrides=[f"input={clip}", *settings]), here=False)
+        return pickle.loads(pickle.dumps(_orders([plan], [dict(slot)])[0]))
+
+    depth_models._locate.cache_clear()
+    yield order
+    depth_models._locate.cache_clear()
+
+
+@pytest.mark.parametrize("device", ["cuda", "cuda:1"])
+def test_only_the_worker_needs_a_gpu_and_it_uses_its_own(order, monkeypatch, device):
+    monkeypatch.setattr(devices, "_gpus", lambda: (0, "this machine has no NVIDIA driver"))
+    sent = order(f"render.device={device}")
+    with pytest.raises(InputError, match=f"is {device}, but Ray finds no NVIDIA GPU"):
+        order(f"render.device={device}", slot=[("num_cpus", 1)])
+    monkeypatch.setattr(devices, "_gpus", lambda: (1, ""))
+    monkeypatch.setattr(devices, "_fault", lambda gpu: "")
+    plan = sent.accepted()
+    assert plan.device == plan.focus.device == "cuda:0"
+    assert devices.resolve_device(plan.job.render.device) == "cuda:0"
+
+
+def test_a_worker_uses_the_drivers_model_or_fails(order, monkeypatch, tmp_path):
+    def worker_gets(fetch):
+        depth_models._locate.cache_clear()
+        monkeypatch.setattr(depth_models, "fetch", fetch)
+
+    def refuse(*_, **__):
+        raise NotServed("there is no connection")
+
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    monkeypatch.delenv("FOCUSPULL_DEPTH_MODEL")
+    weights = tmp_path / "model.safetensors"
+    weights.write_bytes(b"the driver's")
+    worker_gets(lambda *_, **__: tmp_path)
+    sent = order("render.device=cpu")
+    os.utime(weights, (1, 1))
+    plan = sent.accepted()
+    assert (plan.job.depth.model, plan.key) == (depth_models.DEFAULT_MODEL, sent.key)
+    weights.write_bytes(b"newer ones")
+    assert "other depth weights than the driver" in Worker(1).run("whole", sent)[1]
+    worker_gets(refuse)
+    assert Worker(1).run("whole", sent) == ([], "there is no connection")
 
 
 def test_a_clip_is_split_into_long_parts_and_never_in_mid_move():
