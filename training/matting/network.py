@@ -1,0 +1,166 @@
+"""The two matting networks. `export` writes them as ONNX, which is all that the product runs.
+
+Pictures are gamma-encoded, and `toned` so that light above white stays in range. Nothing is
+subsampled without a low-pass first, since aliasing would make the matte boil as the picture moves.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+FEATURES = 8
+"""How many planes the coarse network hands to the fine one. The first is the opacity's logit."""
+HALO = 4
+"""Pixels that the fine network takes off each side of a tile."""
+
+
+def toned(picture: Tensor) -> Tensor:
+    return 2 * picture / (1 + picture)
+
+
+def _untoned(tones: Tensor) -> Tensor:
+    tones = tones.clamp(0, 1.95)
+    return tones / (2 - tones)
+
+
+def _down(planes: Tensor) -> Tensor:
+    return F.avg_pool2d(planes, 4, 2, 1)
+
+
+def _up(planes: Tensor) -> Tensor:
+    return F.interpolate(planes, scale_factor=2, mode="bilinear")
+
+
+def _weighted(tones: Tensor, near: Tensor, far: Tensor) -> Tensor:
+    return torch.cat([tones * near, tones * far, near, far], 1)
+
+
+def _side_colours(weighted: Tensor, fade: float) -> Tensor:
+    """Each side's mean colour round every pixel, from as close by as that side is seen."""
+    half = _down(weighted)
+    quarter = _down(half)
+    wide = quarter + fade * F.avg_pool2d(quarter, 5, 1, 2)
+    sums = weighted + fade * _up(half + fade * _up(wide))
+    return torch.cat([sums[:, :3] / (sums[:, 6:7] + 1e-7), sums[:, 3:6] / (sums[:, 7:] + 1e-7)], 1)
+
+
+def _likeness(from_near: Tensor, from_far: Tensor) -> list[Tensor]:
+    """Which side a colour is more like, from -1 to 1, and how far it lies from each."""
+    near = (from_near * from_near).sum(1, keepdim=True) + 2e-4
+    far = (from_far * from_far).sum(1, keepdim=True) + 2e-4
+    near, far = near.sqrt(), far.sqrt()
+    return [2 * (far - near) / (far + near), 3 * near, 3 * far]
+
+
+def _conv(inputs: int, outputs: int, size: int = 3, padded: bool = True, gain: float = 1) -> nn.Conv2d:
+    conv = nn.Conv2d(inputs, outputs, size, padding=size // 2 * padded)
+    nn.init.normal_(conv.weight, std=gain * (1.5 / (inputs * size * size)) ** 0.5)
+    assert conv.bias is not None
+    nn.init.zeros_(conv.bias)
+    return conv
+
+
+def _stack(*widths: int) -> nn.Sequential:
+    layers = [(_conv(a, b), nn.ReLU(inplace=True)) for a, b in zip(widths, widths[1:], strict=False)]
+    return nn.Sequential(*(layer for pair in layers for layer in pair))
+
+
+class Coarse(nn.Module):
+    """A U-Net on the small picture, which moves the map's outline onto the picture's."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.encode = nn.ModuleList(
+            [_stack(8, 16), _stack(16, 24, 24), _stack(32, 40, 40), _stack(40, 48, 48, 48)]
+        )
+        self.narrow = nn.ModuleList([_conv(48, 40, 1), _conv(40, 24, 1), _conv(24, 16, 1)])
+        self.decode = nn.ModuleList([_stack(40, 40), _stack(24, 24), _stack(16, 16)])
+        self.head = _conv(16, FEATURES, 1, gain=0.3)
+
+    def forward(self, picture: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:
+        """Features at the picture's size, and both sides' toned colours at half of it.
+
+        The picture's sides are multiples of 8. `hints` has two planes: the map's side, from -1 far
+        to 1 near, and whether that comes from a subject's mask.
+        """
+        tones, side = toned(picture), hints[:, :1]
+        small_tones, small_hints = _down(tones), _down(hints)
+        near, far = small_hints[:, :1].relu().square(), (-small_hints[:, :1]).relu().square()
+        guess = _side_colours(_weighted(small_tones, near * near, far * far), 0.7)
+        likeness = _likeness(tones - _up(guess[:, :3]), tones - _up(guess[:, 3:]))
+        planes = torch.cat([4 * tones - 2.4, hints, *likeness], 1)
+
+        skips = [self.encode[0](planes.contiguous(memory_format=torch.channels_last))]
+        skips.append(self.encode[1](_down(skips[-1])))
+        context = _down(torch.cat([4 * guess - 2.4, small_hints], 1))
+        skips.append(self.encode[2](torch.cat([_down(skips[-1]), context], 1)))
+        planes = self.encode[3](_down(skips[-1]))
+        for narrow, decode in zip(self.narrow, self.decode, strict=True):
+            planes = decode(_up(narrow(planes)) + skips.pop())
+        features = self.head(planes)
+        logit = 3 * features[:, :1] + 2 * side
+
+        alpha = logit.detach().sigmoid()
+        near, far = alpha.square().square(), (1 - alpha).square().square()
+        colours = _side_colours(_down(_weighted(tones, near * near, far * far)), 0.1)
+        return torch.cat([logit, features[:, 1:]], 1), colours
+
+
+class Fine(nn.Module):
+    """Opacity and near colour on tiles of the full picture."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.first = _conv(16, 16, padded=False)
+        self.middle = nn.ModuleList([_conv(16, 16, padded=False) for _ in range(2)])
+        self.head = _conv(16, 8, padded=False, gain=0.1)
+
+    def forward(self, picture: Tensor, features: Tensor, colours: Tensor) -> tuple[Tensor, Tensor]:
+        """The opacity's logit and the near colour, `HALO` smaller all round than the inputs."""
+        tones = toned(picture)
+        to_near, to_far = colours[:, :3] - tones, colours[:, 3:] - tones
+        logit, likeness = features[:, :1], _likeness(to_near, to_far)[:2]
+        inputs = [2 * (0.3 * logit).tanh(), features[:, 1:], 5 * to_near, 5 * to_far, *likeness]
+        planes = torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last)
+        planes = self.first(planes).relu()
+        for conv in self.middle:
+            planes = conv(planes).relu()
+        out = self.head(planes)
+
+        tones, to_near, to_far, logit = (
+            one[..., HALO:-HALO, HALO:-HALO] for one in (tones, to_near, to_far, logit)
+        )
+        logit = logit + 3 * out[:, :1]
+        # An opaque pixel keeps its colour. A mixed one moves along the two sides' own colours.
+        change = (1 + out[:, 1:2]) * to_near + (out[:, 2:3] - 0.2) * to_far + 0.2 * out[:, 3:6]
+        return logit, _untoned(tones + (-logit).sigmoid() * change)
+
+
+class Networks(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.coarse, self.fine = Coarse(), Fine()
+
+
+def export(networks: Networks, folder: Path) -> None:
+    """Write matte-coarse.onnx and matte-fine.onnx."""
+    sized, tiles = {2: "height", 3: "width"}, {0: "tiles", 2: "side", 3: "side"}
+    graphs = (
+        ("coarse", {"picture": 3, "hints": 2}, ["features", "colours"], sized),
+        ("fine", {"picture": 3, "features": FEATURES, "colours": 6}, ["logit", "colour"], tiles),
+    )
+    for name, inputs, outputs, axes in graphs:
+        torch.onnx.export(
+            getattr(networks, name),
+            tuple(torch.zeros(1, planes, 32, 32) for planes in inputs.values()),
+            folder / f"matte-{name}.onnx",
+            input_names=list(inputs),
+            output_names=outputs,
+            dynamic_axes=dict.fromkeys(inputs, axes),
+            opset_version=17,
+            dynamo=False,
+        )

@@ -1,0 +1,139 @@
+"""Train both matting networks together. Run it again to resume.
+
+    python -m training.matting.train POOL RUN --minutes 45
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from ..hybrid.muon import Muon
+from .examples import TILES, Example, Examples
+from .network import Networks, export
+
+Batch = dict[str, Tensor]
+
+VIEWS = 16
+"""In a batch."""
+RATE = 4e-3
+PAIRS_FROM, WIDE_FROM, DECAY_FROM = 0.6, 0.85, 0.35
+"""Shares of the run at which scenes come in shifted pairs, views widen, and the rate falls."""
+STEADINESS = 1.0
+"""The weight of the difference between two views, beside that of the error."""
+
+
+def _stacked(views: list[Example]) -> Batch:
+    batch = {name: torch.from_numpy(np.concatenate([v[name] for v in views])) for name in views[0]}
+    return {name: t if name == "grid" else t.permute(0, 3, 1, 2) for name, t in batch.items()}
+
+
+def draw(examples: Examples, rng: np.random.Generator, cells: int, paired: bool) -> Batch:
+    """When `paired`, the second half shows the scenes of the first."""
+    scenes = [examples.views(rng, cells, 1 + paired) for _ in range(VIEWS // (1 + paired))]
+    return _stacked([view for views in zip(*scenes, strict=True) for view in views])
+
+
+def _on_tiles(planes: Tensor, grid: Tensor) -> Tensor:
+    sampled = F.grid_sample(planes, grid, padding_mode="border", align_corners=False)
+    return sampled.unflatten(2, (TILES, -1)).transpose(1, 2).flatten(0, 1)
+
+
+def _fine_detail(miss: Tensor) -> Tensor:
+    return miss - 0.7 * F.avg_pool2d(miss, 7, 1, 3, count_include_pad=False)
+
+
+def _root_mean_square(miss: Tensor, floor: float) -> Tensor:
+    """For each view, so that the hopeless ones do not drown the rest."""
+    return (miss.square().reshape(len(miss) // TILES, -1).mean(1) + floor**2).sqrt()
+
+
+def losses(networks: Networks, batch: Batch, paired: bool) -> dict[str, Tensor]:
+    """`picture` is the error of the subject over its blurred backdrop, which is what a viewer sees."""
+    features, colours = networks.coarse(batch["picture"], batch["hints"])
+    on_tiles = (_on_tiles(planes, batch["grid"]) for planes in (features, colours))
+    logit, colour = networks.fine(batch["tiles"], *on_tiles)
+    alpha, exact = logit.sigmoid(), batch["exact"]
+    seen = (alpha * colour.square() + (1 - alpha) * batch["behind"] + 1e-4).sqrt()
+    miss = (seen - (batch["truth"].square() + 1e-4).sqrt()) * exact
+    entropy = F.binary_cross_entropy_with_logits
+    terms = {
+        "coarse": entropy(features[:, :1], batch["small_alpha"]),
+        "entropy": entropy(logit, batch["alpha"], exact),
+        "opacity": ((alpha - batch["alpha"]).abs() * exact).mean(),
+        "picture": _root_mean_square(_fine_detail(miss), 0.01).mean(),
+    }
+    if paired:
+        first, second = seen.chunk(2)
+        terms["change"] = _root_mean_square(first - second, 0.003).mean()
+    return terms
+
+
+WEIGHTS = {"coarse": 0.6, "entropy": 0.3, "opacity": 0.4, "picture": 10, "change": 10 * STEADINESS}
+
+
+@torch.no_grad()
+def validate(networks: Networks, pool: Path, batches: int = 24) -> dict[str, float]:
+    examples, rng = Examples(pool / "held-out"), np.random.default_rng(0)
+    rows = [losses(networks, draw(examples, rng, 64, True), True) for _ in range(batches)]
+    return {name: round(float(np.mean([row[name] for row in rows])), 5) for name in rows[0]}
+
+
+def train(pool: Path, run: Path, minutes: float) -> None:
+    """The schedule follows CPU time, so a run fits its budget on any machine."""
+    torch.manual_seed(0)
+    networks = Networks().to(memory_format=torch.channels_last)  # pyright: ignore[reportCallIssue]
+    named = dict(networks.named_parameters())
+    hidden = {name for name, p in named.items() if p.ndim == 4 and "head" not in name}
+    optimisers = [
+        Muon([p for name, p in named.items() if name in hidden], RATE, 0.03, like_adam=True),
+        torch.optim.Adam([p for name, p in named.items() if name not in hidden], RATE, (0.9, 0.98)),
+    ]
+    parts, step, spent = [networks, *optimisers], 0, 0.0
+    run.mkdir(parents=True, exist_ok=True)
+    if (run / "state.pt").exists():
+        states, step, spent = torch.load(run / "state.pt")
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+
+    examples, rng = Examples(pool / "training"), np.random.default_rng(step)
+    began, saved, done = time.process_time() - spent, spent, spent / (60 * minutes)
+    while done < 1:
+        rate = RATE * min((step + 1) / 60, 1, 0.01 + (1 - done) / (1 - DECAY_FROM))
+        paired = done > PAIRS_FROM
+        batch = draw(examples, rng, 64 if done > WIDE_FROM else 48, paired)
+        networks.zero_grad()
+        terms = losses(networks, batch, paired)
+        torch.stack([WEIGHTS[name] * term for name, term in terms.items()]).sum().backward()
+        torch.nn.utils.clip_grad_norm_(networks.parameters(), 2, error_if_nonfinite=True)
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = rate
+            optimiser.step()
+        step, spent = step + 1, time.process_time() - began
+        done = spent / (60 * minutes)
+        if spent - saved > min(180, saved + 30) or done >= 1:
+            saved = spent
+            torch.save(([part.state_dict() for part in parts], step, spent), run / "next.pt")
+            (run / "next.pt").replace(run / "state.pt")
+            export(networks, run)
+            print(f"step {step}, {done:.0%}:", validate(networks, pool), flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pool", type=Path)
+    parser.add_argument("run", type=Path)
+    parser.add_argument("--minutes", type=float, default=45, help="of CPU time")
+    args = parser.parse_args()
+    torch.set_flush_denormal(True)
+    train(args.pool, args.run, args.minutes)
+
+
+if __name__ == "__main__":
+    main()
