@@ -10,10 +10,10 @@ import torch
 from safetensors.torch import load_file
 
 from ..runtime.devices import or_cpu
+from ..runtime.int8 import quantise
 from .backbone import PATCH, load_backbone, normalise, tokens
 from .head import PIXELS, DepthHead
 from .inputs import fast_dtype, finite_map, grid_lines, resized, token_grid
-from .int8 import quantise
 
 TOKENS = 576
 """32 by 18 at 16:9, which gives a map of 384 by 216."""

@@ -19,7 +19,7 @@ from tqdm import tqdm
 from focuspull.models.depth.backbone import PATCH, load_backbone, normalise, tokens
 from focuspull.models.depth.builtin import TOKENS
 from focuspull.models.depth.inputs import resized, token_grid
-from focuspull.models.depth.int8 import quantise
+from focuspull.models.runtime.int8 import quantise
 
 from .records import held_out
 from .scenes import WIDE, CutOuts, crop, degrade, paste
