@@ -14,7 +14,7 @@ from typing import Any
 from ...models.errors import InputError
 from ...stages.media.read.sequences import Pattern
 from ..job.document import located, read_document
-from ..job.loading import Layer, build_job, flatten, merge, nearest_key
+from ..job.loading import Layer, build_job, flatten, is_path, merge, nearest_key
 from ..job.plan import default_output
 from ..job.schema import Job
 
@@ -138,7 +138,9 @@ def _named(layer: Layer, source: str, variant: Layer, folder: Path) -> Layer:
         return os.path.normpath(base + re.sub(r"\{([\w.]+)\}", field, typed))
 
     paths = {
-        key: fill(key) for key in ("output", "depth.source") if isinstance(layer.get(key), str)
+        key: fill(key)
+        for key, value in layer.items()
+        if is_path(key) and key != "input" and isinstance(value, str)
     }
     if paths.get("output") == "-":
         raise located(layer["output"], "a batch cannot write to a pipe; name a file")

@@ -30,7 +30,8 @@ _SMART_QUOTED = re.compile(
 )
 _PLAIN_QUOTED = re.compile(r"""((?<![^\s\[{,])(?:"[^"\n]*"|'[^'\n]*'))""")
 _BARE_PATTERN = re.compile(
-    r"^((?:- +)?(?:input|output|source): +)(\{[\w.]+\}[^\s,}][^'#]*?|\*[*./][^'#]*?)(?=\s+#|$)"
+    r"^((?:- +)?(?:input|output|source|matte): +)"
+    r"(\{[\w.]+\}[^\s,}][^'#]*?|\*[*./][^'#]*?)(?=\s+#|$)"
 )
 
 

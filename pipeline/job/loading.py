@@ -16,10 +16,12 @@ from typing import Any, cast
 from omegaconf import OmegaConf
 
 from ...models.errors import InputError
+from ...stages.subjects.settings import SubjectSettings
 from .document import Node, Text, located, parse, read_document
 from .scalars import boolean, decimal_point, number, whole_number
 from .schedule import read_cues
 from .schema import Job
+from .subjects import SUBJECT_KEYS, check_subjects
 
 LOOKS = Path(__file__).parents[2] / "configs" / "looks"
 PATH_KEYS = ("input", "output", "depth.source")
@@ -30,6 +32,9 @@ Layer = dict[str, Any]
 """Values by dotted key, as typed, with their paths already anchored."""
 
 _CUE_FIELD = re.compile(r"(focus|blur)\.(\d{1,4})\.(\w+)")
+_SUBJECT_FIELD = re.compile(r"subjects\.([^.]+)(?:\.([^.]+))?")
+_REPLACES = {"pick": ("matte",), "matte": ("pick", "fixes")}
+"""The keys of a subject that a later layer's key does away with."""
 _URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 
 
@@ -41,6 +46,10 @@ def load_job(
     Raises `InputError`, a `ValueError`, with one line that names the cause and the cure.
     """
     return build_job(file_layer(path), *map(override_layer, overrides or ()))
+
+
+def is_path(key: str) -> bool:
+    return key in PATH_KEYS or (key.startswith("subjects.") and key.split(".")[2:] == ["matte"])
 
 
 def looks() -> list[str]:
@@ -61,7 +70,7 @@ def override_layer(override: str) -> Layer:
     value: Node
     if typed.lower() in ("", "null"):
         value = None
-    elif typed[0] in "\"'“‘" or (typed[0] in "[{" and key not in PATH_KEYS):
+    elif typed[0] in "\"'“‘" or (typed[0] in "[{" and not is_path(key)):
         value = parse(typed, override[:60], lines=False)
     else:
         value = Text(typed)
@@ -73,7 +82,9 @@ def flatten(keys: Mapping[Any, Any], folder: Path | None, prefix: str = "") -> L
     layer: Layer = {}
     for name, value in keys.items():
         key = f"{prefix}{name}"
-        if any(known.startswith(f"{key}.") for known in schema()) or key == OPTIONS:
+        if key.split(".")[0] == "subjects":
+            found = _subject_keys(Text(key, getattr(name, "where", "")), value, folder)
+        elif any(known.startswith(f"{key}.") for known in schema()) or key == OPTIONS:
             if value is not None and not isinstance(value, dict):
                 inner = next((k for k in schema() if k.startswith(f"{key}.")), f"{key}.name")
                 raise located(name, f"{key} is a section; set one of its keys, such as {inner}")
@@ -106,7 +117,16 @@ def nearest_key(key: str, valid: Iterable[str]) -> str:
 def merge(*layers: Layer) -> Layer:
     """Later layers win. A key such as `focus.1.to` edits one cue of an earlier layer."""
     merged: Layer = {}
-    for key, value in (item for layer in layers for item in layer.items()):
+    for layer in layers:
+        merged = _laid_over(merged, layer)
+    return merged
+
+
+def _laid_over(under: Layer, layer: Layer) -> Layer:
+    merged = {key: value for key, value in under.items() if not _replaced(key, layer)}
+    for key, value in layer.items():
+        if value is None and any(gone.startswith(f"{key}.") for gone in under.keys() - merged):
+            continue
         if field := _CUE_FIELD.fullmatch(key):
             track, index = field[1], int(field[2])
             cues = copy.deepcopy(merged.get(track))
@@ -122,16 +142,20 @@ def build_job(*layers: Layer) -> Job:
     own = merge(*layers)
     values = _look_layer(own.get("look")) | own
     config = OmegaConf.structured(Job)
+    subjects = _subjects(values)
     for key, value in values.items():
+        if key.split(".")[0] == "subjects":
+            continue
         if value is None and type(None) not in schema().get(key, ()):
             continue
         if key in CUE_TRACKS:
-            read_cues(key, value)
+            read_cues(key, value, subjects)
         elif key.startswith(f"{OPTIONS}."):
             config.encode.options[key.removeprefix(f"{OPTIONS}.")] = _typed(key, value)
         else:
             OmegaConf.update(config, key, _typed(key, value))
     job = cast(Job, OmegaConf.to_object(config))
+    job.subjects = subjects
     for key in CUE_TRACKS:
         if values.get(key) is not None:
             setattr(job, key, plain(values[key]))
@@ -168,8 +192,66 @@ def schema() -> dict[str, tuple[type, ...]]:
     return dict(walk(Job, ""))
 
 
+def _subject_keys(key: Text, value: Any, folder: Path | None) -> Layer:
+    """`subjects` or one subject stays a key only when it is null, or a subject with no keys."""
+    parts = key.split(".")
+    dotted_name = len(parts) == 3 and isinstance(value, dict) and parts[2] not in SUBJECT_KEYS
+    if len(parts) > 3 or "" in parts or dotted_name:
+        raise located(key, f"unknown key {key!r}; write subjects.NAME.KEY, with no dot in NAME")
+    if len(parts) == 3:
+        if parts[2] not in SUBJECT_KEYS:
+            valid = [f"subjects.{parts[1]}.{name}" for name in SUBJECT_KEYS]
+            raise located(key, f"unknown key {key!r}; {nearest_key(key, valid)}")
+        return {key: _anchored(key, value, folder)}
+    if value is None or (value == {} and len(parts) == 2):
+        return {key: value}
+    if not isinstance(value, dict):
+        example = "{pick: [0.3, 0.55]}" if parts[1:] else "{host: {pick: [0.3, 0.55]}}"
+        raise located(key, f"{key} holds keys; write it like {example}")
+    return flatten(value, folder, f"{key}.")
+
+
+def _replaced(key: str, layer: Layer) -> bool:
+    """Whether `layer` removes this key of a subject, or gives the subject another source."""
+    if not (field := _SUBJECT_FIELD.fullmatch(key)):
+        return False
+    subject = f"subjects.{field[1]}"
+    if any(layer.get(whole, {}) is None for whole in ("subjects", subject)):
+        return True
+    given = [name for name in _REPLACES if layer.get(f"{subject}.{name}") is not None]
+    return any(field[2] in _REPLACES[name] for name in given)
+
+
+def _subjects(values: Layer) -> dict[str, SubjectSettings]:
+    typed: dict[str, SubjectSettings] = {}
+    for key, value in values.items():
+        if field := _SUBJECT_FIELD.fullmatch(key):
+            subject = typed.setdefault(Text(field[1], getattr(key, "where", "")), SubjectSettings())
+            if field[2] and value is not None:
+                if field[2] in ("at", "depth", "matte"):
+                    _one_value(key, value)
+                lone_fix = field[2] == "fixes" and isinstance(value, dict)
+                setattr(subject, field[2], [value] if lone_fix else value)
+    check_subjects(typed)
+    return {
+        str(name): SubjectSettings(
+            plain(subject.pick),
+            None if subject.at is None else decimal_point(str(subject.at)).lower(),
+            plain(subject.fixes),
+            None if subject.depth is None else number(subject.depth),
+            None if subject.matte is None else str(subject.matte),
+        )
+        for name, subject in typed.items()
+    }
+
+
+def _one_value(key: str, value: Any) -> None:
+    if isinstance(value, list | dict):
+        raise located(value, f"{key} takes one value; remove the brackets, or quote them")
+
+
 def _anchored(key: str, value: Any, folder: Path | None) -> Any:
-    if key not in (*PATH_KEYS, "depth.model") or not isinstance(value, str) or value == "-":
+    if not (is_path(key) or key == "depth.model") or not isinstance(value, str) or value == "-":
         return value
     if _URL.match(value):
         raise located(value, f"{key} is an address, {value}; download it and give the file's path")
@@ -188,8 +270,7 @@ def _anchored(key: str, value: Any, folder: Path | None) -> Any:
 def _typed(key: str, value: Any) -> Any:
     if value is None:
         return None
-    if isinstance(value, list | dict):
-        raise located(value, f"{key} takes one value; remove the brackets, or quote them")
+    _one_value(key, value)
     types = schema().get(key, (str,))
     try:
         for kind, read in ((bool, boolean), (float, number), (int, whole_number)):

@@ -23,10 +23,12 @@ from ...stages.focus import FocusSettings
 from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES
 from ...stages.media.read.clip import Clip, probe
 from ...stages.media.read.sequences import Pattern
+from ...stages.subjects.settings import NamedSubject
 from ..storage.digests import content_digest, digest
 from .keys import release
 from .schedule import lead_in, time_cues
 from .schema import Job
+from .subjects import place_subjects, probe_maps
 from .times import frame_at, parse_time
 
 log = logging.getLogger("focuspull")
@@ -48,6 +50,7 @@ class Plan:
     """The user's own depth, if any."""
     maps_start: int = 0
     """The clip's frame that the first map belongs to."""
+    subjects: tuple[NamedSubject, ...] = ()
 
     def placed(self, device: str | None = None) -> Plan:
         """This plan with its networks on `device`, or else on what this machine has."""
@@ -56,12 +59,19 @@ class Plan:
         return dataclasses.replace(self, device=device, focus=focus)
 
     def inputs(self) -> list[Path]:
+        return self._depth_inputs() + self._mattes()
+
+    def _depth_inputs(self) -> list[Path]:
         return self.clip.files() + (self.maps.files() if self.maps else [])
+
+    def _mattes(self) -> list[Path]:
+        by_name = sorted(self.subjects, key=lambda subject: subject.name)
+        return [file for subject in by_name if subject.matte for file in subject.matte.files()]
 
     @functools.cached_property
     def depth_key(self) -> str:
         """Changes whenever a frame's disparity would."""
-        source = content_digest(self.inputs())
+        source = content_digest(self._depth_inputs())
         depth = self.job.depth
         if self.maps:
             return digest(source, depth.near)
@@ -80,7 +90,7 @@ class Plan:
         settings = dataclasses.asdict(dataclasses.replace(self.job, input=None, output=None))
         # The depth key has the model that runs, and the renderer's devices give one picture.
         del settings["depth"]["model"], settings["render"]["device"]
-        return digest(self.depth_key, settings, release())
+        return digest(self.depth_key, settings, content_digest(self._mattes()), release())
 
 
 def make_plan(job: Job, clip: Clip | None = None, here: bool = True) -> Plan:
@@ -97,7 +107,7 @@ def make_plan(job: Job, clip: Clip | None = None, here: bool = True) -> Plan:
     began = float(clip.times[start])
     device = _find_devices(job) if here else "cpu"
     focus = FocusSettings(
-        focus=time_cues("focus", job.focus, clip, began),
+        focus=time_cues("focus", job.focus, clip, began, job.subjects),
         blur=time_cues("blur", job.blur, clip, began),
         camera=job.camera,
         sharp_zone=job.lens.sharp_zone,
@@ -107,9 +117,11 @@ def make_plan(job: Job, clip: Clip | None = None, here: bool = True) -> Plan:
     )
     focus.validate()
     first = frame_at(clip, lead_in([focus.focus, focus.blur], began))
-    plan = Plan(job, clip, start, stop, first, focus, device)
+    subjects = place_subjects(job.subjects, clip, start, stop)
+    first = min([first, *(mark.index for each in subjects for mark in (each, *each.fixes))])
+    plan = Plan(job, clip, start, stop, first, focus, device, subjects=subjects)
     if job.depth.source:
-        _add_maps(plan, probe(str(job.depth.source)))
+        _add_maps(plan, job.depth.source)
     return plan
 
 
@@ -168,15 +180,12 @@ def _frame_range(job: Job, clip: Clip) -> tuple[int, int]:
     return start, stop
 
 
-def _add_maps(plan: Plan, maps: Clip) -> None:
-    plan.maps = maps
-    ranged = plan.stop - plan.start
-    if maps.kind == "still" or maps.frames == plan.clip.frames:
-        return
-    if maps.frames != ranged:
-        also = f", or of its range ({ranged})" if ranged < plan.clip.frames else ""
-        raise InputError(
-            f"depth.source has {maps.frames} frames and the input has {plan.clip.frames}; "
-            f"give one image, or a map for each frame of the input{also}"
-        )
-    plan.first = plan.maps_start = plan.start
+def _add_maps(plan: Plan, path: str) -> None:
+    plan.maps, plan.maps_start = probe_maps("depth.source", path, plan.clip, plan.start, plan.stop)
+    plan.first = max(plan.first, plan.maps_start)
+    for subject in plan.subjects:
+        if min(mark.index for mark in (subject, *subject.fixes)) < plan.first:
+            raise InputError(
+                f"subjects.{subject.name} is marked before the range, where depth.source has no "
+                "map; mark it inside the range, or give a map for each frame of the input"
+            )

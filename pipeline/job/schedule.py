@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 MAX_CUES = 1000
 CUE_KEYS = ("at", "to", "over", "ease", "track")
-_READERS: dict[str, Callable[[object], object]] = {"focus": parse_target, "blur": parse_blur}
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class WrittenCue:
     track: bool = True
 
 
-def read_cues(key: str, value: Any) -> list[WrittenCue]:
+def read_cues(key: str, value: Any, subjects: Collection[str] = ()) -> list[WrittenCue]:
     """Check a `focus` or `blur` value, which is a list of cues or a single value."""
     if isinstance(value, dict):
         value = [value]
@@ -39,12 +38,14 @@ def read_cues(key: str, value: Any) -> list[WrittenCue]:
         value = [{"to": value}]
     if len(value) > MAX_CUES:
         raise located(value, f"{key} has {len(value)} cues; use {MAX_CUES} at most")
-    return [_read_cue(key, cue, number) for number, cue in enumerate(value, 1)]
+    return [_read_cue(key, cue, number, subjects) for number, cue in enumerate(value, 1)]
 
 
-def time_cues(key: str, value: Any, clip: Clip, start: float) -> list[Cue]:
+def time_cues(
+    key: str, value: Any, clip: Clip, start: float, subjects: Collection[str] = ()
+) -> list[Cue]:
     """The cues in seconds and in order, for a render that begins at `start`."""
-    written, cues = read_cues(key, value), []
+    written, cues = read_cues(key, value, subjects), []
     last = float(clip.times[-1])
     for number, cue in enumerate(written, 1):
         at = cue.at.moment(clip) if cue.at else start
@@ -85,7 +86,7 @@ def under_way(cue: Cue, time: float) -> bool:
     return cue.at <= time + TIME_TOLERANCE and cue.progress(time) < 1
 
 
-def _read_cue(key: str, cue: Any, number: int) -> WrittenCue:
+def _read_cue(key: str, cue: Any, number: int, subjects: Collection[str]) -> WrittenCue:
     example = f"{{at: 2s, to: {'far' if key == 'focus' else 30}}}"
     if not isinstance(cue, dict):
         raise located(cue, f"{key} cue {number} is a bare value; write it like {example}")
@@ -107,9 +108,13 @@ def _read_cue(key: str, cue: Any, number: int) -> WrittenCue:
             place = "" if name == "to" else f"{key} cue {number}, {name}: "
             raise located(value or cue, f"{place}{error}") from None
 
+    def goal(value: Any) -> object:
+        value = decimal_point(value)
+        return parse_target(value, subjects) if key == "focus" else parse_blur(value)
+
     return WrittenCue(
         at=read("at", lambda value: parse_time(decimal_point(value))),
-        to=read("to", lambda value: _READERS[key](decimal_point(value))),
+        to=read("to", goal),
         over=read("over", lambda value: parse_time(decimal_point(value)), "1s"),
         ease=read("ease", lambda value: Cue(0, None, ease=str(value).lower()).ease, "smooth"),
         track=read("track", boolean, True),

@@ -12,7 +12,9 @@ from ...stages.cues import CameraSettings
 from ...stages.depth import DepthSettings
 from ...stages.encode import EncodeSettings
 from ...stages.render import LensSettings, RenderSettings
+from ...stages.subjects.settings import SubjectSettings
 from .schedule import read_cues
+from .subjects import check_subjects
 from .times import parse_time
 
 
@@ -40,6 +42,7 @@ class Job:
     range: Range = field(default_factory=Range)
     look: str | None = None
     """The preset whose keys were laid under the job's own when it was loaded."""
+    subjects: dict[str, SubjectSettings] = field(default_factory=dict)
     focus: Any = "auto"
     blur: Any = 30
     lens: LensSettings = field(default_factory=LensSettings)
@@ -59,7 +62,8 @@ class Job:
     def validate(self) -> None:
         """Check everything that can be known without opening the input."""
         check_range("fps", self.fps, 0.01, 1000)
-        read_cues("focus", self.focus)
+        check_subjects(self.subjects)
+        read_cues("focus", self.focus, self.subjects)
         read_cues("blur", self.blur)
         for section in (self.range, self.lens, self.camera, self.depth, self.render, self.encode):
             section.validate()
