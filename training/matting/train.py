@@ -1,6 +1,6 @@
 """Train both matting networks together. Run it again to resume.
 
-    python -m training.matting.train POOL RUN --minutes 45
+    python -m training.matting.train POOL RUN --minutes 40
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ Batch = dict[str, Tensor]
 VIEWS = 16
 """In a batch."""
 RATE = 4e-3
-PAIRS_FROM, WIDE_FROM, DECAY_FROM = 0.6, 0.85, 0.35
+PAIRS_FROM, WIDE_FROM, DECAY_FROM = 0.55, 0.7, 0.35
 """Shares of the run at which scenes come in shifted pairs, views widen, and the rate falls."""
 STEADINESS = 1.0
 """The weight of the difference between two views, beside that of the error."""
@@ -79,7 +79,7 @@ WEIGHTS = {"coarse": 0.6, "entropy": 0.3, "opacity": 0.4, "picture": 10, "change
 
 
 @torch.no_grad()
-def validate(networks: Networks, pool: Path, batches: int = 24) -> dict[str, float]:
+def validate(networks: Networks, pool: Path, batches: int = 12) -> dict[str, float]:
     examples, rng = Examples(pool / "held-out"), np.random.default_rng(0)
     rows = [losses(networks, draw(examples, rng, 64, True), True) for _ in range(batches)]
     return {name: round(float(np.mean([row[name] for row in rows])), 5) for name in rows[0]}
@@ -107,7 +107,9 @@ def train(pool: Path, run: Path, minutes: float) -> None:
     while done < 1:
         rate = RATE * min((step + 1) / 60, 1, 0.01 + (1 - done) / (1 - DECAY_FROM))
         paired = done > PAIRS_FROM
-        batch = draw(examples, rng, 64 if done > WIDE_FROM else 48, paired)
+        # Views vary in size, or the network would learn to lean on their padded borders.
+        cells = rng.choice((48, 64, 80) if done > WIDE_FROM else (32, 40, 48, 64))
+        batch = draw(examples, rng, int(cells), paired)
         networks.zero_grad()
         terms = losses(networks, batch, paired)
         torch.stack([WEIGHTS[name] * term for name, term in terms.items()]).sum().backward()
@@ -117,7 +119,7 @@ def train(pool: Path, run: Path, minutes: float) -> None:
             optimiser.step()
         step, spent = step + 1, time.process_time() - began
         done = spent / (60 * minutes)
-        if spent - saved > min(180, saved + 30) or done >= 1:
+        if spent - saved > min(240, saved + 30) or done >= 1:
             saved = spent
             torch.save(([part.state_dict() for part in parts], step, spent), run / "next.pt")
             (run / "next.pt").replace(run / "state.pt")
@@ -129,7 +131,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pool", type=Path)
     parser.add_argument("run", type=Path)
-    parser.add_argument("--minutes", type=float, default=45, help="of CPU time")
+    parser.add_argument("--minutes", type=float, default=40, help="of CPU time")
     args = parser.parse_args()
     torch.set_flush_denormal(True)
     train(args.pool, args.run, args.minutes)
