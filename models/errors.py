@@ -8,7 +8,17 @@ class InputError(ValueError):
     """Bad input or usage. The message is one line: the cause, then the cure."""
 
 
+def closest(word: str, choices: Iterable[str], likeness: float = 0.6) -> str | None:
+    """The choice that `word` may be a slip for. `likeness` runs from 0, any, to 1, the same."""
+    close = difflib.get_close_matches(word[:60].lower(), list(choices), n=1, cutoff=likeness)
+    return close[0] if close else None
+
+
+def question(meant: str | None) -> str:
+    return f"did you mean {meant}?" if meant else ""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The question to put before the general cure, or nothing if no choice is close."""
-    close = difflib.get_close_matches(word[:40].lower(), list(choices), n=1)
-    return f"did you mean {close[0]}? Otherwise " if close else ""
+    meant = closest(word, choices)
+    return f"{question(meant)} Otherwise " if meant else ""

@@ -37,12 +37,17 @@ class _Notices(logging.Handler):
 
 
 @contextlib.contextmanager
-def show_notices() -> Iterator[None]:
+def show_notices(quiet: bool = False) -> Iterator[None]:
+    """`quiet` hides the progress of downloads."""
     logger, handler = logging.getLogger("focuspull"), _Notices(logging.WARNING)
+    progress = logging.getLogger("focuspull.progress")
+    level = progress.level
     logger.addHandler(handler)
+    progress.setLevel(logging.ERROR if quiet else level)
     try:
         yield
     finally:
+        progress.setLevel(level)
         logger.removeHandler(handler)
 
 

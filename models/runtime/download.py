@@ -11,7 +11,8 @@ import signal
 import sys
 from typing import Any
 
-TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+TRANSIENT_STATUSES = (408, 425, 429, 500, *range(502, 600))
+"""A content network has numbers of its own for a server that is down, such as 522."""
 CHUNK_BYTES = 4096
 """The client's own 10 MB would make a slow connection look like a stalled one."""
 

@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         args = _parse(arguments)
-        with show_notices():
+        with show_notices(getattr(args, "quiet", False)):
             from . import commands
 
             return getattr(commands, args.command)(args) or 0

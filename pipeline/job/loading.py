@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-import difflib
 import functools
 import os
 import re
@@ -13,12 +12,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, cast
 
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
-from ...models.errors import InputError
+from ...models.errors import InputError, closest, question
 from ...stages.subjects.settings import SubjectSettings
+from ..scalars import boolean, decimal_point, number, whole_number
 from .document import Node, Text, located, parse, read_document
-from .scalars import boolean, decimal_point, number, whole_number
 from .schedule import read_cues
 from .schema import Job
 from .subjects import SUBJECT_KEYS, check_subjects
@@ -35,6 +34,7 @@ _CUE_FIELD = re.compile(r"(focus|blur)\.(\d{1,4})\.(\w+)")
 _SUBJECT_FIELD = re.compile(r"subjects\.([^.]+)(?:\.([^.]+))?")
 _REPLACES = {"pick": ("matte",), "matte": ("pick", "fixes")}
 """The keys of a subject that a later layer's key does away with."""
+_KEY_LIKENESS = 0.7
 _URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 
 
@@ -105,13 +105,13 @@ def nearest_key(key: str, valid: Iterable[str]) -> str:
     sections = list(dict.fromkeys(name.split(".")[0] for name in valid))
     leaf = key.rsplit(".", 1)[-1][:60]
     leaves = {name.rsplit(".", 1)[-1]: name for name in valid}
-    close = (
-        ([leaves[leaf]] if leaf in leaves else [])
-        or difflib.get_close_matches(key[:60], valid + sections, n=1, cutoff=0.7)
-        or [leaves[name] for name in difflib.get_close_matches(leaf, leaves, n=1, cutoff=0.7)]
+    meant = (
+        leaves.get(leaf)
+        or closest(key, valid + sections, _KEY_LIKENESS)
+        or leaves.get(closest(leaf, leaves, _KEY_LIKENESS) or "")
     )
     siblings = [name for name in valid if name.startswith(key.split(".")[0] + ".")]
-    return f"did you mean {close[0]}?" if close else f"use {', '.join(siblings or sections)}"
+    return question(meant) or f"use {', '.join(siblings or sections)}"
 
 
 def merge(*layers: Layer) -> Layer:
@@ -139,26 +139,17 @@ def _laid_over(under: Layer, layer: Layer) -> Layer:
 
 
 def build_job(*layers: Layer) -> Job:
+    """OmegaConf lays the settings over `Job`'s defaults, and holds them to its types."""
     own = merge(*layers)
     values = _look_layer(own.get("look")) | own
-    config = OmegaConf.structured(Job)
     subjects = _subjects(values)
-    for key, value in values.items():
-        if key.split(".")[0] == "subjects":
-            continue
-        if value is None and type(None) not in schema().get(key, ()):
-            continue
-        if key in CUE_TRACKS:
-            read_cues(key, value, subjects)
-        elif key.startswith(f"{OPTIONS}."):
-            config.encode.options[key.removeprefix(f"{OPTIONS}.")] = _typed(key, value)
-        else:
-            OmegaConf.update(config, key, _typed(key, value))
+    cues = {key: values[key] for key in CUE_TRACKS if values.get(key) is not None}
+    for key, value in cues.items():
+        read_cues(key, value, subjects)
+    config = OmegaConf.merge(_defaults(), _settings(values))
+    # Cues and clicks come by the thousand, in shapes that a structured config cannot describe.
     job = cast(Job, OmegaConf.to_object(config))
-    job.subjects = subjects
-    for key in CUE_TRACKS:
-        if values.get(key) is not None:
-            setattr(job, key, plain(values[key]))
+    job = dataclasses.replace(job, subjects=subjects, **plain(cues))
     try:
         job.validate()
     except InputError as error:
@@ -190,6 +181,24 @@ def schema() -> dict[str, tuple[type, ...]]:
                 yield f"{prefix}{name}", typing.get_args(hint) or (hint,)
 
     return dict(walk(Job, ""))
+
+
+@functools.cache
+def _defaults() -> DictConfig:
+    return OmegaConf.structured(Job)
+
+
+def _settings(values: Layer) -> dict[str, Any]:
+    """The single values, nested. A null leaves the default of a key that cannot be null."""
+    nested: dict[str, Any] = {}
+    for key, value in values.items():
+        *sections, name = key.split(".", 2)
+        if key.split(".")[0] in ("subjects", *CUE_TRACKS):
+            continue
+        if value is not None or type(None) in schema().get(key, ()):
+            place = functools.reduce(lambda d, part: d.setdefault(part, {}), sections, nested)
+            place[name] = _typed(key, value)
+    return nested
 
 
 def _subject_keys(key: Text, value: Any, folder: Path | None) -> Layer:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ...models.errors import InputError
+from ...models.errors import InputError, closest, question
 from ...stages.cues import TIME_TOLERANCE, Cue, Target, parse_blur, parse_target
+from ..scalars import boolean, decimal_point
 from .document import located
-from .scalars import boolean, decimal_point
 from .times import Time, parse_time
 
 if TYPE_CHECKING:
@@ -92,8 +91,7 @@ def _read_cue(key: str, cue: Any, number: int, subjects: Collection[str]) -> Wri
         raise located(cue, f"{key} cue {number} is a bare value; write it like {example}")
     for name in cue:
         if name not in CUE_KEYS:
-            close = difflib.get_close_matches(str(name), CUE_KEYS, n=1, cutoff=0.5)
-            cure = f"did you mean {close[0]}?" if close else f"use {', '.join(CUE_KEYS)}"
+            cure = question(closest(str(name), CUE_KEYS, 0.5)) or f"use {', '.join(CUE_KEYS)}"
             raise located(name, f"unknown key {name!r} in {key} cue {number}; {cure}")
     given = {name: value for name, value in cue.items() if value is not None}
     for name in ("to", "at")[: 1 if number == 1 else 2]:

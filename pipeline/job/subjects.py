@@ -12,8 +12,8 @@ from ...models.subjects import coco
 from ...stages.cues import TIME_TOLERANCE, Target, parse_target
 from ...stages.media.read.clip import probe
 from ...stages.subjects.settings import Click, NamedSubject, SubjectSettings
+from ..scalars import decimal_point, number
 from .document import located
-from .scalars import decimal_point, number
 from .times import Time, frame_at, parse_time
 
 if TYPE_CHECKING:

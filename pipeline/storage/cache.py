@@ -18,7 +18,7 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...stages.frame import Frame, Motion
-from ..job.scalars import number
+from ..scalars import number
 from .digests import cache_folder
 from .files import write_whole
 

@@ -8,6 +8,7 @@ from huggingface_hub import constants
 
 from focuspull.models.runtime import hub
 from focuspull.models.runtime.hub import HubError, NotServed, fetch
+from focuspull.pipeline.console import show_notices
 from tests.support.mock_hub import MODEL, serving
 
 STALL_SECONDS = 6
@@ -77,8 +78,16 @@ def test_a_slow_download_is_not_cut_off_and_shows_progress(server, monkeypatch, 
     assert "/2.10M" in capsys.readouterr().err
 
 
+def test_quiet_hides_a_downloads_progress(server, monkeypatch, capsys):
+    monkeypatch.setattr(hub, "UNANNOUNCED_SECONDS", 0)
+    server.piece_seconds = 0.05
+    with show_notices(quiet=True):
+        assert (fetch(MODEL) / "model.safetensors").exists()
+    assert capsys.readouterr().err == ""
+
+
 def test_a_busy_hub_is_asked_again_and_its_status_is_named(server, caplog):
-    server.statuses = [503, 503, 429]
+    server.statuses = [503, 522, 429]
     with pytest.raises(HubError, match="429 Too Many Requests on the last of 3 tries") as busy:
         fetch(MODEL)
     assert busy.type is HubError

@@ -6,7 +6,7 @@ import math
 import re
 from typing import Any
 
-from ...models.errors import InputError
+from ..models.errors import InputError
 
 _SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
