@@ -1,4 +1,4 @@
 """Outlines at the picture's own size.
 
-May import `models.motion` and `models.runtime`.
+May import `models.runtime`.
 """

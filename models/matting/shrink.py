@@ -5,6 +5,15 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+LINES = 360
+"""The small picture's short side. A smaller picture keeps its own size."""
+
+
+def small_size(image: np.ndarray) -> tuple[int, int]:
+    height, width = image.shape[:2]
+    scale = min(LINES / min(height, width), 1)
+    return round(width * scale), round(height * scale)
+
 
 def shrink(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     """`image` at `size`, a width and a height.

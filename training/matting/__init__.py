@@ -1,4 +1,4 @@
-"""Data and training for the matting networks. docs/outlines.md has the recipe.
+"""Trains the matting networks. docs/outlines.md gives the recipe.
 
-May import `models` and the rest of `training`.
+May import `models`, and the rest of `training`.
 """

@@ -7,9 +7,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from focuspull.models.matting.networks import HALO
 from focuspull.models.matting.shrink import shrink
 
-from .network import HALO
 from .pool import SIDE
 from .strands import between, smooth_noise
 
@@ -123,7 +123,9 @@ class Examples:
             if rng.random() < 0.15:
                 far = _blur(far, between(rng, 0.5, 2.5))
             if rng.random() < 0.12:  # one light on both brings their colours together
-                gains = (np.array(cv2.mean(near, square[..., 3])) + 0.05) / np.add(cv2.mean(far), 0.05)
+                gains = (np.array(cv2.mean(near, square[..., 3])) + 0.05) / np.add(
+                    cv2.mean(far), 0.05
+                )
                 far = cv2.transform(far, np.diag(gains[:3] ** 0.7)).clip(0, 1)
         cover = cv2.merge([alpha] * 3)
         front, far = cover * near * near, far * far
@@ -170,7 +172,9 @@ class Examples:
         lost, ramp = (between(same, 0.7, 2.4), 0.7) if masked else between(same, 1, 3) * np.ones(2)
         rounded = _blur(alpha, lost)
         where = []
-        for axis, (y, x) in zip(np.indices(alpha.shape)[::-1], same.integers(SIDE, size=(2, 2)) + origin, strict=True):
+        for axis, (y, x) in zip(
+            np.indices(alpha.shape)[::-1], same.integers(SIDE, size=(2, 2)) + origin, strict=True
+        ):
             steady = self.bumps[same.integers(3)][y : y + cells, x : x + cells] + same.normal()
             restless = self._patch(rng, self.bumps[1], cells) + rng.normal()
             where.append((axis + error * (0.6 * steady + 0.25 * restless)).astype(np.float32))

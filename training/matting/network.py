@@ -6,16 +6,14 @@ subsampled without a low-pass first, since aliasing would make the matte boil as
 
 from __future__ import annotations
 
+from itertools import pairwise
 from pathlib import Path
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-FEATURES = 8
-"""How many planes the coarse network hands to the fine one. The first is the opacity's logit."""
-HALO = 4
-"""Pixels that the fine network takes off each side of a tile."""
+from focuspull.models.matting.networks import FEATURES, HALO
 
 
 def toned(picture: Tensor) -> Tensor:
@@ -56,7 +54,9 @@ def _likeness(from_near: Tensor, from_far: Tensor) -> list[Tensor]:
     return [2 * (far - near) / (far + near), 3 * near, 3 * far]
 
 
-def _conv(inputs: int, outputs: int, size: int = 3, padded: bool = True, gain: float = 1) -> nn.Conv2d:
+def _conv(
+    inputs: int, outputs: int, size: int = 3, padded: bool = True, gain: float = 1
+) -> nn.Conv2d:
     conv = nn.Conv2d(inputs, outputs, size, padding=size // 2 * padded)
     nn.init.normal_(conv.weight, std=gain * (1.5 / (inputs * size * size)) ** 0.5)
     assert conv.bias is not None
@@ -65,7 +65,7 @@ def _conv(inputs: int, outputs: int, size: int = 3, padded: bool = True, gain: f
 
 
 def _stack(*widths: int) -> nn.Sequential:
-    layers = [(_conv(a, b), nn.ReLU(inplace=True)) for a, b in zip(widths, widths[1:], strict=False)]
+    layers = [(_conv(a, b), nn.ReLU(inplace=True)) for a, b in pairwise(widths)]
     return nn.Sequential(*(layer for pair in layers for layer in pair))
 
 

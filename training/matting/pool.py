@@ -106,7 +106,7 @@ def _shape(rng: np.random.Generator, texture: np.ndarray) -> np.ndarray:
 
 
 def _dressed(rng: np.random.Generator, layer: np.ndarray) -> np.ndarray:
-    """`layer` with a coat, and as a camera might blur it: gamma-encoded bytes, not premultiplied."""
+    """`layer` with a coat and a camera's blur, as gamma-encoded bytes, not premultiplied."""
     coat = COATS[rng.choice(len(COATS), p=COAT_SHARES)]
     if coat:
         grow(rng, layer, coat)

@@ -1,6 +1,6 @@
 """Train both matting networks together. Run it again to resume.
 
-    python -m training.matting.train POOL RUN --minutes 40
+python -m training.matting.train POOL RUN --minutes 40
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ def _root_mean_square(miss: Tensor, floor: float) -> Tensor:
 
 
 def losses(networks: Networks, batch: Batch, paired: bool) -> dict[str, Tensor]:
-    """`picture` is the error of the subject over its blurred backdrop, which is what a viewer sees."""
+    """`picture` is the error in what a viewer sees: the subject over its blurred backdrop."""
     features, colours = networks.coarse(batch["picture"], batch["hints"])
     on_tiles = (_on_tiles(planes, batch["grid"]) for planes in (features, colours))
     logit, colour = networks.fine(batch["tiles"], *on_tiles)

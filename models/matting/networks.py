@@ -1,0 +1,84 @@
+"""The two matting networks, run by ONNX Runtime. training/matting/network.py defines them."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..runtime.threads import cores
+
+WEIGHTS = Path(__file__).parents[1] / "weights"
+FEATURES = 8
+"""How many planes the coarse network hands to the fine one. The first is the opacity's logit."""
+HALO = 4
+"""Pixels that the fine network takes off each side of a tile."""
+BLOCK, MARGIN = 640, 24
+"""The coarse network takes a picture in blocks of at most this side, with a margin round each."""
+
+
+@functools.cache
+def _session(name: str) -> Any:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = cores()
+    options.enable_mem_pattern = False  # It would keep a plan for every shape.
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    model = (WEIGHTS / f"matte-{name}.onnx").read_bytes()
+    return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+
+
+def _span(wanted: np.ndarray, start: int, size: int) -> tuple[slice, slice]:
+    """The wanted stretch of a block that begins at `start`, and that stretch with its margins."""
+    first, last = start + np.flatnonzero(wanted)[[0, -1]]
+    first, stop = first // 8 * 8, last // 8 * 8 + 8
+    return slice(first, stop), slice(max(first - MARGIN, 0), min(stop + MARGIN, size))
+
+
+def _part(planes: np.ndarray, rows: slice, columns: slice, step: int = 1) -> np.ndarray:
+    top, bottom, left, right = (
+        end // step for end in (rows.start, rows.stop, columns.start, columns.stop)
+    )
+    return planes[..., top:bottom, left:right]
+
+
+def coarse(
+    picture: np.ndarray, side: np.ndarray, masked: np.ndarray, wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Features, and both sides' colours at half size, for the `wanted` part of a small picture.
+
+    Planes come first, and are padded below and to the right to a multiple of 8.
+    """
+    padding = [(0, -length % 8) for length in side.shape]
+    inputs = np.pad([*picture.transpose(2, 0, 1), side, masked], [(0, 0), *padding], "edge")
+    height, width = inputs.shape[1:]
+    features = np.zeros((FEATURES, height, width), np.float32)
+    colours = np.zeros((6, height // 2, width // 2), np.float32)
+    for top in range(0, height, BLOCK):
+        for left in range(0, width, BLOCK):
+            block = wanted[top : top + BLOCK, left : left + BLOCK]
+            if not block.any():
+                continue
+            rows, wide_rows = _span(block.any(axis=1), top, height)
+            columns, wide_columns = _span(block.any(axis=0), left, width)
+            seen = inputs[None, :, wide_rows, wide_columns]
+            found = _session("coarse").run(None, {"picture": seen[:, :3], "hints": seen[:, 3:]})
+            inner = [
+                slice(part.start - wide.start, part.stop - wide.start)
+                for part, wide in ((rows, wide_rows), (columns, wide_columns))
+            ]
+            for step, whole, (planes,) in zip((1, 2), (features, colours), found, strict=True):
+                _part(whole, rows, columns, step)[:] = _part(planes, inner[0], inner[1], step)
+    return features, colours
+
+
+def fine(
+    tiles: np.ndarray, features: np.ndarray, colours: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The opacity's logit, (n, s, s), and the near colour, (n, s, s, 3), inside the halo."""
+    feed = {"picture": tiles.transpose(0, 3, 1, 2), "features": features, "colours": colours}
+    logit, colour = _session("fine").run(None, feed)
+    return logit[:, 0], colour.transpose(0, 2, 3, 1)

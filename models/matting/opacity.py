@@ -1,0 +1,88 @@
+"""The near side's opacity and colour along edges, by the networks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from . import networks
+from .edges import Edges, ramp, square
+from .networks import HALO
+from .shrink import shrink
+from .tiles import Tiles, covering
+
+MOST_RATIO = 3.2
+"""The fine network enlarges the coarse one's answer by no more than this."""
+CLEAR = 0.03
+"""An opacity this close to 0 or 1 is made exactly that."""
+SURE = 3.0
+"""Beyond this logit the coarse network is believed, and the fine one is not asked."""
+HOLD = 30.0
+"""The logit that keeps a pixel on the map's side where it has no freedom."""
+
+
+def _sigmoid(logit: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(0.5 * logit)
+
+
+def _sizes(shape: tuple[int, ...], first: tuple[int, ...], careful: bool) -> list[tuple[int, int]]:
+    """The width and height of each pass of the coarse network."""
+    ratios = [max(shape[0] / first[0], shape[1] / first[1])]
+    while ratios[-1] > MOST_RATIO:
+        ratios.append(max(ratios[-1] / 2, 2))
+    if careful:
+        ratios.append(min(ratios[-1], 2))
+    later = [(max(round(shape[1] / r), 1), max(round(shape[0] / r), 1)) for r in ratios[1:]]
+    return [(first[1], first[0]), *later]
+
+
+class Opacity:
+    """The coarse network's answer for the `wanted` part of `edges`, and the fine one's on demand.
+
+    Each pass of the coarse network starts from the outline that the last one found. A large
+    picture takes several, at growing sizes, and `careful` adds one.
+    """
+
+    def __init__(self, image: np.ndarray, edges: Edges, wanted: np.ndarray, careful: bool) -> None:
+        self.image = image
+        hold = HOLD * (1 - edges.freedom) ** 2 * edges.side
+        known = cv2.dilate(abs(edges.side), square(5))
+        seen = cv2.dilate(wanted.view(np.uint8), square(5))
+        side, outline = edges.side, None
+        for size in _sizes(image.shape, edges.side.shape, careful):
+            if outline is not None:
+                rounded = cv2.GaussianBlur(cv2.resize(outline, size), (0, 0), 1)
+                side = cv2.GaussianBlur(2 * ramp(rounded, 0.35, 0.6) - 1, (0, 0), 0.7)
+                side *= cv2.resize(known, size)
+            masked = cv2.resize(edges.masked, size) if outline is None else np.ones_like(side)
+            small = np.maximum(shrink(image, size), 0)
+            within = cv2.resize(seen, size) > 0
+            self.features, self.colours = networks.coarse(small, side, masked, within)
+            self.hold = cv2.resize(hold, size)
+            logit = self.features[0, : size[1], : size[0]] + self.hold
+            self.logit = np.where(within, logit, HOLD * side)
+            outline = _sigmoid(self.logit)
+        low, high = cv2.erode(self.logit, square(3)), cv2.dilate(self.logit, square(3))
+        self.doubt = ramp(np.maximum(low, -high), SURE + 1, SURE)
+        self.doubt *= cv2.resize(wanted.astype(np.float32), self.logit.shape[::-1]) > 0
+
+    def sides(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Whether each pixel of a small map is on the near side."""
+        return cv2.resize(self.logit, shape[::-1]) > 0
+
+    def on_tiles(self) -> Iterator[tuple[Tiles, np.ndarray, np.ndarray]]:
+        """Opacity and colour on the tiles that hold any doubt."""
+        covers = self.logit.shape
+        half = (covers[0] / 2, covers[1] / 2)
+        # The hold grows as doubt ends, so that no seam shows where the tiles do.
+        hold = (self.hold + HOLD / 10 * (1 - self.doubt) * np.sign(self.logit))[None]
+        for tiles in covering(self.doubt > 0, self.image.shape[:2]):
+            logit, colour = networks.fine(
+                np.maximum(tiles.cut(self.image, HALO), 0),
+                tiles.sample(self.features, covers, HALO),
+                tiles.sample(self.colours, half, HALO),
+            )
+            alpha = _sigmoid(logit + tiles.sample(hold, covers)[:, 0])
+            yield tiles, ramp(alpha, CLEAR, 1 - CLEAR), colour
