@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..models.lens.settings import LIMITS, Take, check_lens
-from ..models.renderer.api import check_engine, check_take, expose_all
+from ..models.lens.settings import LIMITS, LensSettings
+from ..models.renderer.api import check_engine, render_plates
+from ..models.renderer.plate import Plate, make_plate
 from ..models.runtime.devices import check_device, resolve_device
 from ..models.runtime.threads import side_by_side
 from .cues import BLUR_LINES
@@ -24,25 +25,6 @@ a second would cost a third more memory."""
 
 BAR_BLACK = 0.09
 """The brightest value that is taken for part of a letterbox bar."""
-
-
-@dataclass
-class LensSettings:
-    """The job's `lens` section. docs/lens.md shows each key."""
-
-    blades: int = 0
-    rotation: float = 0.0
-    gamma: float = 2.2
-    highlights: float = 0.4
-    sharp_zone: float | None = None
-    """Read by the focus stage, which picks a zone for the subject when this is None."""
-    squeeze: float = 1.0
-    cats_eye: float = 0.0
-    breathing: float = 0.0
-    grain: float = 1.0
-
-    def validate(self) -> None:
-        check_lens("lens.", **{**vars(self), "sharp_zone": self.sharp_zone or 0})
 
 
 @dataclass
@@ -111,15 +93,15 @@ def _in_order(
 
     under_way: deque[tuple[Frame, np.ndarray, tuple[slice, slice]]] = deque()
 
-    def take(frame: Frame) -> Take:
+    def plate(frame: Frame) -> Plate:
         assert frame.disparity is not None, "the depth stages come before this one"
         image = frame.picture.rgb()
         disparity = enlarge(frame.disparity, image, fringe=not frame.given)
         inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
         under_way.append((frame, image, inside))
-        return check_take(image[inside], disparity[inside], **_arguments(frame, lens))
+        return make_plate(image[inside], disparity[inside], **_arguments(frame, lens))
 
-    for rendered in expose_all(map(take, frames), engine, device):
+    for rendered in render_plates(map(plate, frames), engine, device):
         frame, image, inside = under_way.popleft()
         if rendered.shape == image.shape:
             image = rendered

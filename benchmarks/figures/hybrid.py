@@ -22,7 +22,7 @@ from focuspull.models.renderer.cpu.scatter.render import scatter
 from training.hybrid.corruption import dilated, eroded
 from training.tracing import outlines
 from training.tracing.scenes import light
-from training.tracing.tracer import Layer, Shot, Tracer
+from training.tracing.tracer import Layer, ThinLens, Tracer
 
 from ..cases import psnr
 
@@ -54,18 +54,18 @@ def _scene() -> Tracer:
     )
 
 
-def _row(tracer: Tracer, shot: Shot, shift: int, left: int, top: int) -> list[np.ndarray]:
+def _row(tracer: Tracer, lens: ThinLens, shift: int, left: int, top: int) -> list[np.ndarray]:
     """One crop for each column, with depth edges moved outwards by `shift` pixels."""
-    image, disparity = tracer.expose((0, 0, *SIZE), Shot())
+    image, disparity = tracer.trace((0, 0, *SIZE), ThinLens())
     disparity = (dilated if shift > 0 else eroded)(disparity, abs(shift))
-    lens = {"blur": shot.blur, "focus": shot.focus, "blades": shot.blades}
+    lens = {"blur": lens.blur, "focus": lens.focus, "blades": lens.blades}
     classical, hybrid = (
         Renderer(engine, "cpu")(image, disparity, **lens) for engine in ("classical", "hybrid")
     )
-    defocus = np.float32(shot.blur) * (disparity - np.float32(shot.focus))
-    base = scatter(image, defocus, 2.2, Aperture(shot.blades), occlusion=True)
+    defocus = np.float32(lens.blur) * (disparity - np.float32(lens.focus))
+    base = scatter(image, defocus, 2.2, Aperture(lens.blades), occlusion=True)
     error = cv2.resize(repair(image, defocus, base.copy(), 2.2), SIZE)
-    truth = tracer.expose((left, top, CROP, CROP), shot, rays=8192)[0]
+    truth = tracer.trace((left, top, CROP, CROP), lens, rays=8192)[0]
     crops = [
         each[top : top + CROP, left : left + CROP] for each in (image, classical, base, hybrid)
     ]
@@ -77,10 +77,10 @@ def main() -> None:
     parser.add_argument("out", type=Path)
     out = parser.parse_args().out
     rows = {
-        "A sharp subject, hexagonal bokeh": (Shot(36, CAT, blades=6), 0, 340, 120),
-        "A blurred foreground": (Shot(30, 0.1), 0, 20, 100),
-        "Depth edges 3 pixels inside the subject": (Shot(30, CAT), -3, 250, 20),
-        "Depth edges 3 pixels outside the subject": (Shot(30, 0.95), 3, 20, 100),
+        "A sharp subject, hexagonal bokeh": (ThinLens(36, CAT, blades=6), 0, 340, 120),
+        "A blurred foreground": (ThinLens(30, 0.1), 0, 20, 100),
+        "Depth edges 3 pixels inside the subject": (ThinLens(30, CAT), -3, 250, 20),
+        "Depth edges 3 pixels outside the subject": (ThinLens(30, 0.95), 3, 20, 100),
     }
     side, tracer, font = CROP * ZOOM, _scene(), ImageFont.load_default(15)
     size = len(COLUMNS) * (side + GAP) + GAP, len(rows) * (side + LINE) + LINE + GAP

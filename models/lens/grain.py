@@ -31,6 +31,14 @@ COARSE_LIKENESS = 0.707
 """The correlation between neighbours in all the planes but FINE."""
 DITHER = 0.45 / 255
 """Enough noise to break up the steps of 8-bit video."""
+VEILED = 0.1
+"""A sharp pixel that changed this much lies under a blurred foreground, and has lost its noise."""
+PIXEL_SPREAD = 0.4
+"""A disc averages little noise away until its squared radius passes this, in pixels²."""
+HEADROOM = 1 / 128
+"""Noise fades out within this of black and of white."""
+LAST_KNOT = KNOTS - 1.001
+"""White's place among the knots: just short of the last, so that there is one above it."""
 
 
 class Noise(NamedTuple):

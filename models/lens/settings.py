@@ -3,51 +3,67 @@
 from __future__ import annotations
 
 import numbers
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from .aperture import Aperture
 
-LIMITS = {
-    "rotation": (-360.0, 360.0),
-    "gamma": (1.0, 5.0),
-    "highlights": (0.0, 1.0),
-    "sharp_zone": (0.0, 1.0),
-    "squeeze": (0.25, 4.0),
-    "cats_eye": (0.0, 1.0),
-    "breathing": (0.0, 0.2),
-    "grain": (0.0, 4.0),
-}
 MOST_BLADES = 32
 
 
-@dataclass(frozen=True)
-class Exposure:
-    """Every number that a back end needs for one frame, already checked."""
+def _key(default: Any, low: float, high: float, plain: float | None = None) -> Any:
+    """A lens key: a job's default, its range, and `Renderer`'s default where that differs."""
+    plain = default if plain is None else plain
+    return field(default=default, metadata={"limits": (low, high), "plain": plain})
+
+
+@dataclass
+class LensSettings:
+    """The job's `lens` section, and `Renderer`'s keywords. docs/lens.md shows each key.
+
+    A field here is checked, reaches the job file and `Renderer`, and arrives in every back end's
+    `LensState`.
+    """
+
+    blades: int = 0
+    rotation: float = _key(0.0, -360, 360)
+    gamma: float = _key(2.2, 1, 5)
+    highlights: float = _key(0.4, 0, 1, plain=0.0)
+    sharp_zone: float | None = _key(None, 0, 1, plain=0.0)
+    """Read by the focus stage, which picks a zone for the subject when this is None."""
+    squeeze: float = _key(1.0, 0.25, 4)
+    cats_eye: float = _key(0.0, 0, 1)
+    breathing: float = _key(0.0, 0, 0.2)
+    grain: float = _key(1.0, 0, 4, plain=0.0)
+
+    def validate(self) -> None:
+        check_lens("lens.", **{**vars(self), "sharp_zone": self.sharp_zone or 0})
+
+
+_RANGED = {key.name: key.metadata for key in fields(LensSettings) if key.metadata}
+LIMITS: dict[str, tuple[float, float]] = {name: key["limits"] for name, key in _RANGED.items()}
+PLAIN_LENS: dict[str, Any] = {"blades": 0} | {name: key["plain"] for name, key in _RANGED.items()}
+"""`Renderer`'s defaults: a lens that only blurs."""
+
+
+@dataclass(kw_only=True)
+class LensState(LensSettings):
+    """The lens on one frame, already checked. `blur` is in that frame's pixels."""
 
     blur: float
     focus: float
-    gamma: float = 2.2
-    sharp_zone: float = 0.0
-    aperture: Aperture = Aperture()  # noqa: RUF009
-    zoom: float = 1.0
-    highlights: float = 0.0
-    grain: float = 0.0
-    dither: bool = False
-    seed: int = 0
-    limits: tuple[float, float] = (0.0, 1.0)
-    """The range of the result: 0 to 1, or the picture's own where that is wider."""
 
+    @property
+    def aperture(self) -> Aperture:
+        return Aperture(self.blades, self.rotation, self.squeeze, self.cats_eye)
 
-class Take(NamedTuple):
-    """One frame's checked, C-ordered float32 arrays, and how to expose them."""
-
-    image: np.ndarray
-    disparity: np.ndarray
-    exposure: Exposure
+    @property
+    def zoom(self) -> float:
+        """A lens moves out to focus near, which enlarges the picture. Far focus shows all of it."""
+        return 1 + self.breathing * self.focus
 
 
 def check_range(key: str, value: Any, low: float, high: float) -> None:
@@ -63,11 +79,6 @@ def check_lens(prefix: str, blades: Any, **settings: Any) -> None:
         raise InputError(f"{prefix}blades is {blades!r}; use 0 for round, or 3 to {MOST_BLADES}")
     for name, value in settings.items():
         check_range(prefix + name, value, *LIMITS[name])
-
-
-def breathing_zoom(breathing: float, focus: float) -> float:
-    """A lens moves out to focus near, which enlarges the picture. Far focus shows all of it."""
-    return 1 + breathing * focus
 
 
 def signed_defocus(

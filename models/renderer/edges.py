@@ -20,6 +20,8 @@ SPAN_TAPS = np.array(_ring(3, 8))
 """Where the two sides' defocus is read, as rows and columns."""
 LEAST_STEP = 1.4
 """A smaller step is left alone; one of twice this is snapped fully."""
+NEIGHBOUR_TAPS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
+"""Where the slope is read."""
 RAMP_GAIN, RAMP_FLOOR = 40.0, 0.3
 """An edge is soft where gain · slope − floor is above 0, with slope as a share of the step."""
 VOTE_TAPS = np.array(_ring(7, 12)[:6])
@@ -29,7 +31,8 @@ VOTE_NOISE = 0.001
 VOTE_QUORUM = 2.0
 """With this many pairs of taps across the edge, the vote counts half."""
 SMOOTH_TAPS = np.array([(0, 0), *_ring(2, 8)])
-SMOOTH_NOISE = 0.003
+SMOOTH_NOISE, SMOOTH_ABSTAIN = 0.003, 0.1
+"""Votes are averaged over pixels of like colour, this share of which counts as abstaining."""
 LOYALTY = 0.75
 """How strong a vote it takes to move a pixel from the side that the map gave it."""
 NEAR_BIAS = 0.08
@@ -37,10 +40,18 @@ NEAR_BIAS = 0.08
 LEAN_BLOCKS, LEAN_FLOOR, LEAN_GAIN = 5, 0.07, 6.0
 """An edge is misplaced along its length, not pixel by pixel. So the mean vote of this many blocks
 square, less the floor and times the gain, is added to every vote."""
+LEAN_QUORUM = 0.02
+"""With this share of those blocks' pixels voting, the lean counts half."""
 
 # Hidden surfaces.
 CELL = 4
 """The side of the cells in which they are guessed."""
+FAR_SHARE, FAR_SLACK = 0.3, 0.5
+"""A cell's farthest surface reaches this share of the way to its nearest, plus the slack."""
+EDGE_DOUBT, LEAST_CONFIDENCE = 0.5, 0.05
+"""A cell's colour counts 1 / (1 + doubt · its span of defocus²), plus the least."""
+HIDING_RATE = 2.0
+"""A hidden surface joins a layer as the front one leaves it, this many times as fast."""
 CLIFF = 0.6
 """A fall in defocus steeper than this is an edge with a surface behind it."""
 LEAST_DROP = 0.75
@@ -51,20 +62,24 @@ FLOOR_SHARE, FLOOR_SLACK = 0.3, 1.0
 """A layer starts to be shut out when it lies this share of that depth, plus the slack, behind it,
 and is shut out wholly at twice that. So a dent in a subject's map is no window through it."""
 
-# Matte: a pixel on an outline holds some of each side.
-MATTE_STEP = 1.5
-"""A smaller step between neighbours is not matted."""
-MATTE_TAPS = np.array(
+# Unmix: a pixel on an outline holds some of each side.
+UNMIX_STEP = 1.5
+"""A smaller step between neighbours is left whole."""
+CROSS_TAPS = np.array([(-1, 0), (0, -1), (0, 1), (1, 0)])
+"""Where that step is looked for."""
+UNMIX_OWN = 1e-4
+"""The weight of the pixel itself on both sides, for a side that no tap lands on."""
+UNMIX_TAPS = np.array(
     [(y, x, 0.25, (2 - abs(y)) * (2 - abs(x)) / 12) for y, x in _ring(1.4, 8)]
     + [(2 * y, 2 * x, 1, 0) for y, x in _ring(1.4, 8)],
     np.float32,
 )
 """Row, column, weight as a sample of colour, and weight in the map's own guess at the mix."""
-MATTE_ALONG = 0.3
+UNMIX_ALONG = 0.3
 """The weight of a sample that lies along the edge, where one across it has 1 more."""
-MATTE_PRIOR = 0.6
+UNMIX_PRIOR = 0.6
 """How far the map's guess moves from the pixel's own side toward its neighbours'."""
-MATTE_TEXTURE, MATTE_NOISE = 2.0, 0.005
+UNMIX_TEXTURE, UNMIX_NOISE = 2.0, 0.005
 """The map's guess weighs as much as a colour contrast of this times the sides' variance, plus that
 times their energy."""
 
@@ -76,7 +91,7 @@ def lean(votes: np.ndarray) -> np.ndarray:
     rows = sum(padded[:, at : at + votes.shape[1]] for at in range(LEAN_BLOCKS))
     sums = sum(np.asarray(rows)[:, :, at : at + votes.shape[2]] for at in range(LEAN_BLOCKS))
     vote, weight = np.asarray(sums) / LEAN_BLOCKS**2
-    mean = vote / (weight + 0.02)
+    mean = vote / (weight + LEAN_QUORUM)
     return (LEAN_GAIN * (mean - np.clip(mean, -LEAN_FLOOR, LEAN_FLOOR))).astype(np.float32)
 
 

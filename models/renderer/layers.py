@@ -1,4 +1,4 @@
-"""The plan that every back end renders to: its constants, layers and aperture tables.
+"""What every back end renders with: its constants, layers and aperture tables.
 
 Sources are sorted into layers by defocus. A layer of wide discs is rendered at a reduced size, its
 level, so that cost does not follow the square of the radius. docs/renderer.md has the method.
@@ -42,6 +42,14 @@ DEPTH_LEVEL_STARTS = (7.0, 34.0, 90.0, 220.0, 440.0)
 """Those of them at which the size is halved. Halving later costs time and keeps rims crisper."""
 OPAQUE = 0.06
 """Less of the aperture than this left open counts for ever less: it is rounding, not a gap."""
+UNCHANGED = 1e-6
+"""Light that has changed by less than this share of itself was only rounded."""
+MOST_LOG = 50
+"""No light is above 2 to this power, so that its square is still a float32."""
+WIDEST_SHIFT = 0.8
+"""The barrel's ends move no further apart than this, in radii each way."""
+TYPICAL_RADIUS = 0.75
+"""The share of a layer's reach at which the light that the barrel clips is measured."""
 
 IN, FULL, FADING, OUT, LEVEL, TURN, BARREL = range(7)
 """Columns of a table of layers. A source's share rises from IN to FULL and falls from FADING to
@@ -53,7 +61,7 @@ RIM, LENGTH, OVAL, TOWARD_X, TOWARD_Y = range(5)
 rim's distance were there no blades, and the tap's direction before squeezing."""
 
 
-class Plan(NamedTuple):
+class Tables(NamedTuple):
     """The tables for one aperture and one method."""
 
     layers: np.ndarray
@@ -135,7 +143,7 @@ def _discs(taps: np.ndarray, widest: float, occlusion: bool) -> np.ndarray:
 
 
 @functools.lru_cache(16)
-def plan(aperture: Aperture, occlusion: bool) -> Plan:
+def tables_for(aperture: Aperture, occlusion: bool) -> Tables:
     """The tables for the classical scatter, or for the render with occlusion."""
     taps, last = _taps(aperture, occlusion), MAX_RADIUS / (1 - FADE) + 1
     if occlusion:
@@ -148,4 +156,4 @@ def plan(aperture: Aperture, occlusion: bool) -> Plan:
         narrow = min(24 * np.sqrt(np.pi / _moment(taps, np.array([24.0]), 0)[0]), 1.5)
         starts = (narrow * LEVEL_STARTS[0], narrow * LEVEL_STARTS[1], *LEVEL_STARTS[2:])
         layers = _layers([-1.0, *starts, last], starts)
-    return Plan(layers, taps, _discs(taps, layers[layers[:, LEVEL] == 0, OUT].max(), occlusion))
+    return Tables(layers, taps, _discs(taps, layers[layers[:, LEVEL] == 0, OUT].max(), occlusion))

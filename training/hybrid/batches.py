@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 import torch.nn.functional as F
+from kornia.geometry.transform import hflip, vflip
 from torch import Tensor
 
 from focuspull.models.renderer.hybrid.error_map import error_bound
 from focuspull.models.renderer.hybrid.iunet import coarse_mask, detail_mask
 from focuspull.models.renderer.hybrid.networks import Networks
-from focuspull.models.renderer.hybrid.pyramid import Level
+from focuspull.models.renderer.hybrid.pyramid import TensorLevel
 from focuspull.models.renderer.hybrid.tiles import Tiles, enlarged, trimmed
 
 from ..tracing.trace_scenes import BORDER, CROP
@@ -33,7 +34,9 @@ NEURAL_WEIGHT = 0.25
 
 
 def _turned(planes: Tensor, turn: int) -> Tensor:
-    planes = planes.flip([axis for axis, bit in ((2, 1), (3, 2)) if turn & bit])
+    """One of the eight symmetries of a square, by the bits of `turn`."""
+    planes = vflip(planes) if turn & 1 else planes
+    planes = hflip(planes) if turn & 2 else planes
     return (planes.transpose(2, 3) if turn & 4 else planes).float().contiguous()
 
 
@@ -51,7 +54,7 @@ def arnet_losses(
     while True:
         picks, turn = rng.integers(len(examples), size=BATCH), int(rng.integers(8))
         *planes, truth, target = (_turned(part, turn) for part in examples.quarter_size(picks))
-        level = Level(*planes)
+        level = TensorLevel(*planes)
         bound = tiles.cut(error_bound(level))
         change, logit = networks.arnet(level, examples.gamma[picks], tiles)
         base, change = tiles.cut(level.base), change * bound * bound
@@ -69,7 +72,7 @@ def iunet_losses(
     while True:
         picks, turn = rng.integers(len(examples), size=POOL), int(rng.integers(8))
         image, base, defocus, truth = (_turned(part, turn) for part in examples.full_size(picks))
-        full = Level.full_size(image, base, defocus)
+        full = TensorLevel.full_size(image, base, defocus)
         with torch.no_grad():
             bound = error_bound(full.down(2))
             whole = Tiles.whole(bound)

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from focuspull.models.lens.aperture import Aperture
 from focuspull.models.renderer.cpu.scatter.render import scatter
-from focuspull.models.renderer.hybrid.pyramid import Level
+from focuspull.models.renderer.hybrid.pyramid import TensorLevel
 from focuspull.models.renderer.hybrid.tiles import trimmed
 
 from ..tracing.trace_scenes import BORDER
@@ -38,7 +38,7 @@ def prepare(path: Path) -> dict[str, Tensor]:
     maps = [true, misplaced(rng, true), misplaced(rng, true), estimated(rng, true, image)]
     defocus = [np.float32(blur) * (disparity - np.float32(focus)) for disparity in maps]
     bases = [scatter(image, each, gamma, aperture, occlusion=True) for each in defocus]
-    full = Level.full_size(_planes([image] * len(maps)), _planes(bases), _planes(defocus))
+    full = TensorLevel.full_size(_planes([image] * len(maps)), _planes(bases), _planes(defocus))
     truth, small = _planes([crop["truth"]]), full.down(2)
     target = trimmed(_planes([true_error_map(true, blur, focus)]), BORDER)
     planes = {
@@ -87,6 +87,6 @@ class Examples:
         return [self._stack(name, picks) for name in ("image", "base", "defocus", "truth")]
 
     def quarter_size(self, picks: np.ndarray) -> list[Tensor]:
-        """A `Level`'s fields, then truth and the target error map."""
+        """A `TensorLevel`'s fields, then truth and the target error map."""
         small, target = self._stack("small", picks), self._stack("target", picks)
         return [*small.split([3, 3, 1, 1, 1], 1), *target.split([3, 1], 1)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import torch
 import torch.nn.functional as F
+from kornia.losses import total_variation
 from scipy import ndimage
 from torch import Tensor
 
@@ -43,9 +44,9 @@ def picture_loss(picture: Tensor, truth: Tensor, squares: bool = True) -> Tensor
     L1 alone cares little for a thin bright halo, which is what the eye picks out.
     """
     error, each = _displayed(picture) - _displayed(truth), (1, 2, 3)
-    loss = sum(part.abs().mean(each) for part in (error, error.diff(dim=2), error.diff(dim=3)))
+    loss = error.abs().mean(each) + total_variation(error, reduction="mean").mean(1)
     rms = (error.square().mean(each) + 1e-7).sqrt()
-    return 2 * (loss + 4 * rms) if squares else torch.as_tensor(loss)
+    return 2 * (loss + 4 * rms) if squares else loss
 
 
 def evening_weight(base: Tensor, truth: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 
 from .scenes import find_photos, random_scene
-from .tracer import Shot, Tracer
+from .tracer import ThinLens, Tracer
 
 CROP = 160
 """The side of a training crop's truth."""
@@ -34,7 +34,7 @@ def trace_crop(photos: list[Path], seed: int) -> dict[str, np.ndarray]:
     # People mostly focus on something.
     focus = rng.choice(levels) + rng.normal(0, 0.015) if rng.random() < 0.75 else rng.random()
     farthest = max(np.abs(np.array(levels) - focus).max(), 0.25)
-    shot = Shot(
+    lens = ThinLens(
         blur=min(3 * 12 ** (rng.random() ** 0.7) / farthest, 90),
         focus=float(focus),
         blades=0 if rng.random() < 0.65 else int(rng.integers(3, 9)),
@@ -42,15 +42,15 @@ def trace_crop(photos: list[Path], seed: int) -> dict[str, np.ndarray]:
     )
     gamma = 2.2 if rng.random() < 0.7 else rng.uniform(1, 5)
     tracer = Tracer(layers, gamma)
-    image, disparity = tracer.expose((0, 0, side, side), Shot())
-    truth, _ = tracer.expose((BORDER, BORDER, CROP, CROP), shot)
-    lens = {name: np.array(value) for name, value in dataclasses.asdict(shot).items()}
+    image, disparity = tracer.trace((0, 0, side, side), ThinLens())
+    truth, _ = tracer.trace((BORDER, BORDER, CROP, CROP), lens)
+    settings = {name: np.array(value) for name, value in dataclasses.asdict(lens).items()}
     return {
         "image": image.astype(np.float16),
         "disparity": disparity.clip(0, 1),
         "truth": truth.astype(np.float16),
         "gamma": np.array(gamma),
-        **lens,
+        **settings,
     }
 
 
@@ -65,7 +65,7 @@ def trace_scene(photos: list[Path], seed: int, folder: Path, size: tuple[int, in
     for layer in layers:
         layer.colour = layer.colour.clip(0, 1)  # An 8-bit picture cannot hold more.
     tracer, window = Tracer(layers), (0, 0, *size)
-    image, disparity = tracer.expose(window, Shot())
+    image, disparity = tracer.trace(window, ThinLens())
     folder.mkdir(exist_ok=True)
     _save(folder / "sharp.png", image)
     cv2.imwrite(
@@ -75,7 +75,7 @@ def trace_scene(photos: list[Path], seed: int, folder: Path, size: tuple[int, in
     for blur in (12, 24, 48):
         for focus in (round(levels[0] + 0.05, 2), round(sorted(levels)[-3], 2)):
             name = f"k{blur}_f{round(100 * focus)}.png"
-            _save(folder / name, tracer.expose(window, Shot(blur, focus), rays=512)[0])
+            _save(folder / name, tracer.trace(window, ThinLens(blur, focus), rays=512)[0])
             files = {"sharp": "sharp.png", "disparity": "disparity.png", "truth": name}
             cases.append({**files, "radius_px": blur, "focus": focus})
     (folder / "cases.json").write_text(json.dumps(cases, indent=1))

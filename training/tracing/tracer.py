@@ -41,8 +41,8 @@ class Layer:
 
 
 @dataclass
-class Shot:
-    """The lens of one exposure. `blur` is K in pixels and `rotation` is in degrees."""
+class ThinLens:
+    """`blur` is K in pixels and `rotation` is in degrees."""
 
     blur: float = 0.0
     focus: float = 0.0
@@ -179,7 +179,7 @@ def _trace(
 
 
 class Tracer:
-    """One scene, packed once for any number of exposures at one gamma."""
+    """One scene, packed once for any number of pictures at one gamma."""
 
     def __init__(self, layers: list[Layer], gamma: float = 2.2) -> None:
         self.gamma = gamma
@@ -199,8 +199,8 @@ class Tracer:
         planes = np.array([[layer.disparity, *layer.slope] for layer in layers], np.float64)
         self._scene = np.concatenate(texels), np.concatenate(clearance), np.array(boxes), planes
 
-    def expose(
-        self, window: tuple[int, int, int, int], shot: Shot, rays: int = 256
+    def trace(
+        self, window: tuple[int, int, int, int], lens: ThinLens, rays: int = 256
     ) -> tuple[np.ndarray, np.ndarray]:
         """The encoded picture (H, W, 3) and pinhole disparity (H, W) of (left, top, W, H).
 
@@ -211,7 +211,7 @@ class Tracer:
         left, top, width, height = window
         light = np.empty((height, width, 3), np.float32)
         disparity = np.empty((height, width), np.float32)
-        samples = _samples(max(rays, PIXEL_RAYS), shot.blades, shot.rotation)
-        blur, focus = float(shot.blur), float(shot.focus)
+        samples = _samples(max(rays, PIXEL_RAYS), lens.blades, lens.rotation)
+        blur, focus = float(lens.blur), float(lens.focus)
         _trace(*self._scene, samples, blur, focus, left, top, light, disparity)
         return light ** np.float32(1 / self.gamma), disparity

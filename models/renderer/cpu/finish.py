@@ -6,7 +6,19 @@ import math
 
 import numpy as np
 
-from ...lens.grain import BLUE, CHROMA, COARSE, FINE, KNOTS, LUMA, RED, TILE
+from ...lens.grain import (
+    BLUE,
+    CHROMA,
+    COARSE,
+    FINE,
+    HEADROOM,
+    LAST_KNOT,
+    LUMA,
+    PIXEL_SPREAD,
+    RED,
+    TILE,
+    VEILED,
+)
 from ...runtime.lanes import (
     LANES,
     Lanes,
@@ -25,15 +37,12 @@ from ...runtime.lanes import (
 )
 from ..layers import SHARP
 
-VEILED = 0.1
-"""A sharp pixel that changed this much lies under a blurred foreground, and has lost its noise."""
-
 
 @inline
 def noise_lost(radius: Lanes, area: float) -> Lanes:
     """The share of the variance of grains of `area` pixels that a disc averages away."""
     square = maximum(radius * radius - SHARP**2, 0)
-    grains = square * square * (math.pi / area) / (square + 0.4)
+    grains = square * square * (math.pi / area) / (square + PIXEL_SPREAD)
     return grains / (1 + grains)
 
 
@@ -70,10 +79,10 @@ def finish(
             )
 
             luma = LUMA[0] * red + LUMA[1] * green + LUMA[2] * blue
-            place = clamp(luma) * (KNOTS - 1.001)
+            place = clamp(luma) * LAST_KNOT
             low, high = permute(knots, floor(place)), permute(knots, floor(place) + 1)
             # Black stays black and white stays white, as they do in the source.
-            room = clamp(minimum(luma, absolute(1 - luma)) * 128)
+            room = clamp(minimum(luma, absolute(1 - luma)) * (1 / HEADROOM))
             share = sqrt(lost) * room
             grain = low + (high - low) * (place - floor(place))
 

@@ -21,6 +21,7 @@ from ...runtime.lanes import (
     store,
     to_bits,
 )
+from ..layers import MOST_LOG
 
 MARGIN = LANES
 """Columns on each side of a plane that repeat its edge, so that a tap needs no bounds check."""
@@ -41,7 +42,7 @@ def log_of_power(value: Lanes, exponent: float) -> Lanes:
     t = (fraction - 1) / (fraction + 1)
     square = t * t
     series = 2.88539008 + square * (0.96179884 + square * (0.57671519 + square * 0.43171769))
-    return minimum(maximum((octave + t * series) * exponent, -100), 50)
+    return minimum(maximum((octave + t * series) * exponent, -100), MOST_LOG)
 
 
 @inline

@@ -15,7 +15,7 @@ from torch import Tensor
 from ...lens import grain
 from ...runtime import lanes
 from .. import edges, layers
-from ..cpu import finish, gamma
+from ..cpu import gamma
 
 SOURCE = Path(__file__).parent / "source"
 FILES = (
@@ -35,19 +35,8 @@ FILES = (
 TILE = 16
 """The side of a block of threads, and of the squares in which an empty layer is skipped."""
 
-SHARED = {
-    layers: "IN FULL FADING OUT LEVEL TURN BARREL RIM LENGTH OVAL TOWARD_X TOWARD_Y "
-    "REACH BLOCK EDGE DISC_STEPS STRETCH OPAQUE SHARP",
-    edges: "SPAN_TAPS LEAST_STEP RAMP_GAIN RAMP_FLOOR VOTE_TAPS VOTE_NOISE VOTE_QUORUM SMOOTH_TAPS "
-    "SMOOTH_NOISE LOYALTY NEAR_BIAS LEAN_BLOCKS LEAN_FLOOR LEAN_GAIN CELL "
-    "OPEN_SLACK OPEN_FADE FLOOR_SHARE FLOOR_SLACK "
-    "MATTE_STEP MATTE_TAPS MATTE_ALONG MATTE_PRIOR MATTE_TEXTURE MATTE_NOISE",
-    grain: "LUMA CHROMA FINE COARSE RED BLUE",
-    finish: "VEILED",
-    gamma: "NOWHERE",
-    lanes: "LANES",
-}
-"""The CPU path's constants that the kernels use, under the same names."""
+HOMES = (layers, edges, grain, gamma, lanes)
+"""A name in capitals in the kernels is the constant of that name in one of these modules."""
 
 GRID = np.dtype([("data", np.uint64), ("height", np.int32), ("width", np.int32)])
 
@@ -66,10 +55,15 @@ def _literal(value: Any) -> str:
     return str(value) if isinstance(value, int | np.integer) else f"{float(value)!r}f"
 
 
+def constants() -> dict[str, Any]:
+    """The value of each Python constant that the kernels name."""
+    names = sorted(set(re.findall(r"\b[A-Z][A-Z_]+\b", re.sub("//.*", "", source()))))
+    found = {name: getattr(home, name) for home in HOMES for name in names if hasattr(home, name)}
+    return found | {"TILE": TILE}
+
+
 def options() -> tuple[str, ...]:
-    constants = {name: getattr(home, name) for home in SHARED for name in SHARED[home].split()}
-    constants["TILE"] = TILE
-    return "--std=c++17", *(f"-D{name}={_literal(value)}" for name, value in constants.items())
+    return "--std=c++17", *(f"-D{name}={_literal(value)}" for name, value in constants().items())
 
 
 @functools.cache

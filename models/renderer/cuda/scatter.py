@@ -15,12 +15,12 @@ from ...lens.aperture import Aperture
 from ...runtime.lanes import LANES
 from ..cpu.gamma import MARGIN
 from ..edges import CELL, search_taps
-from ..layers import BARREL, BLOCK, EDGE, IN, LEVEL, OUT, REACH, plan
+from ..layers import BARREL, BLOCK, EDGE, IN, LEVEL, OUT, REACH, tables_for
 from .kernels import TILE, launch
 from .streams import Stream, empty
 
 
-class Scene(NamedTuple):
+class DeviceGBuffer(NamedTuple):
     """A frame, ready to be scattered. `split_pixels` in split.cu describes the tensors."""
 
     front: Tensor
@@ -41,7 +41,7 @@ def _snap_edges(planes: Tensor) -> Tensor:
     return snapped
 
 
-def _split_at_edges(stream: Stream, planes: Tensor, deepest: float) -> Scene:
+def _split_at_edges(stream: Stream, planes: Tensor, deepest: float) -> DeviceGBuffer:
     height, width = planes.shape[0], planes.shape[1] - MARGIN
     is_split = empty(-(-height // BLOCK), -(-width // BLOCK), dtype=torch.int32)
     rows, columns = -(-height // CELL), is_split.shape[1] * BLOCK // CELL
@@ -53,11 +53,16 @@ def _split_at_edges(stream: Stream, planes: Tensor, deepest: float) -> Scene:
     launch("mark_blocks", is_split, outlook, is_split)
     front, back, depths, floors = (empty(height, width, size) for size in (4, 4, 2, 1))
     launch("split_pixels", front, planes, guess, outlook, is_split, front, back, depths, floors)
-    return Scene(front, back, depths, floors, occlusion=True)
+    return DeviceGBuffer(front, back, depths, floors, occlusion=True)
 
 
 def _add_layer(
-    scene: Scene, layer: np.ndarray, taps: Tensor, discs: Tensor, barrel: float, total: Tensor
+    gbuffer: DeviceGBuffer,
+    layer: np.ndarray,
+    taps: Tensor,
+    discs: Tensor,
+    barrel: float,
+    total: Tensor,
 ) -> None:
     height, width = total.shape[:2]
     factor = 1 << int(layer[LEVEL])
@@ -67,18 +72,18 @@ def _add_layer(
     size = rows + 2 * reach, columns + 2 * reach
     light, radii = empty(*size, 4), empty(*size)
     widest = empty(*(-(-side // TILE) for side in size), dtype=torch.int32).zero_()
-    sources = scene.front, scene.back, scene.depths, scene.occlusion
+    sources = gbuffer.front, gbuffer.back, gbuffer.depths, gbuffer.occlusion
     launch("deposit", light, *sources, layer, discs, reach, light, radii, widest)
 
     step = max(BLOCK // factor, LANES) if barrel and layer[BARREL] else 0
     eyes = empty(-(-rows // step), -(-columns // step), 3) if step else empty(1, 1, 3)
     if step:
-        frame = height, width, scene.occlusion
+        frame = height, width, gbuffer.occlusion
         launch("clip_aperture", eyes, layer, taps, reach, step, barrel, *frame, eyes)
 
     sums = empty(rows, columns, 4)
     launch("gather", sums, light, radii, widest, reach, layer, taps, eyes, step, sums)
-    launch("lay_down", total, sums, layer, scene.occlusion, scene.floors, total)
+    launch("lay_down", total, sums, layer, gbuffer.occlusion, gbuffer.floors, total)
 
 
 def scatter(
@@ -100,18 +105,18 @@ def scatter(
     launch("linearise", planes, image, defocus, float(gamma), occlusion, planes)
     low, high = map(float, span)
     if occlusion:
-        scene = _split_at_edges(stream, _snap_edges(planes), low)
+        gbuffer = _split_at_edges(stream, _snap_edges(planes), low)
     else:
-        scene = Scene(planes, planes, empty(1, 1, 2), empty(1, 1), occlusion=False)
+        gbuffer = DeviceGBuffer(planes, planes, empty(1, 1, 2), empty(1, 1), occlusion=False)
         low, high = max(low, -high, 0), max(high, -low)
 
-    tables, barrel = plan(aperture, occlusion), float(aperture.barrel(height, width))
+    tables, barrel = tables_for(aperture, occlusion), float(aperture.barrel(height, width))
     taps = stream.upload("taps", tables.taps.transpose(1, 2, 0))
     discs = stream.upload("discs", tables.discs.transpose(0, 2, 1))
     total = empty(height, width, 4).zero_()
     for layer in tables.layers:
         if high > layer[IN] and low < layer[OUT]:
-            _add_layer(scene, layer, taps, discs, barrel, total)
+            _add_layer(gbuffer, layer, taps, discs, barrel, total)
     out = empty(height, width, 3)
     launch("encode", out, total, planes, image, float(gamma), out)
     return out

@@ -5,8 +5,17 @@ from __future__ import annotations
 import torch
 from torch import Tensor, nn
 
-from .constants import BLOCKS, MAX_RADIUS
-from .pyramid import Level
+from .constants import (
+    BLOCKS,
+    CHANGE_KNEE,
+    DEFOCUS_KNEE,
+    LIGHT_KNEE,
+    MAX_RADIUS,
+    SHARE_KNEE,
+    STEP_KNEE,
+    centred_gamma,
+)
+from .pyramid import TensorLevel
 from .stack import ResidualStack, side_axis, squashed, total
 from .tiles import Tiles, trimmed
 
@@ -19,7 +28,7 @@ class ARNet(nn.Module):
         super().__init__()
         self.stack = ResidualStack(2 * COLOURS + 13, COLOURS + 1, width, blocks)
 
-    def forward(self, level: Level, gamma: Tensor, tiles: Tiles) -> tuple[Tensor, Tensor]:
+    def forward(self, level: TensorLevel, gamma: Tensor, tiles: Tiles) -> tuple[Tensor, Tensor]:
         """For each tile, the correction (3 planes) and the error map's logit. `gamma` is (N,)."""
         halo = self.stack.halo
         image, base = tiles.cut(level.image, halo), tiles.cut(level.base, halo)
@@ -35,15 +44,15 @@ class ARNet(nn.Module):
         defocus = torch.cat([*own, sides[:, :, 6]], 1).clamp_(-MAX_RADIUS, MAX_RADIUS)
         gammas = gamma[[picture for picture, _, _ in tiles.corners]].view(-1, 1, 1, 1)
         features = [
-            squashed(total(changes * axis[:, None])[:, :, 0], 0.5),
-            squashed(total(changes.abs())[:, :, 0], 0.2),
-            squashed(defocus, 1.5),
+            squashed(total(changes * axis[:, None])[:, :, 0], SHARE_KNEE),
+            squashed(total(changes.abs())[:, :, 0], CHANGE_KNEE),
+            squashed(defocus, DEFOCUS_KNEE),
             defocus[:, :1] * (2 / MAX_RADIUS),
-            squashed(defocus[:, 1:2] - defocus[:, 2:3], 0.5),
-            squashed(total((image - far) * axis) - 0.5, 0.5),
-            squashed(total(near - far), 0.5),
-            squashed(total(base), 1.5),
-            (gammas / 2 - 1.1).expand_as(own[0]),
+            squashed(defocus[:, 1:2] - defocus[:, 2:3], STEP_KNEE),
+            squashed(total((image - far) * axis) - 0.5, SHARE_KNEE),
+            squashed(total(near - far), STEP_KNEE),
+            squashed(total(base), LIGHT_KNEE),
+            centred_gamma(gammas).expand_as(own[0]),
         ]
         weights, logit = self.stack(torch.cat(features, 1)).split([COLOURS, 1], 1)
         return (weights[:, :, None] * trimmed(changes, halo)).sum(1), logit

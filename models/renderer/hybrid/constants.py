@@ -1,9 +1,10 @@
-"""What the networks' two back ends share: torch, for GPUs and training, and `cpu/repair.py`."""
+"""What the networks' two back ends share: torch, for GPUs and training, and `cpu/hybrid/`."""
 
 from __future__ import annotations
 
 import math
 from pathlib import Path
+from typing import Any
 
 WEIGHTS = Path(__file__).parents[2] / "weights" / "hybrid.safetensors"
 
@@ -36,6 +37,43 @@ SHARP = 6.0
 
 SLIGHT = 0.03
 """A correction smaller than this, summed over R, G and B, can wait for the last step."""
+
+HARMLESS_STEP, HARMLESS_SHARE = 0.25, 0.25
+"""A change of defocus under the step plus this share of the lesser radius is only a slope."""
+
+BACK_REACH, BACK_SLACK = 3, 0.5
+"""A blurred background reaches a pixel from this many of the pixel's radii away, less the slack."""
+
+ALIKE = 0.004
+"""Two sides whose squared distance in colour is under this cannot be told apart."""
+
+SHARE_KNEE, CHANGE_KNEE, DEFOCUS_KNEE, STEP_KNEE, LIGHT_KNEE = 0.5, 0.2, 1.5, 0.5, 1.5
+"""Where ARNet's features reach a half: a place between the two sides' colours, a change of colour,
+a defocus, a step in either, and brightness."""
+
+
+# These take NumPy arrays and tensors alike.
+
+
+def edge_strength(nearest: Any, farthest: Any, lesser_radius: Any) -> Any:
+    """0 on a surface, even a slanted one, rising to 1 where the defocus jumps."""
+    return ((nearest - farthest) / (HARMLESS_STEP + HARMLESS_SHARE * lesser_radius) - 1).clip(0, 1)
+
+
+def sharpness(quarter_radius: Any) -> Any:
+    """1 where a surface of this radius at quarter size has detail at full size, falling to 0."""
+    return ((SHARP - 4 * quarter_radius) / 2).clip(0, 1)
+
+
+def side_weight(defocus: Any) -> Any:
+    """How much a pixel in front of the focal plane counts toward the near side of an edge."""
+    rise = 1 + 2 * abs(defocus).clip(max=2 * MAX_RADIUS)
+    return rise * (rise * rise)
+
+
+def centred_gamma(gamma: Any) -> Any:
+    """ARNet's feature: 0 at the usual gamma."""
+    return gamma / 2 - 1.1
 
 
 def adaptive_size(radius: float) -> tuple[int, float]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from .constants import DIAGONAL, FADE
-from .pyramid import Level
+from .constants import BACK_REACH, BACK_SLACK, DIAGONAL, FADE, edge_strength
+from .pyramid import TensorLevel
 
 
 def target_error(distance: Tensor, radius: Tensor, other: Tensor) -> Tensor:
@@ -16,11 +16,10 @@ def target_error(distance: Tensor, radius: Tensor, other: Tensor) -> Tensor:
     return (1 - alpha**4).clamp(min=0) * (0.5 + 0.5 * torch.tanh(10 * (2 / 3 - beta)))
 
 
-def depth_edges(level: Level) -> Tensor:
+def depth_edges(level: TensorLevel) -> Tensor:
     """0 on a surface, even a slanted one, rising to 1 where the defocus jumps within 3 pixels."""
     nearest, farthest = level.extremes
-    harmless = 0.25 + 0.25 * nearest.abs().minimum(farthest.abs())
-    return ((nearest - farthest) / harmless - 1).clamp(0, 1)
+    return edge_strength(nearest, farthest, nearest.abs().minimum(farthest.abs()))
 
 
 def _spread(reach: Tensor) -> Tensor:
@@ -36,7 +35,7 @@ def _spread(reach: Tensor) -> Tensor:
     return reach
 
 
-def error_bound(quarter: Level) -> Tensor:
+def error_bound(quarter: TensorLevel) -> Tensor:
     """A ceiling for the error map, from the quarter-size defocus alone.
 
     It is exactly 0 out of every edge's reach and continuous in the defocus, so a tile that turns
@@ -47,5 +46,5 @@ def error_bound(quarter: Level) -> Tensor:
     radii = torch.cat([nearest, -farthest], 1).clamp(min=0)
     front, back = _spread(depth_edges(quarter) * (radii + fade)).split(1, 1)
     # A blurred foreground veils anything; a blurred background does not reach over what is sharp.
-    reach = front.maximum(back.minimum(3 * quarter.defocus.abs() - 0.5))
+    reach = front.maximum(back.minimum(BACK_REACH * quarter.defocus.abs() - BACK_SLACK))
     return (reach / fade).clamp(0, 1)

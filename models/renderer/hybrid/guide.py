@@ -10,6 +10,8 @@ from typing import Any
 
 from numba.extending import register_jitable
 
+from .constants import ALIKE
+
 FEATURES = 16
 """Those of `features_of`, and whether this is the last step."""
 
@@ -18,7 +20,6 @@ Colour = tuple[Any, Any, Any]
 formula: Any = register_jitable(error_model="numpy", forceinline=True)
 
 FAINT, SLIGHT, PLAIN, HALF, ONE, WIDE = 0.03, 0.1, 0.25, 0.5, 1.0, 6.0
-ALIKE = 0.004
 
 
 @formula

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import torch
+from kornia.filters import box_blur
 from torch import Tensor, nn
 
-from .constants import BLOCKS, SHARP, SLIGHT
+from .constants import BLOCKS, SLIGHT, sharpness
 from .error_map import depth_edges
 from .guide import FEATURES, features_of
-from .pyramid import LARGEST, Level, dilated, halved
+from .pyramid import LARGEST, TensorLevel, dilated, halved
 from .stack import ResidualStack, total
 from .tiles import Tiles, trimmed
 
@@ -16,7 +17,7 @@ COLOURS = 7
 """The image, the image softened, both sides of image and base, and the correction so far."""
 
 
-def detail_mask(level: Level) -> Tensor:
+def detail_mask(level: TensorLevel) -> Tensor:
     """Where a step up to `level` needs more than bilinear enlargement, at a quarter of its size.
 
     That is at a depth edge whose dilated defocus is small, or whose eroded defocus is: a sharp
@@ -24,11 +25,10 @@ def detail_mask(level: Level) -> Tensor:
     """
     quarter = level.down(2)
     nearest, farthest = quarter.extremes
-    radius = 4 * nearest.abs().minimum(farthest.abs())
-    return depth_edges(quarter) * ((SHARP - radius) / 2).clamp(0, 1)
+    return depth_edges(quarter) * sharpness(nearest.abs().minimum(farthest.abs()))
 
 
-def coarse_mask(level: Level, coarse: Tensor) -> Tensor:
+def coarse_mask(level: TensorLevel, coarse: Tensor) -> Tensor:
     """The same for a step before the last, which also skips where little has been corrected."""
     size = dilated(halved(total(coarse.abs()), LARGEST))
     return detail_mask(level) * (size / SLIGHT - 1).clamp(0, 1)
@@ -57,7 +57,7 @@ class IUNet(nn.Module):
         super().__init__()
         self.stack = ResidualStack(FEATURES, COLOURS, width, blocks)
 
-    def forward(self, level: Level, tiles: Tiles, correction: Tensor, last: bool) -> Tensor:
+    def forward(self, level: TensorLevel, tiles: Tiles, correction: Tensor, last: bool) -> Tensor:
         """What to add to `correction`, which is enlarged bilinearly and cut with its halo."""
         halo = self.stack.halo
         around, base = tiles.cut(level.image, halo + 1), tiles.cut(level.base, halo)
@@ -66,8 +66,7 @@ class IUNet(nn.Module):
         weights = self.stack(_features(*seen, last)).split(1, 1)
 
         core = trimmed(around, halo)
-        rows = core[:, :, :-2] + core[:, :, 1:-1] + core[:, :, 2:]
-        soft = (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]) / 9
+        soft = trimmed(box_blur(core, 3, "constant"), 1)
         base, sides = trimmed(base, halo), trimmed(sides, halo)
         colours = [soft, trimmed(core, 1), *(sides[:, at : at + 3] for at in (0, 3, 7, 10))]
         change = weights[0] * trimmed(correction, halo)

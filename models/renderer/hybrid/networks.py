@@ -1,6 +1,6 @@
 """The neural half of the renderer: ARNet, IUNet's steps, and fusion with the base render.
 
-This is what trains and what a GPU runs. `cpu/repair.py` is its compiled twin.
+This is what trains and what a GPU runs. `cpu/hybrid/repair.py` is its compiled twin.
 """
 
 from __future__ import annotations
@@ -16,11 +16,11 @@ from .arnet import ARNet
 from .constants import FINEST, WEIGHTS, adaptive_size
 from .error_map import error_bound
 from .iunet import IUNet, coarse_mask, detail_mask
-from .pyramid import LARGEST, Level, halved
+from .pyramid import LARGEST, TensorLevel, halved
 from .tiles import active_tiles, enlarged
 
 
-def _doubled(planes: Tensor, level: Level) -> Tensor:
+def _doubled(planes: Tensor, level: TensorLevel) -> Tensor:
     height, width = level.defocus.shape[2:]
     return enlarged(planes, 2)[..., :height, :width].contiguous()
 
@@ -62,7 +62,7 @@ class Networks(nn.Module):
     ) -> tuple[Tensor, Tensor]:
         """The render and its quarter-size error map. `guided=False` enlarges without IUNet."""
         sharp, blurred = (picture.permute(2, 0, 1)[None] for picture in (image, base))
-        full = Level.full_size(sharp, blurred, defocus[None, None])
+        full = TensorLevel.full_size(sharp, blurred, defocus[None, None])
         quarter = full.down(FINEST)
         bound = error_bound(quarter)
         if not bound.any():
@@ -95,7 +95,7 @@ class Networks(nn.Module):
         return result, error[0, 0]
 
     def _estimate(
-        self, full: Level, steps: int, bound: Tensor, gamma: Tensor
+        self, full: TensorLevel, steps: int, bound: Tensor, gamma: Tensor
     ) -> tuple[Tensor, Tensor]:
         """ARNet's correction and error map for the picture halved `steps` times."""
         level = full.down(steps)
@@ -108,7 +108,9 @@ class Networks(nn.Module):
             tiles.add(logit.sigmoid(), error)
         return correction * bound, error * bound
 
-    def _refine(self, level: Level, coarse: Tensor, onto: Tensor, mask: Tensor, last: bool) -> None:
+    def _refine(
+        self, level: TensorLevel, coarse: Tensor, onto: Tensor, mask: Tensor, last: bool
+    ) -> None:
         """Add what IUNet finds missing from a bilinear enlargement of the `coarse` correction."""
         halo = self.iunet.stack.halo
         for tiles in active_tiles(mask, 4):

@@ -7,9 +7,11 @@ from functools import cached_property
 
 import torch
 import torch.nn.functional as F
+from kornia.filters import filter2d_separable
+from kornia.morphology import dilation
 from torch import Tensor
 
-from .constants import MAX_RADIUS, SIDE_WINDOW
+from .constants import SIDE_WINDOW, side_weight
 
 MEAN, LARGEST, SMALLEST = range(3)
 
@@ -24,13 +26,11 @@ def halved(planes: Tensor, merge: int = MEAN, scale: float = 1.0) -> Tensor:
 
 def dilated(planes: Tensor) -> Tensor:
     """The largest value in each 3×3 window."""
-    planes = F.pad(planes, (1, 1, 1, 1), mode="replicate")
-    rows = planes[:, :, :-2].maximum(planes[:, :, 1:-1]).maximum(planes[:, :, 2:])
-    return rows[..., :-2].maximum(rows[..., 1:-1]).maximum(rows[..., 2:])
+    return dilation(planes, planes.new_ones(3, 3))
 
 
 @dataclass
-class Level:
+class TensorLevel:
     """One size. Colours are (N, 3, H, W), gamma-encoded; defocus is (N, 1, H, W) in its pixels."""
 
     image: Tensor
@@ -42,13 +42,13 @@ class Level:
     """The smallest."""
 
     @classmethod
-    def full_size(cls, image: Tensor, base: Tensor, defocus: Tensor) -> Level:
+    def full_size(cls, image: Tensor, base: Tensor, defocus: Tensor) -> TensorLevel:
         return cls(image, base, defocus, defocus, defocus)
 
     @cached_property
-    def half(self) -> Level:
+    def half(self) -> TensorLevel:
         """The next level down."""
-        return Level(
+        return TensorLevel(
             halved(self.image),
             halved(self.base),
             halved(self.defocus, MEAN, 0.5),
@@ -56,7 +56,7 @@ class Level:
             halved(self.farthest, SMALLEST, 0.5),
         )
 
-    def down(self, steps: int) -> Level:
+    def down(self, steps: int) -> TensorLevel:
         return self.half.down(steps - 1) if steps else self
 
     @cached_property
@@ -75,15 +75,12 @@ class Level:
         far = _favour(-self.nearest)
         values = torch.cat([self.image, self.base, self.defocus, torch.ones_like(near)], 1)
         sums = torch.cat([values * near, values * far], 1)
-        sums = sums.contiguous(memory_format=torch.channels_last)
-        taps = sums.new_tensor(SIDE_WINDOW).expand(16, 1, 1, -1).contiguous()
-        sums = F.conv2d(sums, taps, padding=(0, 3), groups=16)
-        sums = F.conv2d(sums, taps.transpose(2, 3), padding=(3, 0), groups=16)
-        sums = sums.contiguous().unflatten(1, (2, 8))
+        taps = sums.new_tensor([SIDE_WINDOW])
+        sums = filter2d_separable(sums, taps, taps, "constant").unflatten(1, (2, 8))
         return (sums[:, :, :7] / sums[:, :, 7:]).flatten(1, 2)
 
 
 def _favour(defocus: Tensor) -> Tensor:
     """A weight that rises steeply with signed defocus, most of all near the focal plane."""
-    rise = (1 + 2 * defocus.abs().clamp(max=2 * MAX_RADIUS)) ** 3
+    rise = side_weight(defocus)
     return torch.where(defocus > 0, rise, 1 / rise)

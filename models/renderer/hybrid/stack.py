@@ -5,7 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor, nn
 
-from .constants import LEAK
+from .constants import ALIKE, LEAK
 from .tiles import trimmed
 
 
@@ -19,6 +19,7 @@ class ResidualStack(nn.Module):
         super().__init__()
         self.halo = 4 * blocks
         self.bend = nn.LeakyReLU(LEAK, inplace=True)
+        # The weights file stores the stem and the head under these two names.
         self.enter = nn.Conv2d(inputs, width, 2, stride=2)  # Unshuffle and 1×1 in one.
         self.blocks = nn.ModuleList(
             nn.Sequential(nn.Conv2d(width, width, 3), self.bend, nn.Conv2d(width, width, 3))
@@ -52,4 +53,4 @@ def squashed(values: Tensor, knee: float) -> Tensor:
 def side_axis(near: Tensor, far: Tensor) -> Tensor:
     """The colour whose dot product with `near - far` is 1, shrunk where the two are alike."""
     axis = near - far
-    return axis / total(axis * axis).add_(0.004)
+    return axis / total(axis * axis).add_(ALIKE)

@@ -17,9 +17,9 @@ from focuspull.models.renderer.hybrid import networks as hybrid
 from focuspull.models.renderer.hybrid import tiles
 from focuspull.models.renderer.hybrid.constants import CROSS_FADE, MAX_RADIUS, adaptive_size
 from focuspull.models.renderer.hybrid.error_map import error_bound, target_error
-from focuspull.models.renderer.hybrid.pyramid import Level
+from focuspull.models.renderer.hybrid.pyramid import TensorLevel
 from training.hybrid.corruption import blurred, dilated, eroded
-from training.tracing.tracer import TEXELS, Layer, Shot, Tracer
+from training.tracing.tracer import TEXELS, Layer, ThinLens, Tracer
 
 WINDOW = (0, 0, 150, 118)
 
@@ -36,7 +36,7 @@ def scene():
     ball = np.hypot(*np.mgrid[-80:80, -80:80]) < 38 * TEXELS
     wall = Layer(mottled(0, 560, (0.6, 0.8, 0.9)), np.ones((560, 560)), (-64, -64), 0.1)
     tracer = Tracer([wall, Layer(mottled(1, 160, (0.6, 0.2, 0.1)), ball, (20, 20), 0.8)])
-    return tracer, *tracer.expose(WINDOW, Shot())
+    return tracer, *tracer.trace(WINDOW, ThinLens())
 
 
 def render(image, defocus, base=None, networks=None, blades=0, **options):
@@ -65,7 +65,7 @@ def test_the_target_error_follows_the_paper():
 def bound_of(defocus):
     planes = torch.tensor(defocus, dtype=torch.float32)[None, None]
     colour = planes.expand(1, 3, -1, -1)
-    return error_bound(Level.full_size(colour, colour, planes).down(2))[0, 0]
+    return error_bound(TensorLevel.full_size(colour, colour, planes).down(2))[0, 0]
 
 
 def test_a_slanted_floor_is_not_an_edge():
@@ -95,7 +95,7 @@ def test_no_blur_returns_the_input():
 @pytest.mark.parametrize("corrupt", [blurred, dilated, eroded])
 def test_a_misplaced_edge_still_beats_the_classical_render(corrupt):
     tracer, image, disparity = scene()
-    truth, _ = tracer.expose(WINDOW, Shot(16, 0.8))
+    truth, _ = tracer.trace(WINDOW, ThinLens(16, 0.8))
     defocus = 16 * (corrupt(disparity, 3) - 0.8)
     classical = scatter(image, defocus, 2.2, Aperture(), occlusion=False)
     assert psnr(render(image, defocus)[1], truth) > psnr(classical, truth) + 3
@@ -103,7 +103,7 @@ def test_a_misplaced_edge_still_beats_the_classical_render(corrupt):
 
 def test_a_soft_edge_is_repaired_and_iunet_beats_bilinear():
     tracer, image, disparity = scene()
-    truth, _ = tracer.expose(WINDOW, Shot(16, 0.8))
+    truth, _ = tracer.trace(WINDOW, ThinLens(16, 0.8))
     defocus = 16 * (blurred(disparity, 3) - 0.8)
     base, result = render(image, defocus)
     bilinear = render(image, defocus, base, guided=False)[1]
@@ -116,9 +116,9 @@ def test_a_polygon_keeps_its_shape_beside_an_edge():
     lamp = Layer(np.full((7, 7, 3), 4, np.float32), np.ones((7, 7)), (48, 46), 0.01)
     post = Layer(np.full((400, 200, 3), 0.3, np.float32), np.ones((400, 200)), (62, -40), 1.0)
     tracer, window = Tracer([wall, lamp, post]), (0, 0, 96, 96)
-    image, disparity = tracer.expose(window, Shot())
-    square = tracer.expose(window, Shot(18, 1, blades=4), 4096)[0]
-    disc = tracer.expose(window, Shot(18, 1), 4096)[0]
+    image, disparity = tracer.trace(window, ThinLens())
+    square = tracer.trace(window, ThinLens(18, 1, blades=4), 4096)[0]
+    disc = tracer.trace(window, ThinLens(18, 1), 4096)[0]
     result = render(image, 18 * (disparity - 1), blades=4)[1]
     lit, true, round_ = (picture[:, :61, 0] > 0.35 for picture in (result, square, disc))
     assert (lit & true).sum() / (lit | true).sum() > 0.9
@@ -184,7 +184,7 @@ def test_nothing_pops_as_tiles_turn_on():
 @pytest.mark.parametrize("gain", [4, 50])
 def test_light_above_white_is_safe(gain):
     tracer, image, disparity = scene()
-    truth = tracer.expose(WINDOW, Shot(16, 0.8))[0]
+    truth = tracer.trace(WINDOW, ThinLens(16, 0.8))[0]
     base, result = render(gain * image, 16 * (disparity - 0.8))
     assert -0.1 * gain < result.min() <= result.max() < 1.2 * gain
     assert psnr(result / gain, truth) > psnr(base / gain, truth) - 2

@@ -20,13 +20,13 @@ def simulate(gpus=1):
     """Give this thread a machine with GPUs, and leave no trace of it in the package's caches."""
     machine = Machine(gpus)
     devices = importlib.import_module("focuspull.models.runtime.devices")
-    hybrid, expose, kernels, streams = (
+    hybrid, frame, kernels, streams = (
         importlib.import_module(f"focuspull.models.renderer.{name}")
-        for name in ("hybrid.networks", "cuda.expose", "cuda.kernels", "cuda.streams")
+        for name in ("hybrid.networks", "cuda.frame", "cuda.kernels", "cuda.streams")
     )
     caches = [
         value
-        for module in (devices, hybrid, expose, kernels)
+        for module in (devices, hybrid, frame, kernels)
         for value in vars(module).values()
         if hasattr(value, "cache_clear") and value.__module__ == module.__name__
     ]

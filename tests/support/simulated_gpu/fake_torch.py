@@ -117,7 +117,9 @@ class Tensors(TorchFunctionMode):
     def __torch_function__(self, func, types, args=(), kwargs=None):
         kwargs, name = dict(kwargs or {}), func.__name__
         tensors = _tensors((args, kwargs))
-        if name == "to" and (gpu := _gpu(args[1])) is not None:
+        if name == "to" and _stream(args[0]) and _gpu(kwargs.get("device")) is not None:
+            assert _gpu(kwargs.pop("device")) == _stream(args[0]).gpu
+        elif name == "to" and args[1:] and (gpu := _gpu(args[1])) is not None:
             # This is how weights arrive, which every stream then reads.
             return self._place(func(args[0], "cpu", *args[2:], **kwargs).clone(), gpu, lasting=True)
         if _gpu(kwargs.get("device")) is not None or kwargs.get("pin_memory"):

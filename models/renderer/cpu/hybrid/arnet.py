@@ -1,4 +1,4 @@
-"""ARNet on the CPU: the twin of `../arnet.py`."""
+"""ARNet on the CPU: the twin of `hybrid/arnet.py`."""
 
 from __future__ import annotations
 
@@ -16,10 +16,18 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...hybrid.constants import MAX_RADIUS
+from ...hybrid.constants import (
+    ALIKE,
+    CHANGE_KNEE,
+    DEFOCUS_KNEE,
+    LIGHT_KNEE,
+    MAX_RADIUS,
+    SHARE_KNEE,
+    STEP_KNEE,
+)
 from ...hybrid.guide import Colour, apart, dot, minus, squashed
 from .convolve import Stack, enter_row, output, run_stack
-from .levels import Level
+from .levels import ArrayLevel
 from .tiles import HALO, PITCH, add_row, cut, enlarge_row
 
 IMAGE, BASE, DEFOCUS, NEAREST, FARTHEST, CLOSE, WIDE, PLANES = 0, 3, 6, 7, 8, 9, 25, 41
@@ -54,20 +62,28 @@ def _describe(row: np.ndarray, gamma: float, columns: int, features: np.ndarray)
     for x in range(0, columns, LANES):
         image, base, far = colour(row, IMAGE, x), colour(row, BASE, x), colour(row, WIDE + 8, x)
         axis = minus(colour(row, WIDE, x), far)
-        per_axis = 1 / (dot(axis, axis) + 0.004)
+        per_axis = 1 / (dot(axis, axis) + ALIKE)
         for at in range(len(_COLOURS)):
             other = colour(row, _COLOURS[at], x)
-            store(features, squashed(dot(minus(other, base), axis) * per_axis, 0.5), at * PITCH + x)
-            store(features, squashed(apart(other, base), 0.2), (9 + at) * PITCH + x)
+            store(
+                features,
+                squashed(dot(minus(other, base), axis) * per_axis, SHARE_KNEE),
+                at * PITCH + x,
+            )
+            store(features, squashed(apart(other, base), CHANGE_KNEE), (9 + at) * PITCH + x)
         for at in range(len(_DEFOCUS)):
-            store(features, squashed(_clipped(row, _DEFOCUS[at], x), 1.5), (18 + at) * PITCH + x)
+            store(
+                features,
+                squashed(_clipped(row, _DEFOCUS[at], x), DEFOCUS_KNEE),
+                (18 + at) * PITCH + x,
+            )
         rest = (
             _clipped(row, DEFOCUS, x) * (2 / MAX_RADIUS),
-            squashed(_clipped(row, NEAREST, x) - _clipped(row, FARTHEST, x), 0.5),
-            squashed(dot(minus(image, far), axis) * per_axis - 0.5, 0.5),
-            squashed(axis[0] + axis[1] + axis[2], 0.5),
-            squashed(base[0] + base[1] + base[2], 1.5),
-            splat(gamma / 2 - 1.1),
+            squashed(_clipped(row, NEAREST, x) - _clipped(row, FARTHEST, x), STEP_KNEE),
+            squashed(dot(minus(image, far), axis) * per_axis - 0.5, SHARE_KNEE),
+            squashed(axis[0] + axis[1] + axis[2], STEP_KNEE),
+            squashed(base[0] + base[1] + base[2], LIGHT_KNEE),
+            splat(gamma),
         )
         for at in range(len(rest)):
             store(features, rest[at], (25 + at) * PITCH + x)
@@ -76,7 +92,7 @@ def _describe(row: np.ndarray, gamma: float, columns: int, features: np.ndarray)
 @kernel
 def estimate(
     stack: Stack,
-    level: Level,
+    level: ArrayLevel,
     sides: tuple[np.ndarray, np.ndarray],
     gamma: float,
     tiles: np.ndarray,
@@ -86,7 +102,10 @@ def estimate(
     start: int,
     stop: int,
 ) -> None:
-    """Add to `correction` and fill `logit` in the tiles. `sides` are at this size and the next."""
+    """Add to `correction` and fill `logit` in the tiles.
+
+    `sides` are at this size and the next. `gamma` is centred.
+    """
     planes, row, features, hidden = work
     for tile in tiles[start:stop]:
         top, left, rows, columns = tile[0], tile[1], tile[2], tile[3]

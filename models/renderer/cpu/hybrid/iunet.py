@@ -1,4 +1,4 @@
-"""IUNet on the CPU: the twin of `../iunet.py`."""
+"""IUNet on the CPU: the twin of `hybrid/iunet.py`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from ....runtime.lanes import LANES, inline, kernel, load, routine, splat, store
 from ...hybrid.guide import FEATURES, Colour, features_of, minus
 from .arnet import colour
 from .convolve import Stack, enter_row, output, run_stack
-from .levels import Level
+from .levels import ArrayLevel
 from .tiles import HALO, PITCH, cut, enlarge_row
 
 NEAR, FAR, MASK, CORRECTION, IMAGE, BASE, DEFOCUS = 0, 8, 16, 17, 20, 23, 26
@@ -57,7 +57,7 @@ def _softened(planes: np.ndarray, y: int, x: int) -> Colour:
 @kernel
 def refine(
     stack: Stack,
-    level: Level,
+    level: ArrayLevel,
     smaller: tuple[np.ndarray, np.ndarray, np.ndarray],
     last: bool,
     tiles: np.ndarray,

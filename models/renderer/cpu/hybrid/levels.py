@@ -20,14 +20,26 @@ from ....runtime.lanes import (
     store,
 )
 from ....runtime.threads import parallel
-from ...hybrid.constants import DIAGONAL, FADE, MAX_RADIUS, SHARP, SIDE_WINDOW, SLIGHT
+from ...hybrid.constants import (
+    BACK_REACH,
+    BACK_SLACK,
+    DIAGONAL,
+    FADE,
+    SIDE_WINDOW,
+    SLIGHT,
+    edge_strength,
+    sharpness,
+    side_weight,
+)
 
 _WINDOW = np.array(SIDE_WINDOW, np.float32)
 _REACH = len(SIDE_WINDOW) // 2
 _NEXT = np.ones((3, 3), np.uint8)
 
 
-class Level(NamedTuple):
+class ArrayLevel(NamedTuple):
+    """One size of the pyramid, with the fields of `TensorLevel`."""
+
     image: np.ndarray
     base: np.ndarray
     defocus: np.ndarray
@@ -75,7 +87,7 @@ def _halve_plane(plane: np.ndarray, y: int, sign: int, half: np.ndarray) -> None
 
 
 @kernel
-def _halve(level: Level, half: Level, start: int, stop: int) -> None:
+def _halve(level: ArrayLevel, half: ArrayLevel, start: int, stop: int) -> None:
     for y in range(start, stop):
         _halve_colours(level.image, y, half.image)
         _halve_colours(level.base, y, half.base)
@@ -84,17 +96,16 @@ def _halve(level: Level, half: Level, start: int, stop: int) -> None:
         _halve_plane(level.farthest, y, np.intp(-1), half.farthest)
 
 
-def halved(level: Level) -> Level:
+def halved(level: ArrayLevel) -> ArrayLevel:
     """The next level down. An odd last row or column counts twice."""
     size = [(length + 1) // 2 for length in level.image.shape[:2]]
-    half = Level(*(np.empty((*size, part.shape[2]), np.float32) for part in level))
+    half = ArrayLevel(*(np.empty((*size, part.shape[2]), np.float32) for part in level))
     parallel(lambda *rows: _halve(level, half, *rows), size[0])
     return half
 
 
 def _favour(defocus: np.ndarray) -> np.ndarray:
-    rise = 1 + 2 * np.minimum(np.abs(defocus), 2 * MAX_RADIUS)
-    rise *= rise * rise
+    rise = side_weight(defocus)
     return np.where(defocus > 0, rise, 1 / rise)
 
 
@@ -121,8 +132,8 @@ def _carry(
                 store(out, sums / permute(sums, LANES - 1), y, x, side)
 
 
-def sides(level: Level) -> np.ndarray:
-    """(H, W, 16): `Level.sides` of `pyramid.py`, with a 1 after each side's seven values."""
+def sides(level: ArrayLevel) -> np.ndarray:
+    """(H, W, 16): `TensorLevel.sides` of `pyramid.py`, with a 1 after each side's seven values."""
     height, width = level.image.shape[:2]
     values = cv2.merge([*level[:3], np.ones_like(level.defocus)])
     weights = np.array([_favour(level.farthest), _favour(-level.nearest)])
@@ -136,19 +147,19 @@ def largest_halved(plane: np.ndarray) -> np.ndarray:
     return cv2.dilate(plane, _NEXT[:2, :2], anchor=(0, 0))[::2, ::2, None].copy()
 
 
-def doubled(planes: np.ndarray, level: Level) -> np.ndarray:
+def doubled(planes: np.ndarray, level: ArrayLevel) -> np.ndarray:
     """`planes` enlarged bilinearly to the size of `level`."""
     height, width = level.image.shape[:2]
     large = cv2.resize(planes, None, fx=2, fy=2)[:height, :width]
     return np.ascontiguousarray(large).reshape(height, width, -1)
 
 
-def _edges(level: Level) -> tuple[np.ndarray, ...]:
+def _edges(level: ArrayLevel) -> tuple[np.ndarray, ...]:
     """The depth edges, the lesser radius of their two sides, and those sides' defocus."""
     nearest = cv2.dilate(level.nearest, _NEXT)[..., None]
     farthest = cv2.erode(level.farthest, _NEXT)[..., None]
     lesser = np.minimum(np.abs(nearest), np.abs(farthest))
-    return ((nearest - farthest) / (0.25 + 0.25 * lesser) - 1).clip(0, 1), lesser, nearest, farthest
+    return edge_strength(nearest, farthest, lesser), lesser, nearest, farthest
 
 
 def _spread(reach: np.ndarray) -> np.ndarray:
@@ -162,19 +173,19 @@ def _spread(reach: np.ndarray) -> np.ndarray:
     return reach
 
 
-def error_bound(quarter: Level) -> np.ndarray:
+def error_bound(quarter: ArrayLevel) -> np.ndarray:
     (edges, _, nearest, farthest), fade = _edges(quarter), FADE / 4
     front, back = (_spread(edges * (np.maximum(side, 0) + fade)) for side in (nearest, -farthest))
-    reach = np.maximum(front, np.minimum(back, 3 * np.abs(quarter.defocus) - 0.5))
+    reach = np.maximum(front, np.minimum(back, BACK_REACH * np.abs(quarter.defocus) - BACK_SLACK))
     return (reach / fade).clip(0, 1)
 
 
-def detail_mask(quarter: Level) -> np.ndarray:
+def detail_mask(quarter: ArrayLevel) -> np.ndarray:
     """Where a step up needs IUNet, from the level a quarter of the new size."""
     edges, lesser, _, _ = _edges(quarter)
-    return edges * ((SHARP - 4 * lesser) / 2).clip(0, 1)
+    return edges * sharpness(lesser)
 
 
-def coarse_mask(quarter: Level, coarse: np.ndarray) -> np.ndarray:
+def coarse_mask(quarter: ArrayLevel, coarse: np.ndarray) -> np.ndarray:
     size = largest_halved(cv2.transform(np.abs(coarse), np.ones((1, 3), np.float32)))
     return detail_mask(quarter) * (cv2.dilate(size, _NEXT)[..., None] / SLIGHT - 1).clip(0, 1)

@@ -1,4 +1,4 @@
-"""The networks on the CPU, step for step as in `../hybrid.py`.
+"""The networks on the CPU, step for step as in `hybrid/networks.py`.
 
 torch takes seconds to import and half a gigabyte to hold, and on tiles this small it spends more
 time between the convolutions than in them. Here a tile goes through a network in one kernel.
@@ -12,12 +12,12 @@ import numpy as np
 from safetensors.numpy import load_file
 
 from ....runtime.threads import parallel
-from ...hybrid.constants import FINEST, WEIGHTS, adaptive_size
+from ...hybrid.constants import FINEST, WEIGHTS, adaptive_size, centred_gamma
 from . import levels
 from .arnet import FEATURES, PLANES, estimate
 from .convolve import Stack, hidden_scratch, pack
 from .iunet import refine
-from .levels import Level, doubled
+from .levels import ArrayLevel, doubled
 from .tiles import PITCH, SIDE, TILE, active_tiles, add_tiles, add_weighted
 
 
@@ -35,10 +35,10 @@ def _scratch() -> tuple[np.ndarray, ...]:
 class _Pyramid:
     """A frame's levels and their sides, by how often it is halved. Each is made when first used."""
 
-    def __init__(self, full: Level) -> None:
+    def __init__(self, full: ArrayLevel) -> None:
         self._levels, self._sides = [full], {}
 
-    def level(self, steps: int) -> Level:
+    def level(self, steps: int) -> ArrayLevel:
         while len(self._levels) <= steps:
             self._levels.append(levels.halved(self._levels[-1]))
         return self._levels[steps]
@@ -56,7 +56,7 @@ def _estimate(
         bound = levels.largest_halved(bound)
     level, sides = pyramid.level(steps), (pyramid.sides(steps), pyramid.sides(steps + 1))
     tiles, correction, logit = active_tiles(bound, 1), np.zeros_like(level.base), 0 * bound
-    arguments = _stack("arnet"), level, sides, gamma, tiles, correction, logit
+    arguments = _stack("arnet"), level, sides, centred_gamma(gamma), tiles, correction, logit
     parallel(lambda *band: estimate(*arguments, _scratch(), *band), len(tiles))
     return correction * bound, (0.5 + 0.5 * np.tanh(logit / 2)) * bound
 
@@ -84,7 +84,7 @@ def repair(
 
     The arguments are those of `Networks.repair`, as C-ordered arrays.
     """
-    pyramid = _Pyramid(Level(image, base, *[defocus[..., None]] * 3))
+    pyramid = _Pyramid(ArrayLevel(image, base, *[defocus[..., None]] * 3))
     quarter = pyramid.level(FINEST)
     bound = levels.error_bound(quarter)
     if not bound.any():

@@ -27,10 +27,10 @@ from ....runtime.lanes import (
     store_rgb,
 )
 from ...edges import FLOOR_SHARE, FLOOR_SLACK
-from ...layers import BLOCK, LEVEL, OPAQUE, OUT, Plan
+from ...layers import BLOCK, LEVEL, OPAQUE, OUT, UNCHANGED, Tables
 from ..gamma import MARGIN, log_of_power, power
 from .gather import Blocks, fill_window
-from .sources import FLOOR, Scene
+from .sources import FLOOR, GBuffer
 from .window import Scratch, gather_window
 
 SUMS, LAYER, WIDE, NARROW = range(4)
@@ -46,11 +46,11 @@ def tiles() -> np.ndarray:
 
 @routine
 def _enlarge(
-    scene: Scene, blocks: Blocks, place: tuple[int, int, int], level: int, tile: np.ndarray
+    gbuffer: GBuffer, blocks: Blocks, place: tuple[int, int, int], level: int, tile: np.ndarray
 ) -> bool:
     """Enlarge a reduced layer bilinearly into tile LAYER, or return False if it is empty here."""
     layer, factor, count = place[0], 1 << level, BLOCK >> level
-    last_row, last_column = (scene.planes.shape[1] - 1) >> level, (scene.width - 1) >> level
+    last_row, last_column = (gbuffer.planes.shape[1] - 1) >> level, (gbuffer.width - 1) >> level
     weights = splat(0)
     for row in range(count + 2):
         y = min(max(place[1] * count + row - 1, 0), last_row)
@@ -105,24 +105,26 @@ def still_open(covered: Lanes) -> Lanes:
 
 
 @routine
-def _lay_down(scene: Scene, plan: Plan, place: tuple[int, int, int], tile: np.ndarray) -> bool:
+def _lay_down(
+    gbuffer: GBuffer, tables: Tables, place: tuple[int, int, int], tile: np.ndarray
+) -> bool:
     """Add tile LAYER to the sums, behind what is there. Returns whether anything is left open.
 
     Coverage adds up and stops at 1. Unlike "over", that leaves no seam where one surface slopes
     from a layer into the next.
     """
     top, left = place[1] * BLOCK, MARGIN + place[2] * BLOCK
-    is_split, nearest = scene.is_split[place[1], place[2]], plan.layers[place[0], OUT]
-    widest = splat(0 if scene.occlusion else 1)
-    for y in range(min(BLOCK, scene.planes.shape[1] - top)):
-        for x in range(0, min(BLOCK, scene.planes.shape[2] - MARGIN - left), LANES):
+    is_split, nearest = gbuffer.is_split[place[1], place[2]], tables.layers[place[0], OUT]
+    widest = splat(0 if gbuffer.occlusion else 1)
+    for y in range(min(BLOCK, gbuffer.planes.shape[1] - top)):
+        for x in range(0, min(BLOCK, gbuffer.planes.shape[2] - MARGIN - left), LANES):
             covered, weight = load(tile, SUMS, y, 3, x), load(tile, LAYER, y, 3, x)
             taken = visible = splat(1)
             if is_split:
-                deepest = load(scene.split, FLOOR, top + y, left + x)
+                deepest = load(gbuffer.split, FLOOR, top + y, left + x)
                 slack = FLOOR_SHARE * absolute(deepest) + FLOOR_SLACK
                 visible = clamp(2 + (nearest - deepest) / slack)
-            if scene.occlusion:
+            if gbuffer.occlusion:
                 taken = minimum(still_open(covered) / maximum(weight, 1e-20), 1) * visible
                 widest = maximum(widest, still_open(covered + taken * weight) * visible)
             for plane in range(4):
@@ -132,26 +134,31 @@ def _lay_down(scene: Scene, plan: Plan, place: tuple[int, int, int], tile: np.nd
 
 
 @inline
-def _fetch_ahead(scene: Scene, image: np.ndarray, y: int, left: int, out: np.ndarray) -> None:
+def _fetch_ahead(gbuffer: GBuffer, image: np.ndarray, y: int, left: int, out: np.ndarray) -> None:
     """Ask for a row of the next block. A CPU cannot foresee runs this short, and would wait."""
-    if left + 2 * BLOCK <= scene.width:
+    if left + 2 * BLOCK <= gbuffer.width:
         for x in range(3 * left, 3 * (left + BLOCK), 16):
             prefetch(image, y, x)
             prefetch(out, y, x)
         for plane in range(4):
-            prefetch(scene.planes, plane, y, left + 2 * MARGIN + 15)
-            prefetch(scene.planes, plane, y, left + 2 * MARGIN + 31)
+            prefetch(gbuffer.planes, plane, y, left + 2 * MARGIN + 15)
+            prefetch(gbuffer.planes, plane, y, left + 2 * MARGIN + 31)
 
 
 @routine
 def _encode(
-    scene: Scene, image: np.ndarray, exponent: float, box: Box, tile: np.ndarray, out: np.ndarray
+    gbuffer: GBuffer,
+    image: np.ndarray,
+    exponent: float,
+    box: Box,
+    tile: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Write the block's sums. A pixel that only rounding has changed goes out as it came in."""
     top, left, rows, columns = box
-    planes = scene.planes
+    planes = gbuffer.planes
     for y in range(rows):
-        _fetch_ahead(scene, image, top + y, left + BLOCK, out)
+        _fetch_ahead(gbuffer, image, top + y, left + BLOCK, out)
         for x in range(0, columns, LANES):
             scale = 1 / maximum(load(tile, SUMS, y, 3, x), 1e-20)
             for plane in range(3):
@@ -170,7 +177,9 @@ def _encode(
             source = load_rgb(image, top + y, 3 * (left + x))
             for plane in range(3):
                 before = load(planes, plane, top + y, MARGIN + left + x)
-                change = absolute(load(tile, SUMS, y, plane, x) - before) - 1e-6 * absolute(before)
+                change = absolute(load(tile, SUMS, y, plane, x) - before) - UNCHANGED * absolute(
+                    before
+                )
                 value = if_above(change, 0, load(tile, LAYER, y, plane, x), source[plane])
                 store(tile, value, LAYER, y, plane, x)
             red, green = load(tile, LAYER, y, 0, x), load(tile, LAYER, y, 1, x)
@@ -179,8 +188,8 @@ def _encode(
 
 @kernel
 def composite(
-    scene: Scene,
-    plan: Plan,
+    gbuffer: GBuffer,
+    tables: Tables,
     barrel: float,
     blocks: Blocks,
     reached: np.ndarray,
@@ -211,15 +220,17 @@ def composite(
                 for plane in range(4):
                     for x in range(0, BLOCK, LANES):
                         store(tile, 0, SUMS, y, plane, x)
-            for layer in range(len(plan.layers)):
+            for layer in range(len(tables.layers)):
                 if not reached[layer, row, column]:
                     continue
-                place, level = (layer, row, column), int(plan.layers[layer, LEVEL])
+                place, level = (layer, row, column), int(tables.layers[layer, LEVEL])
                 if level:
-                    found = _enlarge(scene, blocks, place, level, tile)
+                    found = _enlarge(gbuffer, blocks, place, level, tile)
                 else:
-                    fill_window(scene, plan, place, work.window)
-                    found = gather_window(scene, plan, barrel, place, work, tile, np.intp(LAYER))
-                if found and not _lay_down(scene, plan, place, tile):
+                    fill_window(gbuffer, tables, place, work.window)
+                    found = gather_window(
+                        gbuffer, tables, barrel, place, work, tile, np.intp(LAYER)
+                    )
+                if found and not _lay_down(gbuffer, tables, place, tile):
                     break
-            _encode(scene, image, 1 / gamma, (top, left, rows, columns), tile, out)
+            _encode(gbuffer, image, 1 / gamma, (top, left, rows, columns), tile, out)

@@ -7,21 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ....runtime.lanes import LANES, kernel, load, maximum, most, routine, store
-from ...layers import BLOCK, LEVEL, REACH, Plan
-from .sources import Scene, disc, fade_of, fetch
+from ...layers import BLOCK, LEVEL, REACH, Tables
+from .sources import GBuffer, disc, fade_of, fetch
 from .window import ROW, SIDE, Scratch, gather_window, reach_of
 
 
 @routine
-def fill_window(scene: Scene, plan: Plan, place: tuple[int, int, int], window: np.ndarray) -> None:
+def fill_window(
+    gbuffer: GBuffer, tables: Tables, place: tuple[int, int, int], window: np.ndarray
+) -> None:
     """Copy the sources round a block of a full-size layer into the window."""
     layer, top, left = place[0], place[1] * BLOCK, place[2] * BLOCK
-    reach, fade = reach_of(plan.layers, layer), fade_of(plan.layers, layer)
+    reach, fade = reach_of(tables.layers, layer), fade_of(tables.layers, layer)
     for y in range(-reach, BLOCK + reach):
         for x in range(-reach // LANES * LANES, BLOCK + reach, LANES):
-            red, green, blue, weight, radius = fetch(scene, layer, fade, top + y, left + x)
+            red, green, blue, weight, radius = fetch(gbuffer, layer, fade, top + y, left + x)
             if most(weight) > 0:
-                radius, scale = disc(plan.discs, False, radius / maximum(weight, 1e-20))
+                radius, scale = disc(tables.discs, False, radius / maximum(weight, 1e-20))
                 red, green, blue, weight = red * scale, green * scale, blue * scale, weight * scale
             else:
                 red = green = blue = weight
@@ -50,14 +52,20 @@ class Blocks(NamedTuple):
 
 @kernel
 def gather(
-    scene: Scene, plan: Plan, barrel: float, blocks: Blocks, work: Scratch, start: int, stop: int
+    gbuffer: GBuffer,
+    tables: Tables,
+    barrel: float,
+    blocks: Blocks,
+    work: Scratch,
+    start: int,
+    stop: int,
 ) -> None:
     """Fill slots [start, stop) of `blocks.sums`."""
     for slot in range(start, stop):
         layer, row, column = blocks.places[slot, 0], blocks.places[slot, 1], blocks.places[slot, 2]
-        reach, side = reach_of(plan.layers, layer), BLOCK << int(plan.layers[layer, LEVEL])
+        reach, side = reach_of(tables.layers, layer), BLOCK << int(tables.layers[layer, LEVEL])
         blocks.has_sums[slot] = False
-        if not (0 <= row * side < scene.planes.shape[1] and 0 <= column * side < scene.width):
+        if not (0 <= row * side < gbuffer.planes.shape[1] and 0 <= column * side < gbuffer.width):
             continue
         for y in range(-reach, BLOCK + reach):
             for x in range(-reach // LANES * LANES, BLOCK + reach, LANES):
@@ -71,4 +79,6 @@ def gather(
                     for plane in range(5):
                         store(work.window, 0, at + plane * SIDE)
         place = layer, row, column
-        blocks.has_sums[slot] = gather_window(scene, plan, barrel, place, work, blocks.sums, slot)
+        blocks.has_sums[slot] = gather_window(
+            gbuffer, tables, barrel, place, work, blocks.sums, slot
+        )

@@ -23,7 +23,7 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...edges import CELL, OPEN_FADE, OPEN_SLACK
+from ...edges import CELL, EDGE_DOUBT, FAR_SHARE, FAR_SLACK, LEAST_CONFIDENCE, OPEN_FADE, OPEN_SLACK
 from ..gamma import DEFOCUS, MARGIN
 
 FARTHEST, NEAREST, CONFIDENCE = 3, 4, 5
@@ -50,7 +50,9 @@ def summarise(
             span = high - low
             red = green = blue = weight = splat(0)
             for y in range(top, bottom):
-                far = clamp(1 - (load(planes, DEFOCUS, y, x) - low) / (0.3 * span + 0.5))
+                far = clamp(
+                    1 - (load(planes, DEFOCUS, y, x) - low) / (FAR_SHARE * span + FAR_SLACK)
+                )
                 red, green = red + far * load(planes, 0, y, x), green + far * load(planes, 1, y, x)
                 blue, weight = blue + far * load(planes, 2, y, x), weight + far
             scale = 1 / group_total(weight)
@@ -58,7 +60,7 @@ def summarise(
             blue = group_total(blue) * scale
             # Pixels on an edge carry some of the nearer colour, which must not spread as a halo.
             # Nor may a lamp be copied behind the edge that it stands beside.
-            confidence = 0.05 + 1 / (1 + span * span * 0.5)
+            confidence = LEAST_CONFIDENCE + 1 / (1 + span * span * EDGE_DOUBT)
             confidence /= maximum(maximum(red, green), maximum(blue, 1))
             store(spare, red, 0, 0)
             store(spare, green, 1, 0)

@@ -13,13 +13,13 @@ from ....lens.aperture import Aperture
 from ....runtime.lanes import LANES
 from ....runtime.threads import parallel
 from ...edges import CELL, lean, search_taps
-from ...layers import BLOCK, IN, LEVEL, OUT, SHARP, Plan, plan
+from ...layers import BLOCK, IN, LEVEL, OUT, SHARP, Tables, tables_for
 from ..gamma import MARGIN, linearise
 from .composite import composite, tiles
 from .gather import Blocks, gather
 from .hidden import FARTHEST, search, summarise
 from .snap import cast_votes, take_sides
-from .sources import Scene, deposit, deposit_scratch, survey
+from .sources import GBuffer, deposit, deposit_scratch, survey
 from .split import split_pixels
 from .window import scratch
 
@@ -46,31 +46,31 @@ def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
     return cv2.dilate(flags, np.ones((2 * blocks + 1, 2 * blocks + 1), np.uint8))
 
 
-def _snap_edges(scene: Scene) -> None:
+def _snap_edges(gbuffer: GBuffer) -> None:
     # The split planes are not needed yet, so they hold the ballot.
-    votes = np.zeros((2, *scene.is_split.shape), np.float32)
-    _run(cast_votes, len(scene.is_split), scene.planes, scene.split, votes)
-    _run(take_sides, scene.planes.shape[1], scene.planes, scene.split, votes, lean(votes))
+    votes = np.zeros((2, *gbuffer.is_split.shape), np.float32)
+    _run(cast_votes, len(gbuffer.is_split), gbuffer.planes, gbuffer.split, votes)
+    _run(take_sides, gbuffer.planes.shape[1], gbuffer.planes, gbuffer.split, votes, lean(votes))
 
 
-def _split_at_edges(scene: Scene) -> None:
-    height = scene.planes.shape[1]
-    rows, columns = -(-height // CELL), scene.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
+def _split_at_edges(gbuffer: GBuffer) -> None:
+    height = gbuffer.planes.shape[1]
+    rows, columns = -(-height // CELL), gbuffer.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
     cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 6, rows, columns)
-    parallel(lambda *band: summarise(scene.planes, cells, np.empty((6, LANES), "f"), *band), rows)
+    parallel(lambda *band: summarise(gbuffer.planes, cells, np.empty((6, LANES), "f"), *band), rows)
     _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
-    _run(split_pixels, len(scene.is_split), scene, guess)
+    _run(split_pixels, len(gbuffer.is_split), gbuffer, guess)
 
 
-def _allocate(scene: Scene, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
+def _allocate(gbuffer: GBuffer, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
     """Which blocks each layer may reach, and a slot for each such block of the reduced layers."""
-    _, rows, columns = scene.present.shape
-    reached = np.zeros_like(scene.present)
+    _, rows, columns = gbuffer.present.shape
+    reached = np.zeros_like(gbuffer.present)
     wanted = np.zeros((len(layers), rows // 2 + 3, columns // 2 + 3), bool)
-    for layer in np.flatnonzero(scene.present.any(axis=(1, 2))):
+    for layer in np.flatnonzero(gbuffer.present.any(axis=(1, 2))):
         factor = 1 << int(layers[layer, LEVEL])
         reach = max(layers[layer, OUT], -layers[layer, IN]) + 3 * factor
-        reached[layer] = _dilate(scene.present[layer], math.ceil(reach / BLOCK))
+        reached[layer] = _dilate(gbuffer.present[layer], math.ceil(reach / BLOCK))
         if factor > 1:
             pooled = np.maximum.reduceat(reached[layer], range(0, rows, factor), axis=0)
             pooled = np.maximum.reduceat(pooled, range(0, columns, factor), axis=1)
@@ -89,15 +89,17 @@ def _allocate(scene: Scene, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
     )
 
 
-def _reduce_and_gather(scene: Scene, tables: Plan, barrel: float, blocks: Blocks) -> None:
+def _reduce_and_gather(gbuffer: GBuffer, tables: Tables, barrel: float, blocks: Blocks) -> None:
     layers, count = tables.layers, len(blocks.places)
     deepest = int(layers[:, LEVEL].max())
     into = blocks.places, blocks.sources, blocks.has_sources
     parallel(
-        lambda *band: deposit(scene, layers, tables.discs, *into, deposit_scratch(deepest), *band),
+        lambda *band: deposit(
+            gbuffer, layers, tables.discs, *into, deposit_scratch(deepest), *band
+        ),
         count,
     )
-    parallel(lambda *band: gather(scene, tables, barrel, blocks, scratch(), *band), count)
+    parallel(lambda *band: gather(gbuffer, tables, barrel, blocks, scratch(), *band), count)
 
 
 def scatter(
@@ -122,9 +124,9 @@ def _scatter(
         defocus = np.pad(defocus, ((0, 0), (0, LANES - width)), "symmetric")
     image = np.require(image, np.float32, ("C", "A", "W")).reshape(height, -1)
     defocus = np.require(defocus, np.float32, ("C", "A", "W"))
-    tables, barrel = plan(aperture, occlusion), aperture.barrel(height, width)
+    tables, barrel = tables_for(aperture, occlusion), aperture.barrel(height, width)
     grid = -(-height // BLOCK), -(-width // BLOCK)
-    scene = Scene(
+    gbuffer = GBuffer(
         _buffer("planes", 4, height, padded + 2 * MARGIN),
         _buffer("split", 11 if occlusion else 0, height, padded + 2 * MARGIN),
         np.zeros(grid, np.uint8),
@@ -132,19 +134,19 @@ def _scatter(
         width,
         occlusion,
     )
-    into = image, defocus, float(gamma), occlusion, scene.planes
+    into = image, defocus, float(gamma), occlusion, gbuffer.planes
     parallel(lambda *band: linearise(*into, np.empty(padded + 2 * MARGIN, "f"), *band), height)
     if occlusion:
-        _snap_edges(scene)
-        _split_at_edges(scene)
+        _snap_edges(gbuffer)
+        _split_at_edges(gbuffer)
     widest = np.empty(grid, np.float32)
-    _run(survey, grid[0], scene, tables.layers, widest)
-    reached, blocks = _allocate(scene, tables.layers)
-    _reduce_and_gather(scene, tables, barrel, blocks)
+    _run(survey, grid[0], gbuffer, tables.layers, widest)
+    reached, blocks = _allocate(gbuffer, tables.layers)
+    _reduce_and_gather(gbuffer, tables, barrel, blocks)
 
     blurred = _dilate((widest > SHARP).astype(np.uint8), 1).astype(bool)
     sharp = ~(blurred | reached[tables.layers[:, LEVEL] > 0].any(axis=0))
     out = np.empty_like(image)
-    frame = scene, tables, barrel, blocks, reached, sharp, image, float(gamma), out
+    frame = gbuffer, tables, barrel, blocks, reached, sharp, image, float(gamma), out
     parallel(lambda *band: composite(*frame, scratch(), tiles(), *band), grid[0])
     return np.ascontiguousarray(out.reshape(height, padded, 3)[:, :width])

@@ -29,8 +29,10 @@ from ...edges import (
     LEAST_STEP,
     LOYALTY,
     NEAR_BIAS,
+    NEIGHBOUR_TAPS,
     RAMP_FLOOR,
     RAMP_GAIN,
+    SMOOTH_ABSTAIN,
     SMOOTH_NOISE,
     SMOOTH_TAPS,
     SPAN_TAPS,
@@ -43,8 +45,6 @@ from ..gamma import DEFOCUS, MARGIN
 
 FAR, NEAR, VOTE, STRENGTH = range(4)
 """Planes of the ballot: the two sides' defocus, the vote from -1 (far) to 1, and its weight."""
-
-_NEIGHBOURS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1)])
 
 
 @inline
@@ -111,7 +111,7 @@ def cast_votes(
                 continue
             # A pixel on a flat is one of the two sides itself, whatever else is close by.
             own = load(planes, DEFOCUS, y, x)
-            below, above = span(planes, _NEIGHBOURS, y, x)
+            below, above = span(planes, NEIGHBOUR_TAPS, y, x)
             slope = minimum(own - below, above - own) / maximum(high - low, 1e-6)
             soft, nearer = clamp(slope * RAMP_GAIN - RAMP_FLOOR), 2 * own - low - high
             low = if_above(nearer, 0, low, own + (low - own) * soft)
@@ -150,7 +150,7 @@ def take_sides(
                 like = _likeness(own, _tone(planes, y0, x0), SMOOTH_NOISE)
                 vote += like * load(ballot, VOTE, y0, x0)
                 strength, weight = strength + like * load(ballot, STRENGTH, y0, x0), weight + like
-            vote = (vote + leans[row, column] * strength) / (strength + 0.1 * weight)
+            vote = (vote + leans[row, column] * strength) / (strength + SMOOTH_ABSTAIN * weight)
             low, high = load(ballot, FAR, y, x), load(ballot, NEAR, y, x)
             side = (2 * load(planes, DEFOCUS, y, x) - low - high) / maximum(high - low, 1e-6)
             store(planes, if_above(vote + LOYALTY * side, -NEAR_BIAS, high, low), DEFOCUS, y, x)

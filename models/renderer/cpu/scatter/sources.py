@@ -26,6 +26,7 @@ from ....runtime.lanes import (
     splat,
     store,
 )
+from ...edges import HIDING_RATE
 from ...layers import BLOCK, DISC_STEPS, FADING, FULL, IN, LEVEL, OUT, REACH, STRETCH
 from ..gamma import DEFOCUS, MARGIN
 
@@ -35,8 +36,8 @@ defocus. Then come the light and defocus of the surface behind, how surely it ru
 sight, and the least defocus that the pixel can see."""
 
 
-class Scene(NamedTuple):
-    """A frame, ready to be scattered."""
+class GBuffer(NamedTuple):
+    """Each pixel's light and defocus, ready to be scattered."""
 
     planes: np.ndarray
     """(4, H, padded W): linear light and defocus."""
@@ -68,7 +69,7 @@ def share(defocus: Lanes, fade: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
 def _two_shares(split: np.ndarray, fade: tuple[Lanes, ...], y: int, x: int) -> tuple[Lanes, Lanes]:
     """The shares of a split pixel's surfaces. The hidden one joins only layers behind the front."""
     front, alpha = load(split, DEFOCUS, y, x), load(split, ALPHA, y, x)
-    behind = clamp((front - fade[2]) * fade[3] * 2) * load(split, HIDDEN, y, x)
+    behind = clamp((front - fade[2]) * fade[3] * HIDING_RATE) * load(split, HIDDEN, y, x)
     back = share(load(split, BACK_DEFOCUS, y, x), fade) * (1 - alpha + alpha * behind)
     return share(front, fade), back
 
@@ -82,16 +83,18 @@ def _inside(position: int, size: int) -> int:
 
 
 @inline
-def fetch(scene: Scene, layer: int, fade: tuple[Lanes, ...], y: int, x: int) -> tuple[Lanes, ...]:
+def fetch(
+    gbuffer: GBuffer, layer: int, fade: tuple[Lanes, ...], y: int, x: int
+) -> tuple[Lanes, ...]:
     """Red, green, blue, 1 and radius, each times the share, of the eight pixels from (x, y).
 
     With occlusion the picture runs on past its borders; the classical scatter has nothing there.
     """
-    planes, split = scene.planes, scene.split
+    planes, split = gbuffer.planes, gbuffer.split
     height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
     zero, beside, lanes = splat(0), x < 0 or x >= width, ramp()
     if beside or y < 0 or y >= height:
-        if not scene.occlusion:
+        if not gbuffer.occlusion:
             return zero, zero, zero, zero, zero
         y = _inside(y, height)
         if beside:
@@ -101,10 +104,10 @@ def fetch(scene: Scene, layer: int, fade: tuple[Lanes, ...], y: int, x: int) -> 
                 first // LANES * LANES,
             )
     row, column = np.uintp(y) // np.uintp(BLOCK), np.uintp(x) // np.uintp(BLOCK)
-    if not scene.present[np.uintp(layer), row, column]:
+    if not gbuffer.present[np.uintp(layer), row, column]:
         return zero, zero, zero, zero, zero
     x += MARGIN
-    if scene.is_split[row, column]:
+    if gbuffer.is_split[row, column]:
         front, back = _two_shares(split, fade, y, x)
         red = front * load(split, 0, y, x) + back * load(split, BACK, y, x)
         green = front * load(split, 1, y, x) + back * load(split, BACK + 1, y, x)
@@ -115,7 +118,7 @@ def fetch(scene: Scene, layer: int, fade: tuple[Lanes, ...], y: int, x: int) -> 
         radius += back * absolute(load(split, BACK_DEFOCUS, y, x))
     else:
         defocus = load(planes, DEFOCUS, y, x)
-        weight = share(defocus if scene.occlusion else absolute(defocus), fade)
+        weight = share(defocus if gbuffer.occlusion else absolute(defocus), fade)
         red, green = weight * load(planes, 0, y, x), weight * load(planes, 1, y, x)
         blue, radius = weight * load(planes, 2, y, x), weight * absolute(defocus)
     if beside:
@@ -133,20 +136,20 @@ def disc(discs: np.ndarray, reduced: bool, radius: Lanes) -> tuple[Lanes, Lanes]
 
 
 @kernel
-def survey(scene: Scene, layers: np.ndarray, widest: np.ndarray, start: int, stop: int) -> None:
-    """Fill rows of blocks of `scene.present`, and of `widest` with each block's largest radius."""
-    height, width = scene.planes.shape[1], scene.planes.shape[2] - 2 * MARGIN
+def survey(gbuffer: GBuffer, layers: np.ndarray, widest: np.ndarray, start: int, stop: int) -> None:
+    """Fill rows of blocks of `gbuffer.present`, and of `widest`: each block's largest radius."""
+    height, width = gbuffer.planes.shape[1], gbuffer.planes.shape[2] - 2 * MARGIN
     for row in range(start, stop):
         top, bottom = row * BLOCK, min(row * BLOCK + BLOCK, height)
         for column in range(widest.shape[1]):
             left, right = MARGIN + column * BLOCK, MARGIN + min(column * BLOCK + BLOCK, width)
-            is_split = scene.is_split[row, column]
-            planes = scene.split if is_split else scene.planes
+            is_split = gbuffer.is_split[row, column]
+            planes = gbuffer.split if is_split else gbuffer.planes
             low, high = splat(np.inf), splat(-np.inf)
             for y in range(top, bottom):
                 for x in range(left, right, LANES):
                     defocus = load(planes, DEFOCUS, y, x)
-                    defocus = defocus if scene.occlusion else absolute(defocus)
+                    defocus = defocus if gbuffer.occlusion else absolute(defocus)
                     low, high = minimum(low, defocus), maximum(high, defocus)
                     if is_split:
                         low = minimum(low, load(planes, BACK_DEFOCUS, y, x))
@@ -164,12 +167,12 @@ def survey(scene: Scene, layers: np.ndarray, widest: np.ndarray, start: int, sto
                             else:
                                 defocus = load(planes, DEFOCUS, y, x)
                                 shares += share(
-                                    defocus if scene.occlusion else absolute(defocus), fade
+                                    defocus if gbuffer.occlusion else absolute(defocus), fade
                                 )
                         found = most(shares) > 0
                         if found:
                             break
-                scene.present[layer, row, column] = found
+                gbuffer.present[layer, row, column] = found
 
 
 def deposit_scratch(level: int) -> np.ndarray:
@@ -199,7 +202,7 @@ def _narrow(line: np.ndarray, start: int, factor: int) -> None:
 
 @kernel
 def deposit(
-    scene: Scene,
+    gbuffer: GBuffer,
     layers: np.ndarray,
     discs: np.ndarray,
     places: np.ndarray,
@@ -215,7 +218,7 @@ def deposit(
     light and weight, times the gain, and radius. A tent filter keeps a point's centre where it
     is, so a moving light does not step from cell to cell.
     """
-    height, zero = scene.planes.shape[1], splat(0)
+    height, zero = gbuffer.planes.shape[1], splat(0)
     for slot in range(start, stop):
         layer = places[slot, 0]
         factor = 1 << int(layers[layer, LEVEL])
@@ -224,7 +227,7 @@ def deposit(
         margin = min(int(max(layers[layer, OUT], -layers[layer, IN])), REACH * factor) + 3 * factor
         lead = max(half, LANES)
         first = max(left - lead, -margin // LANES * LANES)
-        last = min(left + BLOCK * factor + lead, scene.width + margin)
+        last = min(left + BLOCK * factor + lead, gbuffer.width + margin)
         filled[slot] = False
         # Each band of source rows is read once, for the end of one tent and the start of the next.
         for row in range(-1, BLOCK):
@@ -234,7 +237,7 @@ def deposit(
                     ending = starting = zero, zero, zero, zero, zero
                     if first <= x < last:
                         for step in range(factor):
-                            source = fetch(scene, layer, fade, y0 + factor + step, x)
+                            source = fetch(gbuffer, layer, fade, y0 + factor + step, x)
                             ending = _plus(ending, factor - 0.5 - step, source)
                             starting = _plus(starting, 0.5 + step, source)
                     at = x - left + lead

@@ -24,7 +24,7 @@ from ...edges import CELL
 from ...layers import BLOCK
 from ..gamma import DEFOCUS, MARGIN
 from .hidden import DEEPEST, SURE
-from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, Scene
+from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, GBuffer
 from .unmix import unmix
 
 
@@ -42,21 +42,21 @@ def _enlarged(guess: np.ndarray, plane: int, y: int, x: int) -> Lanes:
 
 
 @kernel
-def split_pixels(scene: Scene, guess: np.ndarray, start: int, stop: int) -> None:
-    """Fill rows of blocks of `scene.split` and `scene.is_split`."""
-    planes, split = scene.planes, scene.split
+def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> None:
+    """Fill rows of blocks of `gbuffer.split` and `gbuffer.is_split`."""
+    planes, split = gbuffer.planes, gbuffer.split
     height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
     cells = BLOCK // CELL
     for row in range(start, stop):
-        for column in range(scene.is_split.shape[1]):
+        for column in range(gbuffer.is_split.shape[1]):
             sure = splat(0)
             for y in range(max(row * cells - 1, 0), min(row * cells + cells + 1, guess.shape[1])):
                 sure += load(guess, SURE, y, MARGIN + column * cells - 1)
                 sure += load(guess, SURE, y, MARGIN + column * cells + 1)
-            scene.is_split[row, column] = most(sure) > 0
+            gbuffer.is_split[row, column] = most(sure) > 0
         for y in range(row * BLOCK, min(row * BLOCK + BLOCK, height)):
             for x in range(0, width, LANES):
-                if not scene.is_split[row, x // BLOCK]:
+                if not gbuffer.is_split[row, x // BLOCK]:
                     continue
                 at = MARGIN + x
                 own = load(planes, DEFOCUS, y, at)

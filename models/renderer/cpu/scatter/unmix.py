@@ -19,12 +19,19 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...edges import MATTE_ALONG, MATTE_NOISE, MATTE_PRIOR, MATTE_STEP, MATTE_TAPS, MATTE_TEXTURE
+from ...edges import (
+    CROSS_TAPS,
+    UNMIX_ALONG,
+    UNMIX_NOISE,
+    UNMIX_OWN,
+    UNMIX_PRIOR,
+    UNMIX_STEP,
+    UNMIX_TAPS,
+    UNMIX_TEXTURE,
+)
 from ..gamma import DEFOCUS
 from .snap import row_at, span
 from .sources import ALPHA, BACK, BACK_DEFOCUS
-
-_CROSS = np.array([(-1, 0), (0, -1), (0, 1), (1, 0)])
 
 
 @inline
@@ -48,37 +55,37 @@ def _mean(sums: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
     scale = 1 / sums[4]
     red, green, blue, energy = sums[0] * scale, sums[1] * scale, sums[2] * scale, sums[3] * scale
     variance = maximum(energy - red * red - green * green - blue * blue, 0)
-    return (red, green, blue), MATTE_TEXTURE * variance + MATTE_NOISE * energy
+    return (red, green, blue), UNMIX_TEXTURE * variance + UNMIX_NOISE * energy
 
 
 @inline
 def unmix(planes: np.ndarray, split: np.ndarray, y: int, x: int) -> None:
     """Rewrite the eight split pixels from (x, y), where they touch a step in defocus."""
-    low, high = span(planes, _CROSS, y, x)
-    if most(high - low) <= MATTE_STEP:
+    low, high = span(planes, CROSS_TAPS, y, x)
+    if most(high - low) <= UNMIX_STEP:
         return
     own, zero = load(planes, DEFOCUS, y, x), splat(0)
     is_near = if_above(high - own, own - low, 0, 1)
     low, high = if_above(is_near, 0, low, own), if_above(is_near, 0, own, high)
-    strength = clamp(high - low - MATTE_STEP)
+    strength = clamp(high - low - UNMIX_STEP)
 
     middle, rate, around = (low + high) * 0.5, 2 / maximum(high - low, 1e-6), zero
-    near_sums = far_sums = _add((zero, zero, zero, zero, zero), splat(1e-4), planes, y, x)
-    for tap in range(len(MATTE_TAPS)):
-        dy, dx = int(MATTE_TAPS[tap, 0]), int(MATTE_TAPS[tap, 1])
-        y0, weight = row_at(planes, y + dy), MATTE_TAPS[tap, 2]
+    near_sums = far_sums = _add((zero, zero, zero, zero, zero), splat(UNMIX_OWN), planes, y, x)
+    for tap in range(len(UNMIX_TAPS)):
+        dy, dx = int(UNMIX_TAPS[tap, 0]), int(UNMIX_TAPS[tap, 1])
+        y0, weight = row_at(planes, y + dy), UNMIX_TAPS[tap, 2]
         here = clamp((load(planes, DEFOCUS, y0, x + dx) - middle) * rate + 0.5)
         facing = clamp(
             (load(planes, DEFOCUS, row_at(planes, y - dy), x - dx) - middle) * rate + 0.5
         )
-        near_sums = _add(near_sums, here * (1 + MATTE_ALONG - facing) * weight, planes, y0, x + dx)
-        far_sums = _add(far_sums, (1 - here) * (MATTE_ALONG + facing) * weight, planes, y0, x + dx)
-        around += here * MATTE_TAPS[tap, 3]
+        near_sums = _add(near_sums, here * (1 + UNMIX_ALONG - facing) * weight, planes, y0, x + dx)
+        far_sums = _add(far_sums, (1 - here) * (UNMIX_ALONG + facing) * weight, planes, y0, x + dx)
+        around += here * UNMIX_TAPS[tap, 3]
     (near, near_doubt), (far, far_doubt) = _mean(near_sums), _mean(far_sums)
 
     # The pixel's place on the line from the far colour to the near, drawn toward the map's guess.
     contrast = near_doubt + far_doubt + 1e-20
-    along = contrast * (is_near + (around - is_near) * MATTE_PRIOR)
+    along = contrast * (is_near + (around - is_near) * UNMIX_PRIOR)
     for plane in range(3):
         step = near[plane] - far[plane]
         along, contrast = (

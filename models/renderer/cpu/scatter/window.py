@@ -38,9 +38,11 @@ from ...layers import (
     TOWARD_X,
     TOWARD_Y,
     TURN,
-    Plan,
+    TYPICAL_RADIUS,
+    WIDEST_SHIFT,
+    Tables,
 )
-from .sources import Scene
+from .sources import GBuffer
 
 SIDE = BLOCK + 2 * REACH
 ROW = 5 * SIDE
@@ -89,7 +91,7 @@ def _list_taps(
     Returns the two counts, and by how much the barrel has shrunk the aperture.
     """
     partial = whole = 0
-    second, middle = len(work.ramps), 0.75 * reach
+    second, middle = len(work.ramps), TYPICAL_RADIUS * reach
     shift = barrel[0] ** 2 + barrel[1] ** 2
     open_area = clipped_area = 1e-9
     for dx in range(-reach, reach + 1):
@@ -192,8 +194,8 @@ def _sum_runs(window: np.ndarray, sheet: int, reach: int) -> None:
 
 @routine
 def gather_window(
-    scene: Scene,
-    plan: Plan,
+    gbuffer: GBuffer,
+    tables: Tables,
     barrel: float,
     place: tuple[int, int, int],
     work: Scratch,
@@ -205,7 +207,7 @@ def gather_window(
     `place` is the layer, block row and block column.
     """
     layer, window = place[0], work.window
-    reach, factor = reach_of(plan.layers, layer), 1 << int(plan.layers[layer, LEVEL])
+    reach, factor = reach_of(tables.layers, layer), 1 << int(tables.layers[layer, LEVEL])
     low, high, first, last = splat(REACH), splat(-1), splat(SIDE), splat(-SIDE)
     upper, lower = splat(SIDE), splat(-SIDE)
     for y in range(-reach, BLOCK + reach):
@@ -218,9 +220,9 @@ def gather_window(
             first, last = minimum(first, ramp() + x - extent), maximum(last, ramp() + x + extent)
             upper, lower = minimum(upper, y - extent), maximum(lower, y + extent)
     left, top = max(int(least(first)), 0) // LANES * LANES, max(int(least(upper)), 0) // 2 * 2
-    right = min(int(most(last)) + 1, BLOCK, scene.width // factor + 2 - place[2] * BLOCK)
+    right = min(int(most(last)) + 1, BLOCK, gbuffer.width // factor + 2 - place[2] * BLOCK)
     bottom = min(
-        int(most(lower)) + 1, BLOCK, scene.planes.shape[1] // factor + 2 - place[1] * BLOCK
+        int(most(lower)) + 1, BLOCK, gbuffer.planes.shape[1] // factor + 2 - place[1] * BLOCK
     )
     if left >= right or top >= bottom:
         return False
@@ -231,7 +233,7 @@ def gather_window(
                     store(out, 0, slot, y, plane, x)
 
     radii = np.float64(least(low)), np.float64(most(high))
-    barrel *= plan.layers[layer, BARREL]
+    barrel *= tables.layers[layer, BARREL]
     if not barrel:
         reach = min(reach, int(radii[1] + 0.5 / EDGE))
     longest = min(2 * int(max(radii[0] - 0.5 / EDGE, 0)) + 1, 2 * reach + 1)
@@ -242,15 +244,15 @@ def gather_window(
     step = max(BLOCK // factor, LANES) if barrel else BLOCK
     for y in range(top // step * step, bottom, step):
         for x in range(left // step * step, right, step):
-            shift_x = ((place[2] * BLOCK + x + step / 2) * factor - scene.width / 2) * barrel
+            shift_x = ((place[2] * BLOCK + x + step / 2) * factor - gbuffer.width / 2) * barrel
             shift_y = (
-                (place[1] * BLOCK + y + step / 2) * factor - scene.planes.shape[1] / 2
+                (place[1] * BLOCK + y + step / 2) * factor - gbuffer.planes.shape[1] / 2
             ) * barrel
-            within = 0.8 / max(math.sqrt(shift_x**2 + shift_y**2), 0.8)
-            turn = int(plan.layers[layer, TURN])
+            within = WIDEST_SHIFT / max(math.sqrt(shift_x**2 + shift_y**2), WIDEST_SHIFT)
+            turn = int(tables.layers[layer, TURN])
             partial, whole, shrunk = _list_taps(
-                plan.taps, work, radii, reach, turn, (shift_x * within, shift_y * within)
+                tables.taps, work, radii, reach, turn, (shift_x * within, shift_y * within)
             )
             box = max(x, left), max(y, top), min(x + step, right), min(y + step, bottom)
-            _sum_taps(work, partial, whole, shrunk if scene.occlusion else 1.0, box, out, slot)
+            _sum_taps(work, partial, whole, shrunk if gbuffer.occlusion else 1.0, box, out, slot)
     return True

@@ -24,7 +24,7 @@ KERNEL lay_down(Grid<float4> sums, Layer layer, int occlusion, Grid<float> floor
 
 // Where only rounding has changed the light, give back the very value that came in.
 INLINE float encoded(float light, float before, float source, float exponent) {
-    return fabsf(light - before) > 1e-6f * fabsf(before) ? power(light, exponent) : source;
+    return fabsf(light - before) > UNCHANGED * fabsf(before) ? power(light, exponent) : source;
 }
 
 KERNEL encode(Grid<float4> total, Grid<float4> planes, Grid<float3> image, float gamma, Grid<float3> out) {

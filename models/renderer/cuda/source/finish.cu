@@ -26,7 +26,7 @@ struct alignas(16) Speck {
 // The share of the variance of grains of `area` pixels that a disc averages away.
 INLINE float noise_lost(float radius, float area) {
     const float square = fmaxf(radius * radius - SHARP * SHARP, 0.f);
-    const float grains = square * square * (3.14159265f / area) / (square + 0.4f);
+    const float grains = square * square * (3.14159265f / area) / (square + PIXEL_SPREAD);
     return grains / (1.f + grains);
 }
 
@@ -40,11 +40,11 @@ KERNEL add_grain(Grid<float3> image, Grid<float> defocus, Grid<Speck> field, int
     const float lost = fmaxf(noise_lost(defocus(y, x), noise.area), clamp(veiled));
 
     const float3 weights = LUMA, chroma[] = CHROMA;
-    const float luma = dot(weights, pixel), place = clamp(luma) * (strength.width - 1.001f);
+    const float luma = dot(weights, pixel), place = clamp(luma) * LAST_KNOT;
     const int knot = (int)place;
     const float grain = mix(strength(0, knot), strength(0, knot + 1), place - knot);
     // Black stays black and white stays white, as they do in the source.
-    const float share = sqrtf(lost) * clamp(fminf(luma, fabsf(1.f - luma)) * 128.f);
+    const float share = sqrtf(lost) * clamp(fminf(luma, fabsf(1.f - luma)) / HEADROOM);
 
     const Speck speck = field((y + top) % field.height, (x + left) % field.width);
     const float fine = sqrtf(fmaxf(grain * grain * (1.f - noise.coarse), noise.dither * noise.dither));

@@ -2,7 +2,7 @@
 
 // value ** exponent, mirrored for negative values, and small enough to square.
 INLINE float power(float value, float exponent) {
-    return copysignf(fminf(powf(fabsf(value), exponent), 0x1p50f), value);
+    return copysignf(fminf(powf(fabsf(value), exponent), (float)(1LL << MOST_LOG)), value);
 }
 
 INLINE float3 power(float3 colour, float exponent) {

@@ -1,6 +1,6 @@
 // The scatter as a gather: each output pixel sums the sources whose discs reach it.
 
-// One place of layers.Plan.taps.
+// One place of layers.Tables.taps.
 struct Tap {
     float planes[TOWARD_Y + 1];
 };
@@ -38,8 +38,8 @@ KERNEL clip_aperture(Layer layer, Grid<Tap> taps, int reach, int step, float bar
     const int y = thread_y(), x = thread_x(), side = step * layer.factor();
     if (!eyes.has(y, x)) return;
     float3 eye = make_float3((x + 0.5f) * side - width / 2.f, (y + 0.5f) * side - height / 2.f, 0.f) * barrel;
-    eye = eye * (0.8f / fmaxf(sqrtf(dot(eye, eye)), 0.8f));
-    const float middle = 0.75f * reach;
+    eye = eye * (WIDEST_SHIFT / fmaxf(sqrtf(dot(eye, eye)), WIDEST_SHIFT));
+    const float middle = TYPICAL_RADIUS * reach;
     float open = 1e-9f, clipped = 1e-9f;
     for (int dy = -reach; dy <= reach; ++dy) {
         for (int dx = -reach; dx <= reach; ++dx) {

@@ -25,14 +25,15 @@ KERNEL summarise(Grid<float4> planes, Grid<Cell> cells) {
     for (int y = top; y < bottom; ++y) {
         for (int x = left; x < left + CELL; ++x) {
             const float4 pixel = planes(y, x);
-            sum = sum + with(rgb(pixel), 1.f) * clamp(1.f - (pixel.w - low) / (0.3f * span + 0.5f));
+            sum = sum + with(rgb(pixel), 1.f) * clamp(1.f - (pixel.w - low) / (FAR_SHARE * span + FAR_SLACK));
         }
     }
     // Pixels on an edge carry some of the nearer colour, which must not spread as a halo.
     // Nor may a lamp be copied behind the edge that it stands beside.
     const float3 light = rgb(sum) * (1.f / sum.w);
     const float brightest = fmaxf(fmaxf(light.x, light.y), fmaxf(light.z, 1.f));
-    cells(row, column) = {light, low, high, (0.05f + 1.f / (1.f + span * span * 0.5f)) / brightest};
+    const float confidence = LEAST_CONFIDENCE + 1.f / (1.f + span * span * EDGE_DOUBT);
+    cells(row, column) = {light, low, high, confidence / brightest};
 }
 
 // Fill `guess` with light and defocus, each times how sure it is. `outlook` gets that sureness, and

@@ -74,7 +74,7 @@ KERNEL cast_votes(Grid<float4> planes, Grid<Ballot> ballots, Grid<Tally> tallies
     }
 
     // A pixel on a flat is one of the two sides itself, whatever else is close by.
-    const Offset neighbours[] = {{-1, -1}, {-1, 0}, {-1, 1}, {0, -1}, {0, 1}, {1, -1}, {1, 0}, {1, 1}};
+    const Offset neighbours[] = NEIGHBOUR_TAPS;
     const float2 close = span(planes, neighbours, y, x);
     const float slope = fminf(own - close.x, close.y - own) / (high - low);
     const float soft = clamp(slope * RAMP_GAIN - RAMP_FLOOR);
@@ -103,7 +103,7 @@ KERNEL lean(Grid<Tally> tallies, Grid<float> leans) {
         }
     }
     const float whole = WHOLE_VOTE * (BLOCK * BLOCK) * (LEAN_BLOCKS * LEAN_BLOCKS);
-    const float mean = vote / (weight + 0.02f * whole);
+    const float mean = vote / (weight + LEAN_QUORUM * whole);
     leans(y, x) = LEAN_GAIN * (mean - fminf(fmaxf(mean, -LEAN_FLOOR), LEAN_FLOOR));
 }
 
@@ -121,7 +121,7 @@ INLINE float side_taken(Grid<float4> planes, Grid<Ballot> ballots, Grid<float> l
         vote += like * ballots.nearest(row, column).vote;
         strength += like * ballots.nearest(row, column).strength;
     }
-    vote = (vote + leans(y / BLOCK, x / BLOCK) * strength) / (strength + 0.1f * weight);
+    vote = (vote + leans(y / BLOCK, x / BLOCK) * strength) / (strength + SMOOTH_ABSTAIN * weight);
     const float side = (2.f * own.w - ballot.far - ballot.near) / fmaxf(ballot.near - ballot.far, 1e-6f);
     return vote + LOYALTY * side > -NEAR_BIAS ? ballot.near : ballot.far;
 }

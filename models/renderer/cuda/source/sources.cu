@@ -1,6 +1,6 @@
 // Which sources belong to a layer, and their light at that layer's size.
 
-// A row of layers.Plan.layers, passed by value.
+// A row of layers.Tables.layers, passed by value.
 struct Layer {
     float columns[BARREL + 1];
 
@@ -45,13 +45,13 @@ INLINE Source fetch(Grid<float4> front, Grid<float4> back, Grid<float2> depths, 
     // The hidden surface joins only layers behind the front one.
     const float4 first = front(y, x), second = back(y, x);
     const float alpha = first.w;
-    const float behind = clamp((defocus.x - layer.columns[OUT]) * layer.fall() * 2.f) * second.w;
+    const float behind = clamp((defocus.x - layer.columns[OUT]) * layer.fall() * HIDING_RATE) * second.w;
     back_share *= 1.f - alpha + alpha * behind;
     return {first * front_share + with(rgb(second), 1.f) * back_share,
             front_share * alpha * fabsf(defocus.x) + back_share * fabsf(defocus.y)};
 }
 
-// The radius with which to draw a source, and the gain on its weights, from layers.Plan.discs.
+// The radius with which to draw a source, and the gain on its weights, from layers.Tables.discs.
 INLINE float2 disc(Grid<float2> discs, int reduced, float radius) {
     return discs(reduced, (int)(fminf(fmaxf(radius, 0.f), REACH) * DISC_STEPS + 0.5f));
 }

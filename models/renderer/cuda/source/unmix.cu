@@ -7,8 +7,8 @@ struct Surfaces {
     float2 defocus;  // of the front and of the back
 };
 
-// A row of edges.MATTE_TAPS.
-struct MatteTap {
+// A row of edges.UNMIX_TAPS.
+struct UnmixTap {
     float y, x, weight, prior;
 };
 
@@ -28,7 +28,7 @@ struct Samples {
     // The contrast that this side's texture and noise could fake.
     INLINE float doubt() const {
         const float variance = fmaxf(energy / weight - dot(mean(), mean()), 0.f);
-        return MATTE_TEXTURE * variance + MATTE_NOISE * energy / weight;
+        return UNMIX_TEXTURE * variance + UNMIX_NOISE * energy / weight;
     }
 };
 
@@ -44,31 +44,31 @@ INLINE float2 parts(float light, float near, float far, float alpha) {
 
 // Rewrite `pixel` if it touches a step in defocus.
 INLINE void unmix(Grid<float4> planes, int y, int x, Surfaces& pixel) {
-    const Offset cross[] = {{-1, 0}, {0, -1}, {0, 1}, {1, 0}};
+    const Offset cross[] = CROSS_TAPS;
     const float2 sides = span(planes, cross, y, x);
     const float3 light = rgb(planes(y, x));
     const float own = planes(y, x).w, is_near = sides.y - own > own - sides.x ? 0.f : 1.f;
     const float low = is_near > 0.f ? sides.x : own, high = is_near > 0.f ? own : sides.y;
-    const float strength = clamp(high - low - MATTE_STEP);
+    const float strength = clamp(high - low - UNMIX_STEP);
     if (strength <= 0.f) return;
 
-    const MatteTap taps[] = MATTE_TAPS;
+    const UnmixTap taps[] = UNMIX_TAPS;
     Samples near_side = {}, far_side = {};
-    near_side.add(light, 1e-4f), far_side.add(light, 1e-4f);
+    near_side.add(light, UNMIX_OWN), far_side.add(light, UNMIX_OWN);
     float around = 0.f;
-    for (const MatteTap& tap : taps) {
+    for (const UnmixTap& tap : taps) {
         const float4 sample = planes.nearest(y + (int)tap.y, x + (int)tap.x);
         const float here = nearness(sample.w, low, high);
         const float facing = nearness(planes.nearest(y - (int)tap.y, x - (int)tap.x).w, low, high);
-        near_side.add(rgb(sample), here * (1.f + MATTE_ALONG - facing) * tap.weight);
-        far_side.add(rgb(sample), (1.f - here) * (MATTE_ALONG + facing) * tap.weight);
+        near_side.add(rgb(sample), here * (1.f + UNMIX_ALONG - facing) * tap.weight);
+        far_side.add(rgb(sample), (1.f - here) * (UNMIX_ALONG + facing) * tap.weight);
         around += here * tap.prior;
     }
 
     // The pixel's place on the line from the far colour to the near, drawn toward the map's guess.
     const float3 near = near_side.mean(), far = far_side.mean();
     const float doubt = near_side.doubt() + far_side.doubt() + 1e-20f;
-    const float along = doubt * mix(is_near, around, MATTE_PRIOR) + dot(light - far, near - far);
+    const float along = doubt * mix(is_near, around, UNMIX_PRIOR) + dot(light - far, near - far);
     const float alpha = mix(is_near, clamp(along / (doubt + dot(near - far, near - far))), strength);
 
     const float2 red = parts(light.x, near.x, far.x, alpha);

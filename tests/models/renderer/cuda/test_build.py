@@ -44,13 +44,20 @@ def test_every_kernel_compiles_with_nvrtc(arch):
 
 
 def test_every_source_file_is_in_the_program():
-    assert sorted(kernels.FILES) == sorted(path.stem for path in FOLDER.glob("*.cu"))
+    assert sorted(kernels.FILES) == sorted(path.stem for path in kernels.SOURCE.glob("*.cu"))
 
 
-def test_every_shared_constant_is_used():
-    code = re.sub("//.*", "", kernels.source())
-    names = " ".join(kernels.SHARED.values()).split()
-    assert [name for name in names if not re.search(rf"\b{name}\b", code)] == []
+def test_no_constant_has_two_meanings():
+    for name, value in kernels.constants().items():
+        homes = [home for home in kernels.HOMES if hasattr(home, name) and name != "TILE"]
+        assert all(getattr(home, name) is value for home in homes), name
+
+
+def test_no_tuned_number_is_written_in_a_kernel():
+    """Only arithmetic's own numbers, and the guards against dividing by zero, are literals."""
+    literals = set(re.findall(r"\b\d[\d.e-]*f\b", re.sub("//.*", "", kernels.source())))
+    arithmetic = {"0.f", "0.5f", "1.f", "2.f", "3.f", "3.14159265f"}
+    assert "0.5f" in literals and literals <= arithmetic | {"1e-6f", "1e-9f", "1e-20f"}
 
 
 def test_real_torch_takes_the_faked_calls():

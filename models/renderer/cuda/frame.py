@@ -16,8 +16,8 @@ from torch import Tensor
 
 from ...lens.grain import DITHER, SILENCE, Noise, field_offset, measure_noise, noise_field
 from ...lens.highlights import Lights, find_lights
-from ...lens.settings import Exposure, Take
-from ..cpu.expose import framed
+from ..cpu.frame import framed
+from ..plate import Plate
 from .flight import Finish, fly
 from .kernels import launch
 from .scatter import scatter
@@ -46,38 +46,38 @@ def _boosted(stream: Stream, image: Tensor, lights: Lights) -> Tensor:
 
 
 def _add_grain(
-    stream: Stream, out: Tensor, image: Tensor, defocus: Tensor, noise: Noise, exposure: Exposure
+    stream: Stream, out: Tensor, image: Tensor, defocus: Tensor, noise: Noise, plate: Plate
 ) -> None:
     field = stream.keep("noise field", noise_field().transpose(1, 2, 0))
-    strength = stream.upload("strength", noise.strength[None] * exposure.grain)
-    kind = np.array([noise.coarse, noise.colour, noise.area, DITHER * exposure.dither])
-    offset = field_offset(exposure.seed)
+    strength = stream.upload("strength", noise.strength[None] * plate.lens.grain)
+    kind = np.array([noise.coarse, noise.colour, noise.area, DITHER * plate.dither])
+    offset = field_offset(plate.seed)
     launch("add_grain", out, image, defocus, field, *offset, strength, kind, out)
 
 
-def _start(take: Take, engine: str, networks: Networks | None, stream: Stream) -> Finish:
-    exposure, gamma = take.exposure, take.exposure.gamma
-    on_host = framed(*take)
+def _start(plate: Plate, engine: str, networks: Networks | None, stream: Stream) -> Finish:
+    lens, gamma = plate.lens, plate.lens.gamma
+    on_host = framed(plate)
     image, defocus = stream.upload("image", on_host[0]), stream.upload("defocus", on_host[1])
     lit = image
-    if exposure.highlights:
-        lit = _boosted(stream, image, find_lights(*on_host, exposure.highlights, gamma))
+    if lens.highlights:
+        lit = _boosted(stream, image, find_lights(*on_host, lens.highlights, gamma))
     span = float(on_host[1].min()), float(on_host[1].max())
-    base = scatter(stream, lit, defocus, span, gamma, exposure.aperture, engine != "classical")
-    noise = measure_noise(on_host[0]) if exposure.grain else SILENCE
+    base = scatter(stream, lit, defocus, span, gamma, lens.aperture, engine != "classical")
+    noise = measure_noise(on_host[0]) if lens.grain else SILENCE
 
     def finish() -> Tensor:
         out = base
         if networks is not None:
             out = networks(lit, defocus, base, gamma, fuse=engine == "hybrid").contiguous()
-        if exposure.grain or exposure.dither:
-            _add_grain(stream, out, image, defocus, noise, exposure)
-        return out.clamp_(*exposure.limits)
+        if lens.grain or plate.dither:
+            _add_grain(stream, out, image, defocus, noise, plate)
+        return out.clamp_(*plate.limits)
 
     return finish
 
 
-def expose_on_gpu(takes: Iterable[Take], engine: str, gpu: int) -> Iterator[np.ndarray]:
-    """Each take's picture, in order, with several on the GPU at once."""
+def render_on_gpu(plates: Iterable[Plate], engine: str, gpu: int) -> Iterator[np.ndarray]:
+    """Each plate's picture, in order, with several on the GPU at once."""
     networks = _networks(gpu) if engine in ("hybrid", "neural") else None
-    return fly(gpu, (functools.partial(_start, take, engine, networks) for take in takes))
+    return fly(gpu, (functools.partial(_start, plate, engine, networks) for plate in plates))

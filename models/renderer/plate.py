@@ -1,0 +1,83 @@
+"""A plate: one frame, checked, as every back end takes it."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..lens.settings import PLAIN_LENS, LensState, check_lens, check_range
+from .layers import MAX_RADIUS
+
+OVERSHOOT = 0.25
+"""Resampling may carry a disparity this far outside 0 to 1. Further is a map on another scale."""
+
+
+class Plate(NamedTuple):
+    """C-ordered float32 arrays, which no back end changes, and the lens that they go through."""
+
+    image: np.ndarray
+    disparity: np.ndarray
+    lens: LensState
+    dither: bool
+    seed: int
+    limits: tuple[float, float]
+    """The range of the result: 0 to 1, or the picture's own where that is wider."""
+
+
+def _floats(name: str, array: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """`array` as the kernels take it, and its least and greatest value."""
+    from .cpu.passes import extent
+
+    array = np.asarray(array)
+    if array.dtype.kind != "f":
+        raise InputError(f"{name} holds {array.dtype}; use float32, scaled from 0 to 1")
+    if not array.size:
+        raise InputError(f"{name} has shape {array.shape}; use at least one pixel")
+    array = np.require(array, np.float32, ("C", "A", "W"))
+    low, high = extent(array)
+    if not np.isfinite(high - low):
+        raise InputError(f"{name} holds NaN or infinity; replace them, as numpy.nan_to_num does")
+    return array, low, high
+
+
+def _checked(
+    image: np.ndarray, disparity: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
+    """Both arrays as the kernels take them, and the range that the result keeps to."""
+    image, darkest, brightest = _floats("image", image)
+    disparity, farthest, nearest = _floats("disparity", disparity)
+    if image.ndim != 3 or image.shape[2] != 3:
+        raise InputError(f"image has shape {image.shape}; use (height, width, 3)")
+    if disparity.shape != image.shape[:2]:
+        raise InputError(f"disparity has shape {disparity.shape}; use {image.shape[:2]}, as image")
+    if farthest < -OVERSHOOT or nearest > 1 + OVERSHOOT:
+        raise InputError(f"disparity runs from {farthest:g} to {nearest:g}; scale it to 0 to 1")
+    return image, disparity, (min(darkest, 0.0), max(brightest, 1.0))
+
+
+def make_plate(
+    image: np.ndarray,
+    disparity: np.ndarray,
+    blur: float,
+    focus: float,
+    *,
+    dither: bool = False,
+    seed: int = 0,
+    **keys: Any,
+) -> Plate:
+    """Check `Renderer`'s arguments. `keys` are fields of `LensSettings`."""
+    if unknown := sorted(keys.keys() - PLAIN_LENS.keys()):
+        raise TypeError(f"Renderer.__call__() got an unexpected keyword argument {unknown[0]!r}")
+    keys = PLAIN_LENS | keys
+    check_range("blur", blur, 0, MAX_RADIUS)
+    check_range("focus", focus, 0, 1)
+    check_lens("", **keys)
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}; use a whole number from 0 up")
+    image, disparity, limits = _checked(image, disparity)
+    keys = {name: type(PLAIN_LENS[name])(value) for name, value in keys.items()}
+    lens = LensState(blur=float(blur), focus=float(focus), **keys)
+    return Plate(image, disparity, lens, bool(dither), int(seed), limits)
