@@ -1,19 +1,19 @@
-"""Arrays in, arrays out. `Renderer` is the public name; the rest is private."""
+"""Arrays in, arrays out. `Renderer` and `Matte` are the public names; the rest is private."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .renderer.api import Renderer
+    from .renderer.api import Matte, Renderer
 
-__all__ = ["Renderer"]
+__all__ = ["Matte", "Renderer"]
 
 
 def __getattr__(name: str) -> Any:
     # Importing any module of this package runs this file, so it loads nothing until asked.
-    if name == "Renderer":
-        from .renderer.api import Renderer
+    if name in __all__:
+        from .renderer import api
 
-        return Renderer
+        return getattr(api, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.devices import check_device, resolve_device
+from .matte import Matte
 from .plate import Plate, make_plate
 
 ENGINES = ("hybrid", "classical", "neural", "occlusion")
@@ -50,6 +51,7 @@ class Renderer:
         focus: float = 0.5,
         gamma: float = 2.2,
         *,
+        matte: Matte | None = None,
         dither: bool = False,
         seed: int = 0,
         **lens: float,
@@ -58,12 +60,20 @@ class Renderer:
 
         `image` is (H, W, 3), gamma-encoded, with white at 1; brighter values count as real light.
         `disparity` is (H, W), from 0 (far) to 1 (near). `blur` is the radius in pixels, up to
-        1000, at a disparity 1 away from `focus`. `lens` takes the job file's `lens` keys;
-        `dither` guards 8-bit output against banding, and `seed` picks the grain and the dither.
-        Bad arguments raise `InputError`, which is a `ValueError`.
+        1000, at a disparity 1 away from `focus`. `matte` gives the pixels on outlines two surfaces.
+        `lens` takes the job file's `lens` keys; `dither` guards 8-bit output against banding, and
+        `seed` picks the grain and the dither. Bad arguments raise `InputError`, a `ValueError`.
         """
         plate = make_plate(
-            image, disparity, blur, focus, dither=dither, seed=seed, gamma=gamma, **lens
+            image,
+            disparity,
+            blur,
+            focus,
+            matte=matte,
+            dither=dither,
+            seed=seed,
+            gamma=gamma,
+            **lens,
         )
         if plate.lens.blur == 0 and plate.lens.zoom == 1:
             return plate.image.copy()

@@ -83,6 +83,16 @@ UNMIX_TEXTURE, UNMIX_NOISE = 2.0, 0.005
 """The map's guess weighs as much as a colour contrast of this times the sides' variance, plus that
 times their energy."""
 
+# Mixed pixels, which a matte describes.
+MOSTLY = 0.5
+"""Above this opacity a pixel counts as near, and its far colour gives way to the hidden surface's:
+dividing by what little shows would magnify the matte's errors."""
+LEAST_SURE = 0.1
+"""A guess at the hidden surface that is less sure than this gives way to the pixel's own colour."""
+PARTING = 0.75
+"""Two parts whose defocus differs by less add up to their pixel exactly. From twice this, the near
+part is exactly the matte's."""
+
 
 def lean(votes: np.ndarray) -> np.ndarray:
     """Each block's lean toward the near side, from (2, rows, columns): mean vote and weight."""

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..lens.aperture import Aperture
+from ..lens.settings import LensState, signed_defocus
 
 MAX_RADIUS = 1000
 """The widest disc, in pixels: `REACH` pixels at the smallest size."""
@@ -59,6 +60,12 @@ small to be clipped."""
 RIM, LENGTH, OVAL, TOWARD_X, TOWARD_Y = range(5)
 """Planes of a table of taps: the rim's distance for a radius of 1, the tap's own distance, the
 rim's distance were there no blades, and the tap's direction before squeezing."""
+
+
+def defocus_of(disparity: np.ndarray, lens: LensState) -> np.ndarray:
+    """The signed defocus, in pixels, within what the layers cover."""
+    defocus = signed_defocus(disparity, lens.blur, lens.focus, lens.sharp_zone or 0.0)
+    return np.clip(defocus, -MAX_RADIUS, MAX_RADIUS, out=defocus)
 
 
 class Tables(NamedTuple):
@@ -143,7 +150,7 @@ def _discs(taps: np.ndarray, widest: float, occlusion: bool) -> np.ndarray:
 
 
 @functools.lru_cache(16)
-def tables_for(aperture: Aperture, occlusion: bool) -> Tables:
+def tables_for(aperture: Aperture, occlusion: bool, matted: bool = False) -> Tables:
     """The tables for the classical scatter, or for the render with occlusion."""
     taps, last = _taps(aperture, occlusion), MAX_RADIUS / (1 - FADE) + 1
     if occlusion:
@@ -155,5 +162,7 @@ def tables_for(aperture: Aperture, occlusion: bool) -> Tables:
         # A narrow aperture has fewer taps and finer detail, so it stays at each size for longer.
         narrow = min(24 * np.sqrt(np.pi / _moment(taps, np.array([24.0]), 0)[0]), 1.5)
         starts = (narrow * LEVEL_STARTS[0], narrow * LEVEL_STARTS[1], *LEVEL_STARTS[2:])
-        layers = _layers([-1.0, *starts, last], starts)
+        # A pixel has one radius in each layer, so a matte's two parts need layers of their own.
+        finer = DEPTH_STARTS[:2] if matted else ()
+        layers = _layers([-1.0, *finer, *starts, last], starts)
     return Tables(layers, taps, _discs(taps, layers[layers[:, LEVEL] == 0, OUT].max(), occlusion))

@@ -10,9 +10,10 @@ import numpy as np
 from ..errors import InputError
 from ..lens.settings import PLAIN_LENS, LensState, check_lens, check_range
 from .layers import MAX_RADIUS
+from .matte import Matte
 
 OVERSHOOT = 0.25
-"""Resampling may carry a disparity this far outside 0 to 1. Further is a map on another scale."""
+"""Resampling may carry a map this far outside 0 to 1. Further is a map on another scale."""
 
 
 class Plate(NamedTuple):
@@ -20,6 +21,7 @@ class Plate(NamedTuple):
 
     image: np.ndarray
     disparity: np.ndarray
+    matte: Matte | None
     lens: LensState
     dither: bool
     seed: int
@@ -43,19 +45,24 @@ def _floats(name: str, array: np.ndarray) -> tuple[np.ndarray, float, float]:
     return array, low, high
 
 
-def _checked(
-    image: np.ndarray, disparity: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
-    """Both arrays as the kernels take them, and the range that the result keeps to."""
-    image, darkest, brightest = _floats("image", image)
-    disparity, farthest, nearest = _floats("disparity", disparity)
-    if image.ndim != 3 or image.shape[2] != 3:
-        raise InputError(f"image has shape {image.shape}; use (height, width, 3)")
-    if disparity.shape != image.shape[:2]:
-        raise InputError(f"disparity has shape {disparity.shape}; use {image.shape[:2]}, as image")
-    if farthest < -OVERSHOOT or nearest > 1 + OVERSHOOT:
-        raise InputError(f"disparity runs from {farthest:g} to {nearest:g}; scale it to 0 to 1")
-    return image, disparity, (min(darkest, 0.0), max(brightest, 1.0))
+def _plane(name: str, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A map from 0 to 1 with a value for each pixel."""
+    array, low, high = _floats(name, array)
+    if array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}; use {shape}, as image")
+    if low < -OVERSHOOT or high > 1 + OVERSHOOT:
+        raise InputError(f"{name} runs from {low:g} to {high:g}; scale it to 0 to 1")
+    return array
+
+
+def _checked_matte(matte: Matte, shape: tuple[int, ...]) -> Matte:
+    if not isinstance(matte, Matte):
+        raise InputError(f"matte is a {type(matte).__name__}; use Matte(alpha, colour, far)")
+    colour = _floats("matte.colour", matte.colour)[0]
+    if colour.shape != shape:
+        raise InputError(f"matte.colour has shape {colour.shape}; use {shape}, as image")
+    alpha = _plane("matte.alpha", matte.alpha, shape[:2])
+    return Matte(alpha, colour, _plane("matte.far", matte.far, shape[:2]))
 
 
 def make_plate(
@@ -64,6 +71,7 @@ def make_plate(
     blur: float,
     focus: float,
     *,
+    matte: Matte | None = None,
     dither: bool = False,
     seed: int = 0,
     **keys: Any,
@@ -77,7 +85,12 @@ def make_plate(
     check_lens("", **keys)
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"seed is {seed!r}; use a whole number from 0 up")
-    image, disparity, limits = _checked(image, disparity)
+    image, darkest, brightest = _floats("image", image)
+    if image.ndim != 3 or image.shape[2] != 3:
+        raise InputError(f"image has shape {image.shape}; use (height, width, 3)")
+    disparity = _plane("disparity", disparity, image.shape[:2])
+    matte = None if matte is None else _checked_matte(matte, image.shape)
+    limits = min(darkest, 0.0), max(brightest, 1.0)
     keys = {name: type(PLAIN_LENS[name])(value) for name, value in keys.items()}
     lens = LensState(blur=float(blur), focus=float(focus), **keys)
-    return Plate(image, disparity, lens, bool(dither), int(seed), limits)
+    return Plate(image, disparity, matte, lens, bool(dither), int(seed), limits)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from focuspull.models import Renderer
+from focuspull.models import Matte, Renderer
 from focuspull.models.renderer.api import ENGINES
 from focuspull.stages.frame import Frame, Motion
 from focuspull.stages.render import LensSettings, RenderSettings, render
+from tests.support.mattes import furry, photograph, wall
 
 TOLERANCE = 1e-3
 """A quarter of an 8-bit step. It is the one tolerance between the two back ends."""
@@ -84,6 +85,15 @@ def clip(blurs, height=40, width=56):
         )
 
 
+def matted():
+    """Two outlines with a matte, one of them cut by the frame, and a post without one."""
+    balls = ((40, 38), 16, (0.25, 0.12, 0.06), 0.7), ((100, 20), 10, (0.6, 0.5, 0.1), 0.4)
+    cards = [wall(75, 109), *(furry(75, 109, *ball) for ball in balls)]
+    image, disparity, matte = photograph(cards)
+    image[48:, 80:86], disparity[48:, 80:86] = 0.8, 0.9
+    return image, disparity, matte
+
+
 FEATURES = {
     "blades": {"blades": 5, "rotation": 20},
     "gamma": {"gamma": 4},
@@ -135,6 +145,25 @@ class BackEnd:
     @pytest.mark.parametrize("size", [(1, 1), (5, 3), (3, 70), (33, 64)])
     def test_any_size(self, size):
         self.compare("hybrid", *scene(*size), blur=10, focus=0.3, **EVERYTHING)
+
+    @pytest.mark.parametrize("engine", ["classical", "hybrid"])
+    @pytest.mark.parametrize(("blur", "focus"), [(2, 0.7), (16, 0.7), (16, 0.1), (30, 0.55)])
+    def test_a_matte_shows_and_matches(self, engine, blur, focus):
+        image, disparity, matte = matted()
+        out = self.compare(engine, image, disparity, blur=blur, focus=focus, matte=matte)
+        with pytest.raises(AssertionError, match="they differ"):
+            assert_agree(out, Renderer(engine, "cpu")(image, disparity, blur, focus))
+
+    @pytest.mark.parametrize("engine", ["classical", "hybrid"])
+    @pytest.mark.parametrize("kind", ["hard", "veil", "every feature"])
+    def test_other_mattes(self, engine, kind):
+        image, disparity, matte = matted()
+        if kind == "hard":
+            matte = matte._replace(alpha=matte.alpha.round())
+        if kind == "veil":  # No pixel is mostly at the veil's depth.
+            matte = Matte(0 * disparity + 0.3, image[::-1], 0 * disparity)
+        lens = EVERYTHING if kind == "every feature" else {}
+        self.compare(engine, image, disparity, blur=16, focus=0.2, matte=matte, **lens)
 
     def test_the_networks_change_the_picture(self):
         base, repaired = (Renderer(e, "cuda")(*scene(), 16, 0.9) for e in ("occlusion", "hybrid"))

@@ -4,43 +4,19 @@ from __future__ import annotations
 
 import functools
 
-import cv2
 import numpy as np
 
 from ...lens.grain import DITHER, SILENCE, field_offset, measure_noise, noise_field
 from ...lens.highlights import find_lights
-from ...lens.settings import LensState, signed_defocus
+from ...lens.settings import LensState
 from ...runtime.lanes import LANES
 from ...runtime.threads import parallel
-from ..layers import BLOCK, MAX_RADIUS
+from ..framing import framed
 from ..plate import Plate
 from .finish import finish
 from .hybrid.repair import repair
 from .passes import clip
 from .scatter.render import scatter
-
-
-def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
-    """`picture` enlarged about its centre, at its own size."""
-    height, width = picture.shape[:2]
-    warp = cv2.getRotationMatrix2D(((width - 1) / 2, (height - 1) / 2), 0, zoom)
-    return cv2.warpAffine(
-        picture, warp, (width, height), flags=interpolation, borderMode=cv2.BORDER_REPLICATE
-    )
-
-
-def _defocus(disparity: np.ndarray, lens: LensState) -> np.ndarray:
-    defocus = np.empty(disparity.shape, np.float32)
-    focusing = lens.blur, lens.focus, lens.sharp_zone or 0.0
-
-    def fill(start: int, stop: int) -> None:
-        for top in range(start * BLOCK, stop * BLOCK, BLOCK):  # A few rows stay in the cache.
-            rows = slice(top, top + BLOCK)
-            signed = signed_defocus(disparity[rows], *focusing)
-            np.clip(signed, -MAX_RADIUS, MAX_RADIUS, out=defocus[rows])
-
-    parallel(fill, -(-len(defocus) // BLOCK))
-    return defocus
 
 
 def _boosted(image: np.ndarray, defocus: np.ndarray, lens: LensState) -> np.ndarray:
@@ -77,22 +53,14 @@ def _finished(out: np.ndarray, image: np.ndarray, defocus: np.ndarray, plate: Pl
     return np.ascontiguousarray(out[:, :width])
 
 
-def framed(plate: Plate) -> tuple[np.ndarray, np.ndarray]:
-    """The picture as the lens frames it, and its signed defocus."""
-    image, disparity, lens = plate.image, plate.disparity, plate.lens
-    if lens.zoom != 1:
-        image = magnify(image, lens.zoom, cv2.INTER_CUBIC)
-        disparity = magnify(disparity, lens.zoom, cv2.INTER_NEAREST)
-    return image, _defocus(disparity, lens)
-
-
 def render_on_cpu(plate: Plate, engine: str) -> np.ndarray:
     lens = plate.lens
-    image, defocus = framed(plate)
+    image, defocus, mixed = framed(plate)
     lit = _boosted(image, defocus, lens) if lens.highlights else image
-    out = scatter(lit, defocus, lens.gamma, lens.aperture, engine != "classical")
+    out = scatter(lit, defocus, lens.gamma, lens.aperture, engine != "classical", mixed)
     if engine in ("hybrid", "neural"):
-        repair(lit, defocus, out, lens.gamma, fuse=engine == "hybrid")
+        unmatted = None if mixed is None else mixed.unmatted
+        repair(lit, defocus, out, lens.gamma, fuse=engine == "hybrid", unmatted=unmatted)
     if lens.grain or plate.dither:
         return _finished(out, image, defocus, plate)
     return clip(out, *plate.limits)

@@ -16,11 +16,11 @@ from torch import Tensor
 
 from ...lens.grain import DITHER, SILENCE, Noise, field_offset, measure_noise, noise_field
 from ...lens.highlights import Lights, find_lights
-from ..cpu.frame import framed
+from ..framing import framed
 from ..plate import Plate
 from .flight import Finish, fly
 from .kernels import launch
-from .scatter import scatter
+from .scatter import defocus_span, scatter, send_matte
 from .streams import Stream
 
 if TYPE_CHECKING:
@@ -57,19 +57,20 @@ def _add_grain(
 
 def _start(plate: Plate, engine: str, networks: Networks | None, stream: Stream) -> Finish:
     lens, gamma = plate.lens, plate.lens.gamma
-    on_host = framed(plate)
-    image, defocus = stream.upload("image", on_host[0]), stream.upload("defocus", on_host[1])
-    lit = image
+    picture, radii, mixed = framed(plate)
+    image, defocus = stream.upload("image", picture), stream.upload("defocus", radii)
+    lit, matte = image, None if mixed is None else send_matte(stream, mixed)
     if lens.highlights:
-        lit = _boosted(stream, image, find_lights(*on_host, lens.highlights, gamma))
-    span = float(on_host[1].min()), float(on_host[1].max())
-    base = scatter(stream, lit, defocus, span, gamma, lens.aperture, engine != "classical")
-    noise = measure_noise(on_host[0]) if lens.grain else SILENCE
+        lit = _boosted(stream, image, find_lights(picture, radii, lens.highlights, gamma))
+    span = defocus_span(radii, mixed)
+    base = scatter(stream, lit, defocus, span, gamma, lens.aperture, engine != "classical", matte)
+    noise = measure_noise(picture) if lens.grain else SILENCE
 
     def finish() -> Tensor:
         out = base
         if networks is not None:
-            out = networks(lit, defocus, base, gamma, fuse=engine == "hybrid").contiguous()
+            unmatted = None if matte is None else matte.unmatted
+            out = networks(lit, defocus, base, gamma, engine == "hybrid", unmatted).contiguous()
         if lens.grain or plate.dither:
             _add_grain(stream, out, image, defocus, noise, plate)
         return out.clamp_(*plate.limits)

@@ -25,6 +25,7 @@ FILES = (
     "hidden",
     "unmix",
     "split",
+    "mixed",
     "sources",
     "gather",
     "composite",

@@ -14,8 +14,10 @@ from torch import Tensor
 from ...lens.aperture import Aperture
 from ...runtime.lanes import LANES
 from ..cpu.gamma import MARGIN
+from ..cpu.passes import extent
 from ..edges import CELL, search_taps
 from ..layers import BARREL, BLOCK, EDGE, IN, LEVEL, OUT, REACH, tables_for
+from ..matte import FAR_DEFOCUS, NEAR_DEFOCUS, MixedPixels
 from .kernels import TILE, launch
 from .streams import Stream, empty
 
@@ -30,18 +32,47 @@ class DeviceGBuffer(NamedTuple):
     occlusion: bool
 
 
-def _snap_edges(planes: Tensor) -> Tensor:
+class DeviceMatte(NamedTuple):
+    """`MixedPixels` on the GPU."""
+
+    table: Tensor | None
+    """(1, n, 8), or None for a matte whose every outline is hard."""
+    unmatted: Tensor
+
+
+def send_matte(stream: Stream, mixed: MixedPixels) -> DeviceMatte:
+    table = stream.upload("mixed pixels", mixed.table[None]) if len(mixed.table) else None
+    return DeviceMatte(table, stream.upload("unmatted", mixed.unmatted))
+
+
+def defocus_span(defocus: np.ndarray, mixed: MixedPixels | None) -> tuple[float, float]:
+    """The least and the greatest defocus of any surface."""
+    low, high = extent(defocus)
+    if mixed is not None:
+        low = mixed.table[:, FAR_DEFOCUS].min(initial=low)
+        high = mixed.table[:, NEAR_DEFOCUS].max(initial=high)
+    return float(low), float(high)
+
+
+def _snap_edges(planes: Tensor, unmatted: Tensor) -> Tensor:
     height, width = planes.shape[0], planes.shape[1] - MARGIN
     blocks = -(-height // BLOCK), -(-width // BLOCK)
     ballots, tallies = empty(height, width, 4), empty(*blocks, 2, dtype=torch.int32).zero_()
-    launch("cast_votes", ballots, planes, ballots, tallies)
+    launch("cast_votes", ballots, planes, unmatted, ballots, tallies)
     leans, snapped = empty(*blocks), empty(*planes.shape)
     launch("lean", leans, tallies, leans)
     launch("take_sides", snapped, planes, ballots, leans, snapped)
     return snapped
 
 
-def _split_at_edges(stream: Stream, planes: Tensor, deepest: float) -> DeviceGBuffer:
+def _surfaces(planes: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    size = planes.shape[0], planes.shape[1] - MARGIN
+    return empty(*size, 4), empty(*size, 4), empty(*size, 2), empty(*size)
+
+
+def _split_at_edges(
+    stream: Stream, planes: Tensor, matte: DeviceMatte, deepest: float
+) -> DeviceGBuffer:
     height, width = planes.shape[0], planes.shape[1] - MARGIN
     is_split = empty(-(-height // BLOCK), -(-width // BLOCK), dtype=torch.int32)
     rows, columns = -(-height // CELL), is_split.shape[1] * BLOCK // CELL
@@ -51,9 +82,30 @@ def _split_at_edges(stream: Stream, planes: Tensor, deepest: float) -> DeviceGBu
     guess, outlook = empty(rows, columns, 4), empty(rows, columns, 2)
     launch("search", guess, cells, taps, deepest, guess, outlook)
     launch("mark_blocks", is_split, outlook, is_split)
-    front, back, depths, floors = (empty(height, width, size) for size in (4, 4, 2, 1))
-    launch("split_pixels", front, planes, guess, outlook, is_split, front, back, depths, floors)
-    return DeviceGBuffer(front, back, depths, floors, occlusion=True)
+    if matte.table is not None:
+        launch("mark_mixed", matte.table, matte.table, is_split)
+    split = _surfaces(planes)
+    launch("split_pixels", split[0], planes, guess, outlook, is_split, matte.unmatted, *split)
+    return DeviceGBuffer(*split, occlusion=True)
+
+
+def _split(
+    stream: Stream, planes: Tensor, matte: DeviceMatte, deepest: float, occlusion: bool
+) -> DeviceGBuffer:
+    table = matte.table
+    if occlusion:
+        snapped = _snap_edges(planes, matte.unmatted)
+        if table is not None:
+            launch("lift_strands", table, table, snapped)
+        gbuffer = _split_at_edges(stream, snapped, matte, deepest)
+    elif table is None:
+        return DeviceGBuffer(planes, planes, empty(1, 1, 2), empty(1, 1), occlusion=False)
+    else:
+        gbuffer = DeviceGBuffer(*_surfaces(planes), occlusion=False)
+        launch("leave_whole", gbuffer.front, planes, *gbuffer[:4])
+    if table is not None:
+        launch("split_mixed", table, table, planes, occlusion, *gbuffer[:4])
+    return gbuffer
 
 
 def _add_layer(
@@ -83,7 +135,7 @@ def _add_layer(
 
     sums = empty(rows, columns, 4)
     launch("gather", sums, light, radii, widest, reach, layer, taps, eyes, step, sums)
-    launch("lay_down", total, sums, layer, gbuffer.occlusion, gbuffer.floors, total)
+    launch("lay_down", total, sums, layer, gbuffer.occlusion, gbuffer.front, gbuffer.floors, total)
 
 
 def scatter(
@@ -94,6 +146,7 @@ def scatter(
     gamma: float,
     aperture: Aperture,
     occlusion: bool,
+    matte: DeviceMatte | None = None,
 ) -> Tensor:
     """Blur an encoded `image` (H, W, 3) by its signed `defocus` (H, W), in pixels, near positive.
 
@@ -104,13 +157,13 @@ def scatter(
     planes = empty(height, -(-width // LANES) * LANES + MARGIN, 4)
     launch("linearise", planes, image, defocus, float(gamma), occlusion, planes)
     low, high = map(float, span)
-    if occlusion:
-        gbuffer = _split_at_edges(stream, _snap_edges(planes), low)
-    else:
-        gbuffer = DeviceGBuffer(planes, planes, empty(1, 1, 2), empty(1, 1), occlusion=False)
+    tables = tables_for(aperture, occlusion, matte is not None)
+    matte = matte or DeviceMatte(None, stream.keep("no matte", np.ones((1, 1))))
+    gbuffer = _split(stream, planes, matte, low, occlusion)
+    if not occlusion:
         low, high = max(low, -high, 0), max(high, -low)
 
-    tables, barrel = tables_for(aperture, occlusion), float(aperture.barrel(height, width))
+    barrel = float(aperture.barrel(height, width))
     taps = stream.upload("taps", tables.taps.transpose(1, 2, 0))
     discs = stream.upload("discs", tables.discs.transpose(0, 2, 1))
     total = empty(height, width, 4).zero_()

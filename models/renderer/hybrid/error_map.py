@@ -35,16 +35,16 @@ def _spread(reach: Tensor) -> Tensor:
     return reach
 
 
-def error_bound(quarter: TensorLevel) -> Tensor:
+def error_bound(quarter: TensorLevel, unmatted: Tensor | float = 1.0) -> Tensor:
     """A ceiling for the error map, from the quarter-size defocus alone.
 
     It is exactly 0 out of every edge's reach and continuous in the defocus, so a tile that turns
-    on starts from no change.
+    on starts from no change. `unmatted` is 0 along a matte's outlines, which are left alone.
     """
     fade = FADE / 4
     nearest, farthest = quarter.extremes
     radii = torch.cat([nearest, -farthest], 1).clamp(min=0)
-    front, back = _spread(depth_edges(quarter) * (radii + fade)).split(1, 1)
+    front, back = _spread(depth_edges(quarter) * unmatted * (radii + fade)).split(1, 1)
     # A blurred foreground veils anything; a blurred background does not reach over what is sharp.
     reach = front.maximum(back.minimum(BACK_REACH * quarter.defocus.abs() - BACK_SLACK))
-    return (reach / fade).clamp(0, 1)
+    return (reach / fade).clamp(0, 1) * unmatted

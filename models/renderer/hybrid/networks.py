@@ -41,14 +41,21 @@ class Networks(nn.Module):
         return networks
 
     def forward(
-        self, image: Tensor, defocus: Tensor, base: Tensor, gamma: float, fuse: bool = True
+        self,
+        image: Tensor,
+        defocus: Tensor,
+        base: Tensor,
+        gamma: float,
+        fuse: bool = True,
+        unmatted: Tensor | None = None,
     ) -> Tensor:
         """The `hybrid` render, or with `fuse` off the `neural` one, as a new (H, W, 3) tensor.
 
         `image` and `base` are (H, W, 3) float32, gamma-encoded, and may exceed 1. `defocus` is
         (H, W), signed, in pixels. Away from depth edges the result is `base` bit for bit.
+        `unmatted` is that of `MixedPixels`.
         """
-        return self.repair(image, defocus, base, gamma, fuse)[0]
+        return self.repair(image, defocus, base, gamma, fuse, unmatted=unmatted)[0]
 
     @torch.no_grad()
     def repair(
@@ -59,12 +66,13 @@ class Networks(nn.Module):
         gamma: float,
         fuse: bool = True,
         guided: bool = True,
+        unmatted: Tensor | None = None,
     ) -> tuple[Tensor, Tensor]:
         """The render and its quarter-size error map. `guided=False` enlarges without IUNet."""
         sharp, blurred = (picture.permute(2, 0, 1)[None] for picture in (image, base))
         full = TensorLevel.full_size(sharp, blurred, defocus[None, None])
         quarter = full.down(FINEST)
-        bound = error_bound(quarter)
+        bound = error_bound(quarter, 1.0 if unmatted is None else unmatted)
         if not bound.any():
             return base.clone(), bound[0, 0]
 

@@ -173,11 +173,12 @@ def _spread(reach: np.ndarray) -> np.ndarray:
     return reach
 
 
-def error_bound(quarter: ArrayLevel) -> np.ndarray:
+def error_bound(quarter: ArrayLevel, unmatted: np.ndarray | float = 1.0) -> np.ndarray:
     (edges, _, nearest, farthest), fade = _edges(quarter), FADE / 4
+    edges *= unmatted
     front, back = (_spread(edges * (np.maximum(side, 0) + fade)) for side in (nearest, -farthest))
     reach = np.maximum(front, np.minimum(back, BACK_REACH * np.abs(quarter.defocus) - BACK_SLACK))
-    return (reach / fade).clip(0, 1)
+    return (reach / fade).clip(0, 1) * unmatted
 
 
 def detail_mask(quarter: ArrayLevel) -> np.ndarray:

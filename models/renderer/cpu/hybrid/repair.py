@@ -79,6 +79,7 @@ def repair(
     gamma: float,
     fuse: bool = True,
     guided: bool = True,
+    unmatted: np.ndarray | None = None,
 ) -> np.ndarray:
     """Turn `base` into the render, in place, and return the quarter-size error map.
 
@@ -86,7 +87,7 @@ def repair(
     """
     pyramid = _Pyramid(ArrayLevel(image, base, *[defocus[..., None]] * 3))
     quarter = pyramid.level(FINEST)
-    bound = levels.error_bound(quarter)
+    bound = levels.error_bound(quarter, 1.0 if unmatted is None else unmatted[..., None])
     if not bound.any():
         return bound[..., 0]
 

@@ -30,7 +30,7 @@ from ...edges import FLOOR_SHARE, FLOOR_SLACK
 from ...layers import BLOCK, LEVEL, OPAQUE, OUT, UNCHANGED, Tables
 from ..gamma import MARGIN, log_of_power, power
 from .gather import Blocks, fill_window
-from .sources import FLOOR, GBuffer
+from .sources import ALPHA, FLOOR, GBuffer
 from .window import Scratch, gather_window
 
 SUMS, LAYER, WIDE, NARROW = range(4)
@@ -98,10 +98,15 @@ def _enlarge(
 
 
 @inline
-def still_open(covered: Lanes) -> Lanes:
-    """The share of the aperture through which farther layers are seen."""
+def still_open(covered: Lanes, rest: Lanes) -> Lanes:
+    """The share of the aperture through which farther layers are seen.
+
+    `rest` is what the pixel's own front surface leaves open, which is no rounding however small.
+    """
     gap = maximum(1 - covered, 0)
-    return gap * clamp(gap * (2 / OPAQUE) - 1)
+    return maximum(
+        gap * clamp(gap * (2 / OPAQUE) - 1), minimum(gap, minimum(rest, 2 * OPAQUE - rest))
+    )
 
 
 @routine
@@ -120,13 +125,15 @@ def _lay_down(
         for x in range(0, min(BLOCK, gbuffer.planes.shape[2] - MARGIN - left), LANES):
             covered, weight = load(tile, SUMS, y, 3, x), load(tile, LAYER, y, 3, x)
             taken = visible = splat(1)
+            rest = splat(0)
             if is_split:
+                rest = 1 - load(gbuffer.split, ALPHA, top + y, left + x)
                 deepest = load(gbuffer.split, FLOOR, top + y, left + x)
                 slack = FLOOR_SHARE * absolute(deepest) + FLOOR_SLACK
                 visible = clamp(2 + (nearest - deepest) / slack)
             if gbuffer.occlusion:
-                taken = minimum(still_open(covered) / maximum(weight, 1e-20), 1) * visible
-                widest = maximum(widest, still_open(covered + taken * weight) * visible)
+                taken = minimum(still_open(covered, rest) / maximum(weight, 1e-20), 1) * visible
+                widest = maximum(widest, still_open(covered + taken * weight, rest) * visible)
             for plane in range(4):
                 sums = load(tile, SUMS, y, plane, x) + taken * load(tile, LAYER, y, plane, x)
                 store(tile, sums, SUMS, y, plane, x)

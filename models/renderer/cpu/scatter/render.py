@@ -14,12 +14,14 @@ from ....runtime.lanes import LANES
 from ....runtime.threads import parallel
 from ...edges import CELL, lean, search_taps
 from ...layers import BLOCK, IN, LEVEL, OUT, SHARP, Tables, tables_for
-from ..gamma import MARGIN, linearise
+from ...matte import PIXEL_X, PIXEL_Y, MixedPixels
+from ..gamma import DEFOCUS, MARGIN, linearise
 from .composite import composite, tiles
 from .gather import Blocks, gather
 from .hidden import FARTHEST, search, summarise
+from .mixed import lift_strands, split_mixed
 from .snap import cast_votes, take_sides
-from .sources import GBuffer, deposit, deposit_scratch, survey
+from .sources import ALPHA, BACK, BACK_DEFOCUS, GBuffer, deposit, deposit_scratch, survey
 from .split import split_pixels
 from .window import scratch
 
@@ -49,7 +51,7 @@ def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
 def _snap_edges(gbuffer: GBuffer) -> None:
     # The split planes are not needed yet, so they hold the ballot.
     votes = np.zeros((2, *gbuffer.is_split.shape), np.float32)
-    _run(cast_votes, len(gbuffer.is_split), gbuffer.planes, gbuffer.split, votes)
+    _run(cast_votes, len(gbuffer.is_split), gbuffer, gbuffer.split, votes)
     _run(take_sides, gbuffer.planes.shape[1], gbuffer.planes, gbuffer.split, votes, lean(votes))
 
 
@@ -60,6 +62,22 @@ def _split_at_edges(gbuffer: GBuffer) -> None:
     parallel(lambda *band: summarise(gbuffer.planes, cells, np.empty((6, LANES), "f"), *band), rows)
     _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
     _run(split_pixels, len(gbuffer.is_split), gbuffer, guess)
+
+
+def _split_with_matte(gbuffer: GBuffer, table: np.ndarray) -> None:
+    rows, columns = table[:, [PIXEL_Y, PIXEL_X]].T.astype(np.intp) // BLOCK
+    gbuffer.is_split[rows, columns] = True
+    lights = np.empty((len(table), 3), np.float32)
+    _run(lift_strands, len(table), gbuffer.planes, table, lights)
+    if gbuffer.occlusion:
+        _split_at_edges(gbuffer)
+    else:
+        for row, column in np.argwhere(gbuffer.is_split) * BLOCK + (0, MARGIN):
+            block = np.s_[:, row : row + BLOCK, column : column + BLOCK]
+            split = gbuffer.split[block]
+            split[:ALPHA], split[ALPHA], split[BACK:] = gbuffer.planes[block], 1, 0
+            split[[DEFOCUS, BACK_DEFOCUS]] = np.abs(split[DEFOCUS])
+    _run(split_mixed, len(table), gbuffer, table, lights)
 
 
 def _allocate(gbuffer: GBuffer, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
@@ -103,18 +121,28 @@ def _reduce_and_gather(gbuffer: GBuffer, tables: Tables, barrel: float, blocks: 
 
 
 def scatter(
-    image: np.ndarray, defocus: np.ndarray, gamma: float, aperture: Aperture, occlusion: bool
+    image: np.ndarray,
+    defocus: np.ndarray,
+    gamma: float,
+    aperture: Aperture,
+    occlusion: bool,
+    mixed: MixedPixels | None = None,
 ) -> np.ndarray:
     """Blur an encoded `image` (H, W, 3) by its signed `defocus` (H, W), in pixels, near positive.
 
     Without `occlusion` this is BokehMe's classical scatter. Radii are at most `MAX_RADIUS`.
     """
     with _turn:
-        return _scatter(image, defocus, gamma, aperture, occlusion)
+        return _scatter(image, defocus, gamma, aperture, occlusion, mixed)
 
 
 def _scatter(
-    image: np.ndarray, defocus: np.ndarray, gamma: float, aperture: Aperture, occlusion: bool
+    image: np.ndarray,
+    defocus: np.ndarray,
+    gamma: float,
+    aperture: Aperture,
+    occlusion: bool,
+    mixed: MixedPixels | None,
 ) -> np.ndarray:
     height, width = defocus.shape
     padded = -(-width // LANES) * LANES
@@ -124,13 +152,19 @@ def _scatter(
         defocus = np.pad(defocus, ((0, 0), (0, LANES - width)), "symmetric")
     image = np.require(image, np.float32, ("C", "A", "W")).reshape(height, -1)
     defocus = np.require(defocus, np.float32, ("C", "A", "W"))
-    tables, barrel = tables_for(aperture, occlusion), aperture.barrel(height, width)
+    tables = tables_for(aperture, occlusion, mixed is not None)
+    barrel = aperture.barrel(height, width)
+    unmatted = np.ones((-(-height // CELL), padded // CELL), np.float32)
+    if mixed is not None:
+        unmatted[:, : mixed.unmatted.shape[1]] = mixed.unmatted
+        unmatted[:, mixed.unmatted.shape[1] :] = mixed.unmatted[:, -1:]
     grid = -(-height // BLOCK), -(-width // BLOCK)
     gbuffer = GBuffer(
         _buffer("planes", 4, height, padded + 2 * MARGIN),
-        _buffer("split", 11 if occlusion else 0, height, padded + 2 * MARGIN),
+        _buffer("split", 11 if occlusion or mixed else 0, height, padded + 2 * MARGIN),
         np.zeros(grid, np.uint8),
         np.empty((len(tables.layers), *grid), np.uint8),
+        unmatted,
         width,
         occlusion,
     )
@@ -138,6 +172,9 @@ def _scatter(
     parallel(lambda *band: linearise(*into, np.empty(padded + 2 * MARGIN, "f"), *band), height)
     if occlusion:
         _snap_edges(gbuffer)
+    if mixed is not None:
+        _split_with_matte(gbuffer, mixed.table)
+    elif occlusion:
         _split_at_edges(gbuffer)
     widest = np.empty(grid, np.float32)
     _run(survey, grid[0], gbuffer, tables.layers, widest)

@@ -42,6 +42,7 @@ from ...edges import (
 )
 from ...layers import BLOCK
 from ..gamma import DEFOCUS, MARGIN
+from .sources import GBuffer, unmatted_at
 
 FAR, NEAR, VOTE, STRENGTH = range(4)
 """Planes of the ballot: the two sides' defocus, the vote from -1 (far) to 1, and its weight."""
@@ -96,9 +97,10 @@ def _vote(planes: np.ndarray, low: Lanes, high: Lanes, y: int, x: int) -> Lanes:
 
 @kernel
 def cast_votes(
-    planes: np.ndarray, ballot: np.ndarray, votes: np.ndarray, start: int, stop: int
+    gbuffer: GBuffer, ballot: np.ndarray, votes: np.ndarray, start: int, stop: int
 ) -> None:
     """Fill rows of blocks of `ballot`, and add each block's means to `votes` (2, rows, columns)."""
+    planes = gbuffer.planes
     end = planes.shape[2] - MARGIN
     for y in range(start * BLOCK, min(stop * BLOCK, planes.shape[1])):
         for x in range(0, planes.shape[2], LANES):
@@ -109,6 +111,9 @@ def cast_votes(
             low, high = span(planes, SPAN_TAPS, y, x)
             if most(high - low) <= LEAST_STEP:
                 continue
+            unmatted = unmatted_at(gbuffer, y, x - MARGIN)
+            if most(unmatted) <= 0:
+                continue
             # A pixel on a flat is one of the two sides itself, whatever else is close by.
             own = load(planes, DEFOCUS, y, x)
             below, above = span(planes, NEIGHBOUR_TAPS, y, x)
@@ -116,7 +121,7 @@ def cast_votes(
             soft, nearer = clamp(slope * RAMP_GAIN - RAMP_FLOOR), 2 * own - low - high
             low = if_above(nearer, 0, low, own + (low - own) * soft)
             high = if_above(nearer, 0, own + (high - own) * soft, high)
-            strength = clamp((high - low) * (1 / LEAST_STEP) - 1)
+            strength = clamp((high - low) * (1 / LEAST_STEP) - 1) * unmatted
             vote = _vote(planes, low, high, y, x) * strength
             store(ballot, own + (low - own) * strength, FAR, y, x)
             store(ballot, own + (high - own) * strength, NEAR, y, x)

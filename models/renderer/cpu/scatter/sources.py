@@ -26,7 +26,7 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...edges import HIDING_RATE
+from ...edges import CELL, HIDING_RATE
 from ...layers import BLOCK, DISC_STEPS, FADING, FULL, IN, LEVEL, OUT, REACH, STRETCH
 from ..gamma import DEFOCUS, MARGIN
 
@@ -47,8 +47,19 @@ class GBuffer(NamedTuple):
     """(block rows, block columns) uint8."""
     present: np.ndarray
     """(layers, block rows, block columns) uint8: whether the layer has a source in the block."""
+    unmatted: np.ndarray
+    """(cell rows, padded cell columns): 0 where a matte has the edges right already."""
     width: int
     occlusion: bool
+
+
+@inline
+def unmatted_at(gbuffer: GBuffer, y: int, x: int) -> Lanes:
+    """`gbuffer.unmatted` at the eight pixels from (x, y)."""
+    cells, row, column = gbuffer.unmatted, np.uintp(y // CELL), x // CELL
+    return if_above(
+        ramp(), CELL - 0.5, cells[row, np.uintp(column + 1)], cells[row, np.uintp(column)]
+    )
 
 
 @inline
@@ -152,7 +163,8 @@ def survey(gbuffer: GBuffer, layers: np.ndarray, widest: np.ndarray, start: int,
                     defocus = defocus if gbuffer.occlusion else absolute(defocus)
                     low, high = minimum(low, defocus), maximum(high, defocus)
                     if is_split:
-                        low = minimum(low, load(planes, BACK_DEFOCUS, y, x))
+                        back = load(planes, BACK_DEFOCUS, y, x)
+                        low, high = minimum(low, back), maximum(high, back)
             lowest, highest = least(low), most(high)
             widest[row, column] = max(highest, -lowest)
             for layer in range(len(layers)):

@@ -24,7 +24,7 @@ from ...edges import CELL
 from ...layers import BLOCK
 from ..gamma import DEFOCUS, MARGIN
 from .hidden import DEEPEST, SURE
-from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, GBuffer
+from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, GBuffer, unmatted_at
 from .unmix import unmix
 
 
@@ -43,7 +43,7 @@ def _enlarged(guess: np.ndarray, plane: int, y: int, x: int) -> Lanes:
 
 @kernel
 def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> None:
-    """Fill rows of blocks of `gbuffer.split` and `gbuffer.is_split`."""
+    """Fill rows of blocks of `gbuffer.split`, and add to `gbuffer.is_split`."""
     planes, split = gbuffer.planes, gbuffer.split
     height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
     cells = BLOCK // CELL
@@ -53,7 +53,7 @@ def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> 
             for y in range(max(row * cells - 1, 0), min(row * cells + cells + 1, guess.shape[1])):
                 sure += load(guess, SURE, y, MARGIN + column * cells - 1)
                 sure += load(guess, SURE, y, MARGIN + column * cells + 1)
-            gbuffer.is_split[row, column] = most(sure) > 0
+            gbuffer.is_split[row, column] |= most(sure) > 0
         for y in range(row * BLOCK, min(row * BLOCK + BLOCK, height)):
             for x in range(0, width, LANES):
                 if not gbuffer.is_split[row, x // BLOCK]:
@@ -71,4 +71,4 @@ def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> 
                 store(split, if_above(sure, 1e-6, behind, own), BACK_DEFOCUS, y, at)
                 store(split, sure, HIDDEN, y, at)
                 store(split, minimum(_enlarged(guess, np.intp(DEEPEST), y, x), own), FLOOR, y, at)
-                unmix(planes, split, y, at)
+                unmix(planes, split, unmatted_at(gbuffer, y, x), y, at)

@@ -1,13 +1,16 @@
 // Lay the layers down, and encode the result.
 
 // The share of the aperture through which farther layers are seen.
-INLINE float still_open(float covered) {
+// `rest` is what the pixel's own front surface leaves open, which is no rounding however small.
+INLINE float still_open(float covered, float rest) {
     const float gap = fmaxf(1.f - covered, 0.f);
-    return gap * clamp(gap * (2.f / OPAQUE) - 1.f);
+    return fmaxf(gap * clamp(gap * (2.f / OPAQUE) - 1.f), fminf(gap, fminf(rest, 2.f * OPAQUE - rest)));
 }
 
-// Add a layer's sums, enlarged, to `total`, behind what is there. Only occlusion reads `floors`.
-KERNEL lay_down(Grid<float4> sums, Layer layer, int occlusion, Grid<float> floors, Grid<float4> total) {
+// Add a layer's sums, enlarged, to `total`, behind what is there. Only occlusion reads `front` and
+// `floors`.
+KERNEL lay_down(Grid<float4> sums, Layer layer, int occlusion, Grid<float4> front, Grid<float> floors,
+                Grid<float4> total) {
     const int y = thread_y(), x = thread_x();
     if (!total.has(y, x)) return;
     const float4 light = layer.factor() > 1 ? enlarged(sums, layer.factor(), y, x) : sums(y, x);
@@ -17,7 +20,7 @@ KERNEL lay_down(Grid<float4> sums, Layer layer, int occlusion, Grid<float> floor
     if (occlusion) {
         const float deepest = floors(y, x), slack = FLOOR_SHARE * fabsf(deepest) + FLOOR_SLACK;
         const float visible = clamp(2.f + (layer.columns[OUT] - deepest) / slack);
-        taken = fminf(still_open(before.w) / fmaxf(light.w, 1e-20f), 1.f) * visible;
+        taken = fminf(still_open(before.w, 1.f - front(y, x).w) / fmaxf(light.w, 1e-20f), 1.f) * visible;
     }
     total(y, x) = before + light * taken;
 }

@@ -27,6 +27,9 @@ INLINE float2 span(Grid<float4> planes, const Offset (&taps)[count], int y, int 
     return make_float2(low, high);
 }
 
+// Whether a matte has the edges here right already. One cell of `unmatted` may stand for them all.
+INLINE bool is_matted(Grid<float> unmatted, int y, int x) { return unmatted.nearest(y / CELL, x / CELL) <= 0.f; }
+
 // 0 for a defocus on the far side of an edge, 1 on the near side.
 INLINE float nearness(float defocus, float low, float high) {
     return clamp((defocus - (low + high) * 0.5f) * (2.f / fmaxf(high - low, 1e-6f)) + 0.5f);
@@ -61,14 +64,14 @@ INLINE float vote_of(Grid<float4> planes, float low, float high, int y, int x) {
 }
 
 // Fill `ballots`, and add them to `tallies`, which start at 0.
-KERNEL cast_votes(Grid<float4> planes, Grid<Ballot> ballots, Grid<Tally> tallies) {
+KERNEL cast_votes(Grid<float4> planes, Grid<float> unmatted, Grid<Ballot> ballots, Grid<Tally> tallies) {
     const int y = thread_y(), x = thread_x();
     if (!ballots.has(y, x)) return;
     const float own = planes(y, x).w;
     const Offset taps[] = SPAN_TAPS;
     const float2 sides = span(planes, taps, y, x);
     float low = sides.x, high = sides.y;
-    if (high - low <= LEAST_STEP) {
+    if (high - low <= LEAST_STEP || is_matted(unmatted, y, x)) {
         ballots(y, x) = {own, own, 0.f, 0.f};
         return;
     }

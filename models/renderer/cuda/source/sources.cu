@@ -26,12 +26,12 @@ INLINE int inside(int position, int size) {
     return position < size ? position : max(size - 1 - (position - size) / STRETCH, 0);
 }
 
-// Without occlusion `front` is the planes, and `back` and `depths` are not read.
-// With it the picture runs on past its borders; the classical scatter has nothing there.
+// Pixels that are not split have no `depths`, and `front` is their planes.
+// With occlusion the picture runs on past its borders; the classical scatter has nothing there.
 INLINE Source fetch(Grid<float4> front, Grid<float4> back, Grid<float2> depths, int occlusion,
                     const Layer& layer, int y, int x) {
-    if (!occlusion) {
-        if (!front.has(y, x)) return {nothing(), 0.f};
+    if (!occlusion && !front.has(y, x)) return {nothing(), 0.f};
+    if (depths.width != front.width) {
         const float4 pixel = front(y, x);
         const float radius = fabsf(pixel.w), weight = layer.share(radius);
         return {with(rgb(pixel) * weight, weight), weight * radius};

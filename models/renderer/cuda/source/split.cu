@@ -16,7 +16,8 @@ KERNEL mark_blocks(Grid<float2> outlook, Grid<int> is_split) {
 // Fill `front`, `back` and `depths` with the three parts of each pixel's Surfaces, and `floors`
 // with the deepest defocus that it can see.
 KERNEL split_pixels(Grid<float4> planes, Grid<float4> guess, Grid<float2> outlook, Grid<int> is_split,
-                    Grid<float4> front, Grid<float4> back, Grid<float2> depths, Grid<float> floors) {
+                    Grid<float> unmatted, Grid<float4> front, Grid<float4> back, Grid<float2> depths,
+                    Grid<float> floors) {
     const int y = thread_y(), x = thread_x();
     if (!front.has(y, x)) return;
     const float4 own = planes(y, x);
@@ -29,7 +30,7 @@ KERNEL split_pixels(Grid<float4> planes, Grid<float4> guess, Grid<float2> outloo
         pixel.back = with(rgb(behind), sure);
         if (sure > 1e-6f) pixel.defocus.y = behind.w;
         deepest = fminf(view.y, own.w);
-        unmix(planes, y, x, pixel);
+        if (!is_matted(unmatted, y, x)) unmix(planes, y, x, pixel);
     }
     front(y, x) = pixel.front, back(y, x) = pixel.back, depths(y, x) = pixel.defocus;
     floors(y, x) = deepest;

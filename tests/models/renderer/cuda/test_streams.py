@@ -129,7 +129,14 @@ def test_the_simulation_shows_a_kernel_on_the_wrong_stream(machine):
 def test_the_simulation_shows_an_index_out_of_bounds(machine):
     total, too_small, unused = streams.empty(4, 4, 4), streams.empty(4, 3, 4), streams.empty(1, 1)
     kernels.launch(
-        "lay_down", total, too_small, tables_for(Aperture(), False).layers[0], False, unused, total
+        "lay_down",
+        total,
+        too_small,
+        tables_for(Aperture(), False).layers[0],
+        False,
+        total,
+        unused,
+        total,
     )
     with pytest.raises(AssertionError, match="lay_down went out of bounds"):
         torch.cuda.synchronize(0)

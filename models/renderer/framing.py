@@ -1,0 +1,74 @@
+"""A plate as the lens frames it. This runs on the host for every back end."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..lens.settings import LensState
+from ..runtime.threads import parallel
+from .layers import BLOCK, defocus_of
+from .matte import Matte, MixedPixels, main_surface, mixed_pixels
+from .plate import Plate
+
+
+class Framed(NamedTuple):
+    image: np.ndarray
+    defocus: np.ndarray
+    """Signed, in pixels. A mixed pixel has that of the part that covers more of it."""
+    mixed: MixedPixels | None
+
+
+def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
+    """`picture` enlarged about its centre, at its own size."""
+    height, width = picture.shape[:2]
+    warp = cv2.getRotationMatrix2D(((width - 1) / 2, (height - 1) / 2), 0, zoom)
+    return cv2.warpAffine(
+        picture, warp, (width, height), flags=interpolation, borderMode=cv2.BORDER_REPLICATE
+    )
+
+
+def _magnify_matte(
+    image: np.ndarray, disparity: np.ndarray, matte: Matte, zoom: float
+) -> tuple[np.ndarray, Matte]:
+    """The disparity and the matte enlarged. A part's values count as much as the part shows."""
+    alpha = matte.alpha.clip(0, 1)
+    colour = np.where(alpha[..., None] < 1, matte.colour, image) * alpha[..., None]
+    weighted = alpha, 1 - alpha, alpha * disparity, (1 - alpha) * matte.far
+    front, back, near, far = (magnify(plane, zoom, cv2.INTER_LINEAR) for plane in weighted)
+    # The opacity and the colour go through the picture's own filter, so that they still add up.
+    alpha, colour = (magnify(array, zoom, cv2.INTER_CUBIC) for array in (alpha, colour))
+    colour /= np.maximum(alpha, 1e-3)[..., None]
+    alpha = np.where(back > 0, np.where(front > 0, alpha, 0), 1)
+    whole = magnify(disparity, zoom, cv2.INTER_NEAREST)
+    near = np.where(back > 0, near / np.maximum(front, 1e-20), whole)
+    return near, Matte(alpha, colour, np.where(back > 0, far / np.maximum(back, 1e-20), whole))
+
+
+def _defocus(disparity: np.ndarray, matte: Matte | None, lens: LensState) -> np.ndarray:
+    defocus = np.empty(disparity.shape, np.float32)
+
+    def fill(start: int, stop: int) -> None:
+        for top in range(start * BLOCK, stop * BLOCK, BLOCK):  # A few rows stay in the cache.
+            rows = slice(top, top + BLOCK)
+            surface = disparity[rows]
+            if matte is not None:
+                surface = main_surface(surface, matte.alpha[rows], matte.far[rows])
+            defocus[rows] = defocus_of(surface, lens)
+
+    parallel(fill, -(-len(defocus) // BLOCK))
+    return defocus
+
+
+def framed(plate: Plate) -> Framed:
+    image, disparity, matte, lens = plate.image, plate.disparity, plate.matte, plate.lens
+    if lens.zoom != 1:
+        if matte is None:
+            disparity = magnify(disparity, lens.zoom, cv2.INTER_NEAREST)
+        else:
+            disparity, matte = _magnify_matte(image, disparity, matte, lens.zoom)
+        image = magnify(image, lens.zoom, cv2.INTER_CUBIC)
+    mixed = None if matte is None else mixed_pixels(image, disparity, matte, lens)
+    return Framed(image, _defocus(disparity, matte, lens), mixed)
