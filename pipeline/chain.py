@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..stages.decode import decode
-from ..stages.depth import depth, given_depth
-from ..stages.focus import check_name, focus
+from ..models.depth import load_estimator
+from ..stages.decode import decode, thumbnails
+from ..stages.depth import depth
+from ..stages.focus import focus
 from ..stages.frame import Frame
-from ..stages.media.read.maps import read_maps
 from ..stages.motion import motion
+from ..stages.place import place
 from ..stages.render import render
 from ..stages.steady import steady
+from ..stages.subjects.casting import check_picks, subjects
+from ..stages.subjects.footage import Workbench
 from ..stages.view import UNRENDERED, view
+from .footage import Lookahead
 from .job.plan import Plan
-from .job.times import frame_at
 from .report import Report
 from .storage.cache import DepthCache
-from .storage.replay import replay
+from .storage.masks import MaskCache
+from .storage.replay import Analysed, replay
 
 Frames = Iterator[Frame]
 
@@ -41,48 +45,43 @@ class Chain:
     view: str = "result"
     report: Report | None = None
 
-    def pictures(self, wanted: Collection[int], cut: int | None = None) -> Frames:
+    def pictures(self, wanted: Sequence[int], cut: int | None = None) -> Frames:
         """The `wanted` frames, finished. The lens is followed from the first frame, or `cut`."""
-        _check_names(self.plan)
-        frames = self.disparity(cut)
-        frames = self.stage("focus", focus(frames, self.plan.focus))
+        plan, start = self.plan, self.plan.first if cut is None else cut
+        stop = wanted[-1] + 1 if wanted else plan.stop
+        cache = DepthCache(plan.depth_key)
+        footage = Lookahead(plan, start, self.analysis(cache, start))
+        bench = Workbench(footage, MaskCache(cache), plan.quality, plan.device)
+        check_picks(plan.script, bench, start)
+
+        frames = self.stage("decode", decode(plan.clip, start, stop, self.lines))
+        frames = self.stage("subjects", subjects(footage.joined(frames), plan.script, bench))
+        frames = self.stage("focus", focus(frames, plan.focus))
         if self.report:
-            frames = self.report.watch(frames, self.plan.start)
+            frames = self.report.watch(frames, plan.start)
         return self.draw(frame for frame in frames if frame.index in wanted)
 
     def estimate(self, start: int, resume: np.ndarray | None) -> Frames:
-        settings = self.plan.job.depth
-        frames = self.decode(start)
-        frames = self.stage("motion", motion(frames))
-        frames = self.stage("depth", depth(frames, settings, self.plan.device))
+        """On thumbnails, since these stages look ahead. They run on until they are not read."""
+        settings, device = self.plan.job.depth, self.plan.device
+        frames = self._motion(start, load_estimator(settings.model, device).lines)
+        frames = self.stage("depth", depth(frames, settings, device))
         return self.stage("steady", steady(frames, settings.steady, resume=resume))
 
     def draw(self, frames: Frames) -> Frames:
         """The stages that keep no history, and so can be given any frames."""
         job = self.plan.job
+        frames = self.stage("place", place(frames))
         if self.view not in UNRENDERED:
             frames = self.stage("render", render(frames, job.lens, job.render))
         return frames if self.view == "result" else self.stage("view", view(frames, self.view))
 
-    def decode(self, start: int) -> Frames:
-        return self.stage("decode", decode(self.plan.clip, start, self.plan.stop, self.lines))
+    def analysis(self, cache: DepthCache, start: int) -> Iterator[Analysed]:
+        """Cached, or else estimated. Beside the user's own maps it is motion alone."""
+        if self.plan.maps:
+            return map(Analysed.of, self._motion(start))
+        return replay(cache, start, self.estimate)
 
-    def disparity(self, cut: int | None = None) -> Frames:
-        """Frames with their disparity: the user's own, or else cached, or else estimated."""
-        plan = self.plan
-        start = plan.first if cut is None else cut
-        if plan.maps is None:
-            cache = DepthCache(plan.depth_key)
-            return self.stage("cache", replay(cache, start, self.decode, self.estimate))
-        frames = self.stage("motion", motion(self.decode(start)))
-        maps = read_maps(plan.maps, start - plan.maps_start)
-        return self.stage("depth", given_depth(frames, maps, plan.job.depth))
-
-
-def _check_names(plan: Plan) -> None:
-    """Refuse a name that is not on its cue's frame now, not when the render gets there."""
-    for cue in plan.focus.focus:
-        index = frame_at(plan.clip, cue.at)
-        if cue.to.kind == "name" and plan.first <= index < plan.stop:
-            for frame in decode(plan.clip, index, index + 1):
-                check_name(cue, frame, plan.device)
+    def _motion(self, start: int, detail: int = 0) -> Frames:
+        frames = self.stage("thumbnails", thumbnails(self.plan.clip, start, detail))
+        return self.stage("motion", motion(frames))

@@ -1,4 +1,4 @@
-"""Turn a measured focus target into a distance, frame after frame within one shot."""
+"""Turn a focus target that has no mask into a distance, frame after frame within one shot."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import numpy as np
 from ..models.errors import InputError
 from ..models.lens.optics import DampedRing, Pace
 from ..models.subjects.detector import Detection, detect
-from ..models.subjects.saliency import Candidate, candidates, own_movement
-from ..models.subjects.scene import Scene, box_around, centre_and_size, clip_box
-from ..models.subjects.subject import Subject, extreme, subject_at, subject_in
-from ..models.subjects.tracker import Tracker
+from ..models.tracking.region import Region, extreme, region_at, region_in
+from ..models.tracking.rgbd import Rgbd, box_around, centre_and_size, clip_box
+from ..models.tracking.saliency import Candidate, candidates, own_movement
+from ..models.tracking.tracker import Tracker
 from .cues import EASES, Target
 from .frame import WHOLE_PICTURE, Box, Frame
 
@@ -42,6 +42,9 @@ RECEDED = 0.2
 CHANGE_OVER = 0.8
 """Seconds that `auto` takes to pull from one subject to the next."""
 
+BLACK = 12
+"""The 8-bit level below which a picture shows nothing."""
+
 FADE = 0.5
 """Seconds after black by which a picture has faded in far enough to be recognised."""
 
@@ -61,8 +64,8 @@ class Held:
 class Following:
     """The distance of one subject, through a damped lens. It holds while the subject is unseen."""
 
-    def __init__(self, frame: Frame, subject: Subject) -> None:
-        self.tracker = Tracker(_scene(frame), subject)
+    def __init__(self, frame: Frame, subject: Region) -> None:
+        self.tracker = Tracker(_rgbd(frame), subject)
         seen = self.tracker.last
         self.focus = seen.disparity
         self.zone = _zone(seen.disparity, seen.farthest, seen.nearest)
@@ -72,7 +75,7 @@ class Following:
         self._zone_ring = DampedRing(self.zone, ZONE_LAG)
 
     def advance(self, frame: Frame, seconds: float) -> None:
-        seen = self.tracker.update(_scene(frame), seconds)
+        seen = self.tracker.update(_rgbd(frame), seconds)
         self.subject = seen.box if seen else None
         last = self.tracker.last
         # As a focus puller does, aim ahead of a subject that keeps coming or going. The ring
@@ -87,7 +90,7 @@ class MainSubject:
     """`auto`: choose a subject and stay with it for as long as it is there."""
 
     def __init__(self, frame: Frame) -> None:
-        scene = _scene(frame)
+        scene = _rgbd(frame)
         found = candidates(scene)
         self._following = Following(frame, found[0].subject if found else _middle(scene))
         self._chosen = bool(found)
@@ -109,7 +112,7 @@ class MainSubject:
             self._next_look, self._movement = self._age + SECOND_LOOK, []
         else:
             if self._age > self._next_look - SECOND_LOOK:
-                self._movement.append(own_movement(_scene(frame), seconds))
+                self._movement.append(own_movement(_rgbd(frame), seconds))
             if self._age >= self._next_look:
                 self._look_again(frame)
 
@@ -124,7 +127,7 @@ class MainSubject:
         return self._following.tracker.hidden_for > PATIENCE - SECOND_LOOK
 
     def _look_again(self, frame: Frame) -> None:
-        scene = _scene(frame)
+        scene = _rgbd(frame)
         movement = [each for each in self._movement if each.shape == scene.grid.shape]
         found = candidates(scene, np.mean(movement, axis=0) if movement else None)
         if found and self._outshone(found):
@@ -161,7 +164,7 @@ class AfterBlack:
 
     def advance(self, frame: Frame, seconds: float) -> None:
         self._aim.advance(frame, seconds)
-        if self._read is None or not is_black(frame):
+        if self._read is None or not is_black(frame.thumb):
             self._lit_for += seconds
         if self._read is not None and self._lit_for > self._wait:
             self._left = (self._lit_for, self.focus, self.zone)
@@ -176,13 +179,13 @@ class AfterBlack:
 Aim = Held | Following | MainSubject | AfterBlack
 
 
-def is_black(frame: Frame) -> bool:
-    return int(frame.thumb[::4, ::4].max()) < 12
+def is_black(thumb: np.ndarray) -> bool:
+    return int(thumb[::4, ::4].max()) < BLACK
 
 
 def take_aim(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
     """Read `target` on this frame. A name that is not found is an error if it is `required`."""
-    if not is_black(frame) or (target.kind == "auto" and track):
+    if not is_black(frame.thumb) or (target.kind == "auto" and track):
         return _read(target, frame, track, device, required)
     meanwhile = Target("auto") if target.kind == "name" else target
     return AfterBlack(
@@ -194,17 +197,17 @@ def take_aim(target: Target, frame: Frame, track: bool, device: str, required: b
 
 
 def _read(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
-    scene = _scene(frame)
+    scene = _rgbd(frame)
     aim: Aim
     if target.kind in ("near", "far"):
         farthest, focus, nearest = extreme(scene, target.kind == "near")
         return Held(focus, farthest, nearest)
     if target.kind == "point":
-        aim = Following(frame, subject_at(scene, target.value))
+        aim = Following(frame, region_at(scene, target.value))
     elif target.kind == "box":
-        aim = Following(frame, subject_in(scene, target.value))
+        aim = Following(frame, region_in(scene, target.value))
     elif target.kind == "name" and (box := find(target.value, frame, device, required)):
-        aim = Following(frame, subject_in(scene, box))
+        aim = Following(frame, region_in(scene, box))
     else:
         aim = MainSubject(frame)
     if track:
@@ -214,18 +217,17 @@ def _read(target: Target, frame: Frame, track: bool, device: str, required: bool
     return held
 
 
-def find(name: str, frame: Frame, device: str, required: bool) -> Box | None:
+def find(name: str, frame: Frame, device: str, required: bool, key: str = "focus") -> Box | None:
     """The box of the most prominent thing of that name."""
     things = detect(frame.thumb, device)
     for thing in things:
         if thing.name == name:
             return thing.box
-    missing = f"focus: no {name} found at {frame.time:.2f} s (frame {frame.index}); {_seen(things)}"
+    missing = f"{key}: no {name} found at {frame.time:.2f} s (frame {frame.index}); {_seen(things)}"
     if required:
-        raise InputError(
-            f"{missing}. {'Name one of those, move' if things else 'Move'} the cue, or give a"
-            " point [x, y]"
-        )
+        move = "Name one of those, move" if things else "Move"
+        what = "the cue" if key == "focus" else "its `at`"
+        raise InputError(f"{missing}. {move} {what}, or give a point [x, y]")
     logging.getLogger("focuspull").warning("%s. Focusing on the main subject instead", missing)
     return None
 
@@ -236,21 +238,21 @@ def _seen(things: Sequence[Detection]) -> str:
     return f"seen there: {', '.join(names) or 'nothing with a COCO name'}"
 
 
-def _scene(frame: Frame) -> Scene:
+def _rgbd(frame: Frame) -> Rgbd:
     if frame.disparity is None:
         raise ValueError(f"frame {frame.index} reached the focus stage without disparity")
     disparity = np.asarray(frame.disparity, np.float32)
     if frame.motion is None:
-        return Scene(frame.thumb, disparity)
-    return Scene(
+        return Rgbd(frame.thumb, disparity)
+    return Rgbd(
         frame.thumb, disparity, frame.motion.flow, frame.motion.confidence, frame.motion.window
     )
 
 
-def _middle(scene: Scene) -> Subject:
+def _middle(scene: Rgbd) -> Region:
     """What to focus on when nothing stands out, as in a landscape."""
     centre, size = centre_and_size(scene.window)
-    return subject_in(scene, clip_box(box_around(centre, 0.3 * size), WHOLE_PICTURE))
+    return region_in(scene, clip_box(box_around(centre, 0.3 * size), WHOLE_PICTURE))
 
 
 def _zone(focus: float, farthest: float, nearest: float) -> float:

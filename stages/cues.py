@@ -96,6 +96,11 @@ class Cue:
             if not 0 <= seconds < math.inf:
                 raise InputError(f"{key} is {seconds:g} s; use a time of 0 or more")
 
+    @property
+    def key(self) -> tuple[float, Any]:
+        """What a focus cue points out depends on these alone."""
+        return self.at, self.to
+
     def progress(self, time: float) -> float:
         """The share of the move that is done at `time`, which is not before the cue."""
         elapsed = max(time - self.at, 0.0)

@@ -33,6 +33,19 @@ def decode(
             yield Frame(index, float(clip.times[index]), picture, thumb)
 
 
+def thumbnails(clip: Clip, start: int, detail: int = 0) -> Iterator[Frame]:
+    """Frames from `start` to the end without their pictures, so that many can be held at once.
+
+    `detail` is how many lines the depth network would like.
+    """
+    thumb_size, larger = display_size(clip, THUMB_LINES), display_size(clip, detail)
+    with closing(read_planes(clip, start, clip.frames, quiet=True)) as frames:
+        for index, planes in frames:
+            thumb = planes.small(thumb_size)
+            pixels = planes.small(larger) if min(larger) > THUMB_LINES else None
+            yield Frame(index, float(clip.times[index]), SmallPicture(thumb), thumb, detail=pixels)
+
+
 def display_size(clip: Clip, lines: int, multiple: int = 1) -> tuple[int, int]:
     """Width and height in square pixels, with at most `lines` on the short side."""
     width, height = clip.width * clip.pixel_aspect, clip.height

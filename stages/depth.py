@@ -23,6 +23,12 @@ LOST_SHARE = 0.08
 """A key frame is due once the flow has lost track of this share of the picture."""
 FLASH_FRAMES = 4
 """How long a jump in brightness may put a key frame off."""
+FLASH_LEVELS = 25
+"""The least such jump, in 8-bit levels."""
+ASTIR, ASTIR_SHARE = 0.6, 0.1
+"""Flow that differs from the camera's by so many of its pixels counts as this share lost."""
+LIT_LEVEL, MOST_GAIN = 160, 6.0
+"""A dim picture's highlights are lifted to this 8-bit level, by no more than that factor."""
 
 
 @dataclass
@@ -35,7 +41,6 @@ class DepthSettings:
     """Which end of that map is near: white or black."""
     steady: bool = True
     """Smooth estimated disparity over time, and run the network on key frames only."""
-
     quality: str = "standard"
     """fast makes no masks or mattes; best looks at every frame, at a larger size."""
 
@@ -59,22 +64,22 @@ class _KeyFrames:
     def _brightness(frame: Frame) -> float:
         return float(frame.thumb[::8, ::8].mean())
 
-    def due(self, frame: Frame) -> bool:
+    def due(self, frame: Frame, last: bool) -> bool:
         motion = frame.motion
         assert motion is not None and motion.flow is not None and motion.confidence is not None
         picture = letterbox.inside(motion.window, motion.confidence.shape)
         flow = motion.flow[picture][::4, ::4]
         # What moves against the camera's own motion turns and bends, which the flow follows badly.
-        astir = np.abs(flow - np.median(flow, (0, 1))).sum(2) > 0.6
-        self.lost += float((motion.confidence[picture] < 0.5).mean() + 0.1 * astir.mean())
+        astir = np.abs(flow - np.median(flow, (0, 1))).sum(2) > ASTIR
+        self.lost += float((motion.confidence[picture] < 0.5).mean() + ASTIR_SHARE * astir.mean())
         self.waited += 1
         brightness = self._brightness(frame)
-        if abs(brightness - self.brightness) > 25 and self.flashing < FLASH_FRAMES:
+        if abs(brightness - self.brightness) > FLASH_LEVELS and self.flashing < FLASH_FRAMES:
             self.flashing += 1
             return False
         self.brightness, self.flashing = brightness, 0
         late = frame.time - self.time >= LONGEST_WAIT - TIME_TOLERANCE
-        if not late and (self.waited < FEWEST_FRAMES or self.lost < LOST_SHARE):
+        if not (late or last) and (self.waited < FEWEST_FRAMES or self.lost < LOST_SHARE):
             return False
         self.time, self.waited, self.lost = frame.time, 0, 0.0
         return True
@@ -85,9 +90,10 @@ def _estimate(estimator: Estimator, frame: Frame) -> np.ndarray:
     import cv2
 
     window = frame.motion.window if frame.motion else WHOLE_PICTURE
-    picture = frame.thumb[letterbox.inside(window, frame.thumb.shape)]
+    pixels = frame.thumb if frame.detail is None else frame.detail
+    picture = pixels[letterbox.inside(window, pixels.shape)]
     # A fade or an under-exposed shot is lifted to the levels that networks are trained on.
-    gain = min(160 / max(float(np.percentile(picture[::4, ::4], 99.5)), 1), 6)
+    gain = min(LIT_LEVEL / max(float(np.percentile(picture[::4, ::4], 99.5)), 1), MOST_GAIN)
     raw = estimator(cv2.convertScaleAbs(picture, alpha=gain) if gain > 1 else picture)
     if window == WHOLE_PICTURE:
         return raw
@@ -98,17 +104,28 @@ def _estimate(estimator: Estimator, frame: Frame) -> np.ndarray:
     return letterbox.extend(fitted, window, shape)
 
 
-def depth(frames: Iterable[Frame], settings: DepthSettings, device: str) -> Iterator[Frame]:
-    """Set `frame.disparity` on key frames, or on every frame when `settings.steady` is off."""
-    estimator, keys = None, None
+def _with_last_of_shot(frames: Iterable[Frame]) -> Iterator[tuple[Frame, bool]]:
+    held = None
     for frame in frames:
+        if held:
+            yield held, frame.motion is None or frame.motion.cut
+        held = frame
+    if held:
+        yield held, True
+
+
+def depth(frames: Iterable[Frame], settings: DepthSettings, device: str) -> Iterator[Frame]:
+    """Set `frame.disparity` on key frames, or on every frame when unsteadied or at `best`."""
+    estimator, keys = None, None
+    every_frame = not settings.steady or settings.quality == "best"
+    for frame, last in _with_last_of_shot(frames):
         if estimator is None:
             estimator = load_estimator(settings.model, device)
             fit_torch()
-        if keys is None or frame.motion is None or frame.motion.cut or not settings.steady:
+        if keys is None or frame.motion is None or frame.motion.cut or every_frame:
             keys, due = _KeyFrames(frame), True
         else:
-            due = keys.due(frame)
+            due = keys.due(frame, last)
         frame.disparity = _estimate(estimator, frame) if due else None
         yield frame
 

@@ -6,7 +6,9 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from ..models.errors import InputError
 from .cues import (
@@ -20,9 +22,6 @@ from .cues import (
     parse_target,
 )
 from .frame import Box, Frame
-
-if TYPE_CHECKING:
-    import numpy as np
 
 _AUTO = Target("auto")
 _READ_ON_ITS_FRAME = ("point", "box", "name")
@@ -78,7 +77,7 @@ def focus(
     frames: Iterable[Frame], settings: FocusSettings, take_aim: TakeAim | None = None
 ) -> Iterator[Frame]:
     """`take_aim` stands in for `aims.take_aim`, for a caller that remembers what was tracked."""
-    focus_cues = _in_order([replace(cue, to=parse_target(cue.to)) for cue in settings.focus], _AUTO)
+    focus_cues = _focus_cues(settings)
     blur_cues = _in_order([replace(cue, to=parse_blur(cue.to)) for cue in settings.blur], Blur(0))
     aperture = _Aperture(blur_cues, settings)
     puller: _Puller | None = None
@@ -103,17 +102,60 @@ def focus(
         yield frame
 
 
-def check_name(cue: Cue, frame: Frame, device: str) -> None:
-    """Raise now if a cue names a thing that is not on its frame, which needs only `thumb`.
+class Reading(NamedTuple):
+    """A cue's target, and the frame on which it is looked for."""
 
-    Detections are remembered, so the run that follows does not pay for them again.
+    cue: Cue
+    frame: int
+    required: bool
+    """Whether that is the cue's own frame, on which a name must be found."""
+
+
+def readings(settings: FocusSettings, opening: int) -> list[Reading]:
+    """What `focus` will read in a shot that opens on that frame, if it goes on for long enough."""
+    times = settings.times
+    assert times is not None
+    cues = _focus_cues(settings)
+    waiting = deque(cues)
+    due = list(_due(waiting, float(times[opening])))
+    before = float(times[opening - 1]) if opening else -math.inf
+    starts = _starts(due, before, opening) if due else [(cues[0], False, False)]
+    found = [Reading(cue, opening, required) for cue, _, required in starts]
+    later = np.searchsorted(times, [cue.at - TIME_TOLERANCE for cue in waiting]).tolist()
+    return found + [Reading(cue, index, True) for cue, index in zip(waiting, later, strict=True)]
+
+
+def _starts(due: list[Cue], before: float, opening: int) -> Iterator[tuple[Cue, bool, bool]]:
+    """The cues that a shot begins with, whether each is pulled to, and whether it is on its frame.
+
+    Moves from number to number are replayed, so they run on through a cut. Every other move is
+    over: a distance measured in the last shot means nothing in this one.
     """
-    target = parse_target(cue.to)
-    if target.kind == "name":
-        from .aims import find, is_black
+    known = False
+    for cue in due:
+        its_frame = cue.at > before + TIME_TOLERANCE
+        if cue.to.kind == "disparity" or (its_frame and opening == 0):
+            yield cue, known, True
+            known = True
+            continue
+        known = False
+        if cue is due[-1]:
+            stale = not its_frame and cue.to.kind in ("point", "box")
+            yield Cue(cue.at, _AUTO) if stale else cue, False, its_frame
 
-        if not is_black(frame):
-            find(target.value, frame, device, required=True)
+
+class _OnSubject:
+    """The subjects stage has done the following."""
+
+    def __init__(self, cue: Cue, frame: Frame) -> None:
+        self._cue, body = cue, frame.subjects[cue.key]
+        self.focus, self.zone = body.focus, body.zone
+        self.subject = body.box if cue.track else None
+
+    def advance(self, frame: Frame, seconds: float) -> None:
+        if self._cue.track:
+            body = frame.subjects[self._cue.key]
+            self.focus, self.zone, self.subject = body.focus, body.zone, body.box
 
 
 @dataclass
@@ -142,27 +184,13 @@ class _Puller:
 
         due = list(_due(self._waiting, frame.time))
         if not due:
-            # The first cue holds from the start, but its frame is yet to come: until then the
-            # same place, or name, is read on this one.
-            track = self._cue.track and self._cue.to.kind == "name"
-            self._aim = self._take_aim(replace(self._cue, track=track), frame, required=False)
-            return
-
-        # Moves from number to number are replayed, so they run on through a cut. Every other move
-        # is over: a distance measured in the last shot means nothing in this one.
-        known = False
-        for cue in due:
-            its_frame = cue.at > before + TIME_TOLERANCE
-            numeric = cue.to.kind == "disparity"
-            if numeric or (its_frame and frame.index == 0):
-                self._start(cue, frame, pull=known)
-                known = True
-                continue
-            known = False
-            if cue is due[-1]:
-                if not its_frame and cue.to.kind in ("point", "box"):
-                    cue = Cue(cue.at, _AUTO)
-                self._start(cue, frame, pull=False, required=its_frame)
+            # The first cue holds from the start, but its frame is yet to come. Unless its subject
+            # has been followed back to here, the same place, or name, is read on this frame.
+            known = self._cue.to.kind == "name" or self._cue.key in frame.subjects
+            cue = replace(self._cue, track=self._cue.track and known)
+            self._aim = self._take_aim(cue, frame, required=False)
+        for cue, pull, required in _starts(due, before, frame.index):
+            self._start(cue, frame, pull, required)
 
     @property
     def subject(self) -> Box | None:
@@ -188,6 +216,8 @@ class _Puller:
     def _take_aim(self, cue: Cue, frame: Frame, required: bool) -> Aim:
         if cue.to.kind == "disparity":
             return _Number(cue.to.value)
+        if cue.key in frame.subjects:
+            return _OnSubject(cue, frame)
         return self._measure(cue.to, frame, cue.track, self._device, required)
 
 
@@ -223,6 +253,10 @@ def _measure(target: Target, frame: Frame, track: bool, device: str, required: b
     from .aims import take_aim  # OpenCV, which validating a job does not need
 
     return take_aim(target, frame, track, device, required)
+
+
+def _focus_cues(settings: FocusSettings) -> list[Cue]:
+    return _in_order([replace(cue, to=parse_target(cue.to)) for cue in settings.focus], _AUTO)
 
 
 def _in_order(cues: list[Cue], default: Target | Blur) -> list[Cue]:

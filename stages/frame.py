@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -55,6 +56,26 @@ class Motion:
     to where it was in the previous frame. None at a cut."""
     confidence: np.ndarray | None = None
     """(h, w) float32 in [0, 1]: how far `flow` can be believed. None at a cut."""
+    onward: tuple[np.ndarray, np.ndarray] | None = None
+    """The flow and its confidence from the previous frame to this one. They are not cached."""
+
+
+@dataclass(frozen=True)
+class Body:
+    """One subject on one frame."""
+
+    mask: np.ndarray | None
+    """Uint8 over the thumbnail, 255 inside; empty while it is hidden. None at `fast` quality."""
+    box: Box | None
+    disparity: float
+    focus: float
+    """Where a lens that follows it is. That is `disparity`, unless it is just taking over."""
+    zone: float
+    """Half-width of the band of disparity that holds all of it."""
+    confidence: float = 1.0
+    """In the mask, from 0 to 1."""
+    alpha: np.ndarray | None = None
+    """The user's own matte, as float32 at its own size."""
 
 
 @dataclass
@@ -78,6 +99,14 @@ class Frame:
     given: bool = False
     """Whether `disparity` is the user's own map, which is never stretched or smoothed."""
 
+    # thumbnails
+    detail: np.ndarray | None = None
+    """Like `thumb` but larger, for a depth network that takes more lines than that has."""
+
+    # subjects
+    subjects: dict[Hashable, Body] = field(default_factory=dict)
+    """By the job's names for them, and by the `Cue.key` of each cue that points one out."""
+
     # focus
     focus: float = 0.5
     """The disparity in focus."""
@@ -88,8 +117,11 @@ class Frame:
     subject: Box | None = None
     """Where the followed subject is, if there is one."""
 
+    # place
     mask: np.ndarray | None = None
     """Float32 in [0, 1], the size of `disparity`: the union of the subjects' masks, if any."""
+    alpha: np.ndarray | None = None
+    """Float32 in [0, 1], the size of the picture: the union of the user's own mattes, if any."""
 
     # outline
     layers: Any = None

@@ -7,22 +7,15 @@ from collections.abc import Iterable, Iterator
 import cv2
 import numpy as np
 
-from ..models.motion import cuts, flow, letterbox
+from ..models.motion import cuts, dissolves, flow, letterbox
 from .frame import Frame, Motion
-
-FLOW_PIXELS = 320 * 180
-
-
-def _flow_size(thumb: np.ndarray) -> tuple[int, int]:
-    height, width = thumb.shape[:2]
-    scale = min(1.0, (FLOW_PIXELS / (height * width)) ** 0.5)
-    return max(round(width * scale), flow.SMALLEST), max(round(height * scale), flow.SMALLEST)
 
 
 class _Shot:
     """What is remembered of a shot: its bars, its last usable picture and how fast it changes."""
 
-    def __init__(self, grey: np.ndarray, small: np.ndarray) -> None:
+    def __init__(self, grey: np.ndarray, small: np.ndarray, time: float) -> None:
+        self.began = time
         self.window = letterbox.find_window(grey)
         self.last = small
         self.likeness, self.change = 0.5, 0.1
@@ -40,8 +33,8 @@ class _Shot:
         before, now = (cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) for picture in pictures)
         if cuts.is_blank(now):
             # Hold still through a white-out or a dip to black, and compare across it afterwards.
-            still = np.zeros((*shape, 2), np.float32)
-            return Motion(False, self.window, still, np.ones(shape, np.float32))
+            still = np.zeros((*shape, 2), np.float32), np.ones(shape, np.float32)
+            return Motion(False, self.window, *still, still)
         if cuts.is_blank(before):
             return None
         found = flow.match(before, now)
@@ -51,23 +44,21 @@ class _Shot:
         self.likeness = min(found.likeness, (self.likeness + found.likeness) / 2)
         self.change += 0.5 * (change - self.change)
         self.last = small
-        steps, confidence = found.flow, found.confidence
-        if confidence.shape != shape:
-            steps, confidence = (
-                letterbox.extend(x, self.window, shape) for x in (steps, confidence)
-            )
+        fields = [found.flow, found.confidence, *found.onward]
+        if found.confidence.shape != shape:
+            fields = [letterbox.extend(field, self.window, shape) for field in fields]
         self.window = letterbox.follow_window(self.window, grey)
-        return Motion(False, self.window, steps, confidence)
+        return Motion(False, self.window, fields[0], fields[1], (fields[2], fields[3]))
 
 
 def motion(frames: Iterable[Frame]) -> Iterator[Frame]:
-    """Set `frame.motion`."""
+    """Set `frame.motion`. Frames wait here for as long as half a dissolve may take."""
     shot = None
-    for frame in frames:
+    for frame, dissolved in dissolves.middles(frames, lambda frame: (frame.time, frame.thumb)):
         grey = cv2.cvtColor(frame.thumb, cv2.COLOR_RGB2GRAY)
-        small = cv2.resize(frame.thumb, _flow_size(frame.thumb), interpolation=cv2.INTER_AREA)
-        frame.motion = shot.step(grey, small) if shot else None
+        small = flow.shrunk(frame.thumb)
+        frame.motion = shot.step(grey, small) if shot and not dissolved(shot.began) else None
         if frame.motion is None:
-            shot = _Shot(grey, small)
+            shot = _Shot(grey, small, frame.time)
             frame.motion = Motion(True, shot.window)
         yield frame

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from ..models.depth import scales
+from ..models.depth.interpolate import KeyMap, Link, Step, between, carried, colour_of, fused, links
 from ..models.motion import letterbox
 from .frame import WHOLE_PICTURE, Frame
 
-REVISION = 2
+REVISION = 3
 """Part of the depth cache's key. Raise it when motion, depth or steady would answer differently."""
-
-
-def _at_size(disparity: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    import cv2
-
-    return cv2.resize(disparity.astype(np.float32), (shape[1], shape[0]))
 
 
 def steady(
@@ -25,36 +21,71 @@ def steady(
 ) -> Iterator[Frame]:
     """Leave `frame.disparity` in [0, 1]: one scale a shot, or if not `enabled` a frame.
 
-    `resume` is what an earlier run gave for the first frame, whose shot then keeps its scale.
+    Frames wait here for the next key frame. `resume` is what an earlier run gave for the first
+    frame, whose shot then keeps its scale.
     """
-    from ..models.depth.memory import DepthMemory
-
-    memory = None
+    key: KeyMap | None = None
+    span: list[Frame] = []
     for frame in frames:
         if frame.given:
             yield frame
-            continue
-        motion, raw = frame.motion, frame.disparity
-        window = motion.window if motion else WHOLE_PICTURE
-        if enabled and resume is not None:
-            memory = DepthMemory(scales.unlimit(resume.astype(np.float32)), frame.thumb)
-            resume = None
-        elif (
-            enabled
-            and memory
-            and motion
-            and motion.flow is not None
-            and motion.confidence is not None
-        ):
-            memory.carry(frame.thumb, motion.flow, motion.confidence)
-            if raw is not None:
-                memory.correct(_at_size(raw, memory.shape), letterbox.inside(window, memory.shape))
+        elif key and enabled and frame.motion and not frame.motion.cut:
+            span.append(frame)
+            if frame.disparity is not None:
+                key = _interpolate(key, span)
+                yield from span[1:]
+                del span[:-1]
         else:
-            assert raw is not None, "the first frame of a shot is always a key frame"
-            first = scales.stretch(raw, letterbox.inside(window, raw.shape))
-            memory = DepthMemory(first, frame.thumb)
-        shown = memory.show()
-        frame.disparity = letterbox.extend(
-            shown[letterbox.inside(window, shown.shape)], window, shown.shape
-        )
-        yield frame
+            yield from _carry(key, span)
+            assert frame.disparity is not None, "the first frame of a shot is always a key frame"
+            if enabled and resume is not None:
+                first, resume = scales.unlimit(resume.astype(np.float32)), None
+            else:
+                first = scales.stretch(frame.disparity, _picture(frame, frame.disparity))
+            key, span = KeyMap.first(first), [frame]
+            yield _shown(frame, first)
+    yield from _carry(key, span)
+
+
+def _interpolate(before: KeyMap, span: list[Frame]) -> KeyMap:
+    """Give every frame after the first its disparity. Both ends of `span` are key frames."""
+    back, ahead = _links(span)
+    last = span[-1]
+    assert last.disparity is not None
+    after = fused(before, back[-1], last.disparity, _picture(last, before.disparity))
+    for count, frame in enumerate(span[1:-1], 1):
+        share = count / (len(span) - 1)
+        _shown(frame, between(before, back[count - 1], after, ahead[-count], share))
+    _shown(last, after.disparity)
+    return after
+
+
+def _carry(key: KeyMap | None, span: list[Frame]) -> Iterator[Frame]:
+    """The frames after a shot's last key frame. There are some only if it ends on a flash."""
+    if key and len(span) > 1:
+        for frame, link in zip(span[1:], _links(span)[0], strict=True):
+            yield _shown(frame, carried(key, link))
+
+
+def _links(span: list[Frame]) -> tuple[list[Link], list[Link]]:
+    """From later frames back to the first, and from the middle ones, last first, to the last."""
+    motions = [frame.motion for frame in span[1:] if frame.motion]
+    assert motions[0].flow is not None
+    colours = [colour_of(frame.thumb, motions[0].flow.shape) for frame in span]
+    back, ahead = [], []
+    for (earlier, later), motion in zip(pairwise(colours), motions, strict=True):
+        assert motion.flow is not None and motion.confidence is not None and motion.onward
+        back.append(Step(later, motion.flow, motion.confidence))
+        ahead.append(Step(earlier, *motion.onward))
+    return list(links(colours[0], back)), list(links(colours[-1], ahead[:0:-1]))
+
+
+def _picture(frame: Frame, disparity: np.ndarray) -> tuple[slice, slice]:
+    return letterbox.inside(frame.motion.window if frame.motion else WHOLE_PICTURE, disparity.shape)
+
+
+def _shown(frame: Frame, disparity: np.ndarray) -> Frame:
+    window = frame.motion.window if frame.motion else WHOLE_PICTURE
+    inside = scales.limit(disparity[_picture(frame, disparity)])
+    frame.disparity = letterbox.extend(inside, window, disparity.shape)
+    return frame

@@ -27,7 +27,7 @@ PANEL = (640, 360)
 def _panel(label: str, *settings: str) -> Image.Image:
     plan = make_plan(load_job(JOB, ["depth.model=builtin", f"range.end={FRAME + 1}f", *settings]))
     with Runner[Frame]() as runner:
-        (frame,) = Chain(plan, runner.stage).pictures({FRAME})
+        (frame,) = Chain(plan, runner.stage).pictures([FRAME])
     assert frame.image is not None
     panel = Image.fromarray(np.rint(frame.image.clip(0, 1) * 255).astype(np.uint8))
     panel = panel.resize(PANEL, Image.Resampling.LANCZOS)

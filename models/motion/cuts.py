@@ -5,11 +5,21 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+FLAT_LEVELS, WASHED_OUT = 8, 225
+"""A blank picture spans fewer 8-bit levels than the first, or lies wholly above the second."""
+
+UNRELATED = 0.1
+"""The most likeness that two shots have by chance."""
+SUDDEN = 0.13
+"""A cut's likeness is less than this share of the usual one."""
+RECOLOURED = 0.15
+"""Or its palette changes by this much more than twice the usual."""
+
 
 def is_blank(grey: np.ndarray) -> bool:
     """Whether the picture is black, or washed out, with nothing in it to follow."""
     low, high = np.percentile(grey[::2, ::2], (0.3, 99.7))
-    return bool(high - low < 8 or low > 225)
+    return bool(high - low < FLAT_LEVELS or low > WASHED_OUT)
 
 
 def palette(rgb: np.ndarray) -> np.ndarray:
@@ -28,6 +38,6 @@ def is_cut(likeness: float, usual_likeness: float, change: float, usual_change: 
     `likeness` is from `flow.match`, which allows for exposure and pans, and `change` from
     `palette_change`. The usual values are those of the last few frames.
     """
-    if likeness > 0.1:
+    if likeness > UNRELATED:
         return False
-    return likeness < 0.13 * usual_likeness or change > 0.15 + 2 * usual_change
+    return likeness < SUDDEN * usual_likeness or change > RECOLOURED + 2 * usual_change

@@ -8,8 +8,20 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+PIXELS = 320 * 180
+"""The most that a picture has when its flow is found."""
+
 SMALLEST = 32
 """The shortest side that OpenCV's DIS flow takes safely."""
+
+ROUND_TRIP, ROUND_TRIP_SHARE = 1.2, 0.12
+"""Flow is half believed when its reverse misses by so many pixels, and this share of its length."""
+MISMATCH = 14.0
+"""Or when it joins pixels that are so many grey levels apart."""
+CRUMPLED = 0.5
+"""Pixels by which flow may differ from its neighbours' before its match counts half."""
+UNLIKE = 0.25
+"""A likeness below which a pan too fast for the flow's pyramid is looked for."""
 
 
 @dataclass
@@ -20,11 +32,21 @@ class Match:
     """(h, w) in [0, 1]."""
     likeness: float
     """The share of the picture's detail that was found again, 0 to 1."""
+    onward: tuple[np.ndarray, np.ndarray]
+    """The flow and its confidence the other way: from each earlier pixel to where it went."""
 
 
 @functools.lru_cache(maxsize=8)
 def _grid(height: int, width: int) -> np.ndarray:
     return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
+
+
+def shrunk(picture: np.ndarray) -> np.ndarray:
+    """`picture` at the size at which flow is found."""
+    height, width = picture.shape[:2]
+    scale = min(1.0, (PIXELS / (height * width)) ** 0.5)
+    size = max(round(width * scale), SMALLEST), max(round(height * scale), SMALLEST)
+    return cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
 
 
 def resize_flow(flow: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -44,9 +66,9 @@ def length(flow: np.ndarray) -> np.ndarray:
     return np.sqrt(squares[..., 0] + squares[..., 1])
 
 
-def _dis(start: np.ndarray, end: np.ndarray, finest: int, shift: np.ndarray | None) -> np.ndarray:
+def _dis(start: np.ndarray, end: np.ndarray, shift: np.ndarray | None) -> np.ndarray:
     solver = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    solver.setFinestScale(finest)
+    solver.setFinestScale(0)
     solver.setPatchStride(5)
     solver.setGradientDescentIterations(8)
     solver.setVariationalRefinementIterations(1)
@@ -80,20 +102,28 @@ def _likeness(now: np.ndarray, moved: np.ndarray, agreed: np.ndarray) -> float:
     return float((alike * agreed * detail).sum() / (detail.sum() + 1e-6))
 
 
-def _match(before: np.ndarray, now: np.ndarray, shift: np.ndarray | None) -> Match:
-    flow = _dis(now, before, 0, shift)
-    ahead = _dis(before, now, 1, None if shift is None else -shift)
-    missed = length(flow + warp(ahead, flow)) / (1.2 + 0.12 * length(flow))
+def _judged(
+    start: np.ndarray, end: np.ndarray, flow: np.ndarray, reverse: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The confidence in a flow, how well its reverse agrees with it, and `end` moved along it."""
+    missed = length(flow + warp(reverse, flow)) / (ROUND_TRIP + ROUND_TRIP_SHARE * length(flow))
     agreed = 1 / (1 + np.square(missed * missed))
-    moved = warp(before, flow)
-    unlike = cv2.blur(cv2.absdiff(now, moved).astype(np.float32), (3, 3)) / 14
+    moved = warp(end, flow)
+    unlike = cv2.blur(cv2.absdiff(start, moved).astype(np.float32), (3, 3)) / MISMATCH
     in_view = cv2.inRange(
-        flow + _grid(*now.shape), np.array([-1.0, -1.0]), np.array(now.shape[::-1], float)
+        flow + _grid(*start.shape), np.array([-1.0, -1.0]), np.array(start.shape[::-1], float)
     )
-    confidence = agreed / (1 + np.square(unlike * unlike)) * (in_view > 0)
+    return agreed / (1 + np.square(unlike * unlike)) * (in_view > 0), agreed, moved
+
+
+def _match(before: np.ndarray, now: np.ndarray, shift: np.ndarray | None) -> Match:
+    flow = _dis(now, before, shift)
+    ahead = _dis(before, now, None if shift is None else -shift)
+    confidence, agreed, moved = _judged(now, before, flow, ahead)
     # Between unrelated pictures the flow still finds look-alikes, but only by crumpling.
-    crumpled = length(flow - cv2.blur(flow, (11, 11))) / 0.5
-    return Match(flow, confidence, _likeness(now, moved, agreed / (1 + crumpled * crumpled)))
+    crumpled = length(flow - cv2.blur(flow, (11, 11))) / CRUMPLED
+    likeness = _likeness(now, moved, agreed / (1 + crumpled * crumpled))
+    return Match(flow, confidence, likeness, (ahead, _judged(before, now, ahead, flow)[0]))
 
 
 def _pan(before: np.ndarray, now: np.ndarray) -> np.ndarray:
@@ -109,6 +139,6 @@ def match(before: np.ndarray, now: np.ndarray) -> Match:
     """Two (h, w) uint8 pictures, each side at least `SMALLEST`."""
     before, now = _same_exposure(before, now)
     found = _match(before, now, None)
-    if found.likeness < 0.25:  # perhaps a pan too fast for the flow's pyramid
+    if found.likeness < UNLIKE:
         return max(found, _match(before, now, _pan(before, now)), key=lambda m: m.likeness)
     return found

@@ -34,3 +34,19 @@ EVERYDAY_WORDS = {
     "television": "tv",
 }
 """Words that are close to a class in meaning but not in spelling, for suggestions."""
+
+LIVING = frozenset(
+    (
+        "person",
+        "bird",
+        "cat",
+        "dog",
+        "horse",
+        "sheep",
+        "cow",
+        "elephant",
+        "bear",
+        "zebra",
+        "giraffe",
+    )
+)

@@ -16,9 +16,9 @@ from ..errors import InputError
 from ..runtime.devices import network_device, or_cpu
 from ..runtime.hub import fetch, quiet
 from .coco import NAMES
-from .scene import Box, clip_box
+from .segmentation import DETECTOR, Box
 
-MODEL = "facebook/detr-resnet-50"
+MODEL = DETECTOR
 
 LINES = 512
 """Short side of the network's input. It was trained at 480 to 800."""
@@ -88,7 +88,7 @@ def _run(image: np.ndarray, device: str) -> list[Detection]:
     ):
         name = network.config.id2label[label]
         if score >= CONFIDENT and name in NAMES:
-            box = clip_box((x - w / 2, y - h / 2, x + w / 2, y + h / 2), (0.0, 0.0, 1.0, 1.0))
+            box = max(x - w / 2, 0.0), max(y - h / 2, 0.0), min(x + w / 2, 1.0), min(y + h / 2, 1.0)
             found.append(Detection(name, score, box))
     return found
 

@@ -7,9 +7,11 @@ import os
 import platform
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice
 
 from ...models.depth import settled, weight_files
 from ...models.errors import InputError
+from ...stages.decode import thumbnails
 from ...stages.encode import encode_part, join
 from ...stages.frame import Frame
 from ...stages.motion import motion
@@ -56,7 +58,7 @@ class Order:
         device = job.render.device.partition(":")[0]
         job = dataclasses.replace(
             job,
-            depth=dataclasses.replace(job.depth, model=model),
+            depth=dataclasses.replace(job.depth, model=model, quality=plan.quality),
             render=dataclasses.replace(job.render, device=device),
         )
         networks = "cuda:0" if on_gpu and device != "cpu" else "cpu"
@@ -71,7 +73,7 @@ class Order:
                 "than the driver; install the same on every node"
             )
         plan = self.plan.placed()
-        plan.key = self.key
+        plan.key, plan.quality = self.key, plan.job.depth.quality
         return plan
 
 
@@ -99,14 +101,15 @@ class Worker:
 
     def _cuts(self, plan: Plan) -> list[int]:
         with Runner[Frame]() as runner:
-            frames = motion(Chain(plan, runner.stage, lines=16).decode(plan.first))
-            return [frame.index for frame in frames if frame.motion and frame.motion.cut]
+            frames = motion(runner.stage("decode", thumbnails(plan.clip, plan.first)))
+            ranged = islice(frames, plan.stop - plan.first)
+            return [frame.index for frame in ranged if frame.motion and frame.motion.cut]
 
     def _part(self, plan: Plan, first: int, stop: int) -> None:
         output = picture_output(plan)
         with Runner[Frame]() as runner:
-            chain = Chain(dataclasses.replace(plan, stop=stop), runner.stage)
-            frames = chain.pictures(range(first, stop), None if first == plan.start else first)
+            cut = None if first == plan.start else first
+            frames = Chain(plan, runner.stage).pictures(range(first, stop), cut)
             deque(runner.stage("encode", encode_part(frames, output, first, stop)), maxlen=0)
 
     def _join(self, plan: Plan) -> None:

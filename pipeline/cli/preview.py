@@ -37,7 +37,7 @@ def preview(job: Job, options: Options, view_name: str = "result", lines: int = 
         if sheet and not still:
             options.check(plan, [path])
             chosen = np.linspace(plan.start, plan.stop - 1, SHEET_FRAMES).round().astype(int)
-            _write_sheet(plan, chain.pictures(set(chosen.tolist())), report, options)
+            _write_sheet(plan, chain.pictures(chosen.tolist()), report, options)
         else:
             output = Output(
                 plan.clip, report.output, job.encode, plan.start, plan.stop, content="preview"

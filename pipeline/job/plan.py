@@ -16,14 +16,14 @@ from pathlib import Path
 from ...models import depth as depth_models
 from ...models.errors import InputError
 from ...models.runtime.devices import network_device, resolve_device
+from ...models.subjects.availability import models_at_hand
 from ...stages import steady
 from ...stages.cues import TIME_TOLERANCE
-from ...stages.depth import DepthSettings
 from ...stages.focus import FocusSettings
 from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES
 from ...stages.media.read.clip import Clip, probe
 from ...stages.media.read.sequences import Pattern
-from ...stages.subjects.settings import NamedSubject
+from ...stages.subjects.settings import PICKS, NamedSubject, Script
 from ..storage.digests import content_digest, digest
 from .keys import release
 from .schedule import lead_in, time_cues
@@ -74,15 +74,29 @@ class Plan:
         source = content_digest(self._depth_inputs())
         depth = self.job.depth
         if self.maps:
-            return digest(source, depth.near)
+            return digest(source, depth.near, steady.REVISION)
         model = depth_models.identity(depth.model)
         # What is usual adds nothing, so that entries from before it was a choice still hit.
         unusual = {
             "size": depth_models.map_size(depth.model, self.device),
-            "quality": depth.quality != DepthSettings.quality and depth.quality,
+            "best": depth.quality == "best",
         }
         extras = [item for item in unusual.items() if item[1]]
         return digest(source, model, depth.steady, steady.REVISION, self.first, *extras)
+
+    @property
+    def script(self) -> Script:
+        given = self.job.depth.source and not self.subjects
+        return Script(self.focus, self.subjects, self.stop, cues_pick=not given)
+
+    @functools.cached_property
+    def quality(self) -> str:
+        """`depth.quality`, or `fast` if masks are needed and their models cannot be had."""
+        quality = self.job.depth.quality
+        targets = [cue.to.kind for cue in self.focus.focus] or ["auto"]
+        cued = self.script.cues_pick and PICKS & set(targets)
+        picked = cued or any(subject.pick for subject in self.subjects)
+        return "fast" if quality != "fast" and picked and not models_at_hand() else quality
 
     @functools.cached_property
     def key(self) -> str:
@@ -90,6 +104,7 @@ class Plan:
         settings = dataclasses.asdict(dataclasses.replace(self.job, input=None, output=None))
         # The depth key has the model that runs, and the renderer's devices give one picture.
         del settings["depth"]["model"], settings["render"]["device"]
+        settings["depth"]["quality"] = self.quality
         return digest(self.depth_key, settings, content_digest(self._mattes()), release())
 
 

@@ -78,22 +78,27 @@ class DepthCache:
     def read(self, index: int) -> tuple[np.ndarray, Motion] | None:
         """A frame's disparity and motion, or None if they are missing or damaged."""
         try:
-            return _unpack(zlib.decompress(self._file(index).read_bytes()))
+            disparity, motion = unpack(zlib.decompress(self._file(index).read_bytes()))
         except (OSError, zlib.error, ValueError, KeyError, TypeError):
             return None
+        return None if disparity is None else (disparity, motion)
 
     def store(self, frame: Frame) -> None:
         """Keep the frame's analysis, and round it as stored, so that a warm run equals a cold."""
         assert frame.disparity is not None and frame.motion is not None
-        packed = _pack(frame.disparity, frame.motion)
-        frame.disparity, frame.motion = _unpack(packed)
+        packed = pack(frame.disparity, frame.motion)
+        frame.disparity, frame.motion = unpack(packed)
+        if self._writable:
+            self.write(self._file(frame.index).name, zlib.compress(packed, 1))
+
+    def write(self, name: str, data: bytes) -> None:
+        """Add a file to the entry, if there is room."""
         if not self._writable:
             return
-        data = zlib.compress(packed, 1)
         try:
             if len(data) > self._room:
                 self._make_room(len(data))
-            write_whole(self._file(frame.index), data)
+            write_whole(self.folder / name, data)
             self._room -= len(data)
         except FileNotFoundError:
             pass  # Cleared by another process in mid-write; the next frame makes the folder again.
@@ -117,7 +122,7 @@ class DepthCache:
         return self.folder / f"{index:08d}.z"
 
 
-def _pack(disparity: np.ndarray, motion: Motion) -> bytes:
+def pack(disparity: np.ndarray | None, motion: Motion) -> bytes:
     arrays = {"disparity": disparity, "flow": motion.flow, "trust": motion.confidence}
     arrays = {name: array for name, array in arrays.items() if array is not None}
     header = {
@@ -133,7 +138,7 @@ def _pack(disparity: np.ndarray, motion: Motion) -> bytes:
     return b"".join(parts)
 
 
-def _unpack(packed: bytes) -> tuple[np.ndarray, Motion]:
+def unpack(packed: bytes) -> tuple[np.ndarray | None, Motion]:
     offset = packed.index(b"\n") + 1
     header = json.loads(packed[:offset])
     arrays = {}
@@ -144,4 +149,4 @@ def _unpack(packed: bytes) -> tuple[np.ndarray, Motion]:
         steps = (high.astype(np.uint16) << 8 | low).view(np.int16)
         arrays[name] = steps.cumsum(axis=0, dtype=np.int16) * np.float32(_STEPS[name])
     motion = Motion(header["cut"], tuple(header["window"]), arrays.get("flow"), arrays.get("trust"))
-    return arrays["disparity"], motion
+    return arrays.get("disparity"), motion

@@ -16,6 +16,7 @@ from ...stages.cues import EASES, SENSORS
 from ...stages.decode import display_size
 from ..job.loading import Layer, build_job
 from ..job.plan import Plan, default_output, make_plan
+from ..storage.memory import Memory
 from .editing.clashes import Answer
 from .editing.edits import editable, for_page, presets, with_edits
 from .editing.save import JobFile
@@ -23,7 +24,6 @@ from .export import Export
 from .playback.analysis import Analysis
 from .playback.footage import Footage
 from .playback.lens import Lens
-from .playback.memory import Memory
 from .playback.priority import Priority
 
 

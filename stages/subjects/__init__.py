@@ -1,4 +1,5 @@
 """The subjects stage: who the job is about, and where each of them is on every frame.
 
-May import `stages.frame`, `stages.cues` and `models`.
+May import `stages.frame`, `stages.cues`, `stages.focus`, `stages.aims`, `stages.media` and
+`models`.
 """

@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING, Any
 from ..cues import Target
 
 if TYPE_CHECKING:
+    from ..focus import FocusSettings
     from ..media.read.clip import Clip
+
+PICKS = frozenset(("point", "box", "name", "auto"))
+"""The kinds of focus target that give a mask."""
 
 
 @dataclass
@@ -49,3 +53,15 @@ class NamedSubject:
     matte: Clip | None = field(default=None, compare=False)
     matte_start: int = 0
     """The input's frame that the matte's first frame belongs to."""
+
+
+@dataclass(frozen=True)
+class Script:
+    """What a job says about its subjects."""
+
+    focus: FocusSettings
+    named: tuple[NamedSubject, ...]
+    stop: int
+    """Cues from this frame on point nobody out."""
+    cues_pick: bool = True
+    """False where the user's own map is to be taken as given."""

@@ -60,6 +60,30 @@ def test_something_filling_half_the_picture_at_once_is_not_a_cut():
     assert cuts([texture(1)] * 3 + [covered]) == [0]
 
 
+def dissolved(frames):
+    """Two slow pans, with the second wholly in after frame 20 + `frames`."""
+    first, second = texture(1, width=300), texture(2, width=300, tint=(150, 100, 90))
+    shares = np.clip((np.arange(frames + 45) - 20) / frames, 0, 1)
+    views = [(first[:, i // 2 :], second[:, 60 - i // 2 :]) for i in range(len(shares))]
+    return [
+        cv2.addWeighted(a[:, :WIDTH], 1 - share, b[:, :WIDTH], share, 0)
+        for (a, b), share in zip(views, shares, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("frames", [8, 24, 48])
+def test_a_dissolve_ends_a_shot_once_near_its_middle(frames):
+    pictures = dissolved(frames)
+    _, middle = cuts(pictures)
+    assert abs(middle - 20 - frames / 2) <= max(frames / 6, 1)
+    assert cuts(pictures[middle:]) == [0]
+
+
+def test_a_slow_change_of_light_is_not_a_dissolve():
+    gains = np.linspace(1.3, 0.5, 50)
+    assert cuts([cv2.convertScaleAbs(texture(1), alpha=gain) for gain in gains]) == [0]
+
+
 def barred(picture, rows=0, columns=0):
     return np.pad(picture, ((rows, rows), (columns, columns), (0, 0)))
 

@@ -11,11 +11,14 @@ from tests.support.moving_scenes import WIDTH, FickleModel, as_frames, ground, t
 
 @pytest.fixture
 def run(monkeypatch):
+    estimate = depth_stage._estimate
+
     def maps_and_model(scenes, enabled=True, start=0, resume=None, noise=0.02):
         pictures, truths = zip(*scenes, strict=True)
         model = FickleModel(truths, noise)
         monkeypatch.setattr(depth_stage, "load_estimator", lambda *_: model)
-        frames = model.watch(motion(as_frames(pictures)[start:]))
+        monkeypatch.setattr(depth_stage, "_estimate", model.estimate(estimate))
+        frames = motion(as_frames(pictures)[start:])
         frames = steady(depth(frames, DepthSettings(steady=enabled), "cpu"), enabled, resume)
         maps = np.array([frame.disparity for frame in frames])
         assert maps.dtype == np.float32 and maps.min() >= 0 and maps.max() <= 1
@@ -30,15 +33,24 @@ STILL = (texture(1), ground())
 def test_a_locked_off_shot_holds_still_on_few_key_frames(run):
     steadied, model = run([STILL] * 50, noise=0.012)
     alone, every = run([STILL] * 50, enabled=False, noise=0.012)
-    assert len(model.asked) == 4 and len(every.asked) == 50
+    assert len(model.asked) == 5 and len(every.asked) == 50
     assert steadied.std(0).mean() < 0.01
     assert np.abs(np.diff(steadied, axis=0)).mean() < np.abs(np.diff(alone, axis=0)).mean() / 10
 
 
-def test_a_correction_is_spread_over_the_frames_after_its_key_frame(run):
-    maps, model = run([STILL] * 26)
-    key = model.asked[1]
-    assert np.abs(maps[key] - maps[key - 1]).mean() < 0.3 * np.abs(maps[-1] - maps[key - 1]).mean()
+def test_nothing_pulses_on_a_key_frame(run):
+    maps, model = run([STILL] * 27)
+    changes = np.abs(np.diff(maps, axis=0)).mean((1, 2))[: model.asked[1]]
+    assert changes.min() > 0 and changes.max() < 1.3 * changes.min()
+
+
+def test_a_newcomer_has_its_depth_on_the_frame_it_comes_in(run):
+    maps, model = run([with_card(*STILL, max(WIDTH + 20 - 5 * i, 60), 0.8) for i in range(20)])
+    arriving = [i for i in range(6, 12) if i not in model.asked]
+    assert arriving
+    for i in arriving:
+        left = WIDTH + 20 - 5 * i
+        assert np.median(maps[i, 20:60, left + 2 : left + 28]) > 0.8
 
 
 def test_motion_brings_key_frames_closer(run):
@@ -89,7 +101,7 @@ def test_a_run_started_at_a_cut_equals_the_whole_run(run):
 def test_the_network_is_not_shown_a_flash(run):
     flash = (cv2.convertScaleAbs(STILL[0], alpha=2.0), ground()[::-1])
     maps, model = run([STILL] * 12 + [flash] * 3 + [STILL] * 5)
-    assert model.asked == [0, 15]
+    assert model.asked == [0, 15, 19]
     assert np.abs(maps[14] - maps[11]).max() < 0.03
 
 

@@ -45,10 +45,14 @@ class FickleModel:
         self.truths, self.noise = truths, noise
         self.index, self.asked, self.seen = 0, [], []
 
-    def watch(self, frames):
-        for frame in frames:
+    def estimate(self, real):
+        """A stand-in for the stage's `_estimate`, which tells the model what frame it is on."""
+
+        def on_frame(model, frame):
             self.index = frame.index
-            yield frame
+            return real(model, frame)
+
+        return on_frame
 
     def __call__(self, rgb):
         self.asked.append(self.index)

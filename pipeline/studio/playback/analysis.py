@@ -10,19 +10,21 @@ import time
 
 import numpy as np
 
+from ....stages.decode import decode
 from ....stages.depth import given_depth
 from ....stages.frame import Box, Frame, Motion
 from ....stages.media.pixels.planes import SmallPicture
 from ....stages.media.read.maps import read_maps
 from ...chain import Chain
 from ...console import describe
+from ...footage import Lookahead
 from ...job.plan import Plan
 from ...runner import GRACE_SECONDS, Runner, Stopped
 from ...storage.cache import DepthCache
+from ...storage.memory import Memory
+from ...storage.seeker import Seeker
 from .footage import Footage
-from .memory import Memory
 from .priority import Behind, Priority
-from .seeker import Seeker
 
 DISPARITY_BYTES = 128 << 20
 MOTION_BYTES = 128 << 20
@@ -129,7 +131,11 @@ class Analysis:
         """Run the chain from a cut until a frame is wanted that another cut is nearer to."""
         goal = start
         with Runner[Frame](self._closed) as runner:
-            for frame in Chain(self.plan, runner.stage).disparity(start):
+            plan = self.plan
+            analysis = Chain(plan, runner.stage).analysis(DepthCache(plan.depth_key), start)
+            for frame in Lookahead(plan, start, analysis).joined(
+                decode(plan.clip, start, plan.stop)
+            ):
                 self._take(frame)
                 if self._wanted == frame.index:
                     self._wanted, goal = None, frame.index + AHEAD

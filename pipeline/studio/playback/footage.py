@@ -11,8 +11,8 @@ from ....stages.decode import decode, display_size
 from ....stages.frame import THUMB_LINES, Frame, Picture
 from ....stages.media.pixels.planes import SmallPicture
 from ....stages.media.read.clip import Clip
-from .memory import Memory
-from .seeker import Seeker
+from ...storage.memory import Memory
+from ...storage.seeker import Seeker
 
 THUMB_BYTES = 256 << 20
 """Exact small frames, which the tracker needs: about 390 of a 16:9 clip."""

@@ -18,8 +18,8 @@ from ....stages.aims import Aim, Held, take_aim
 from ....stages.cues import Target
 from ....stages.frame import Box, Frame
 from ...console import describe
+from ...storage.memory import Memory
 from .analysis import Analysis
-from .memory import Memory
 from .priority import Behind
 
 BUDGET_BYTES = 256 << 20

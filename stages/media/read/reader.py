@@ -21,8 +21,13 @@ REPEAT_BYTES = 8
 """A packet this small only says "the same again", and gives no picture of its own."""
 
 
-def read_planes(clip: Clip, start: int, stop: int) -> Generator[tuple[int, Planes]]:
-    """Frames [start, stop). One that does not decode repeats the one before, and is reported."""
+def read_planes(
+    clip: Clip, start: int, stop: int, quiet: bool = False
+) -> Generator[tuple[int, Planes]]:
+    """Frames [start, stop). One that does not decode repeats the one before, and is reported.
+
+    A reading that is `quiet` leaves the reports to another.
+    """
     log = logging.getLogger("focuspull")
     packets, slots = clip.timeline.packets, clip.timeline.slots
     repeats = set(slots[packets["size"] <= REPEAT_BYTES].tolist())
@@ -39,7 +44,7 @@ def read_planes(clip: Clip, start: int, stop: int) -> Generator[tuple[int, Plane
                     flawed.append(index)
                 if sorted((frame.width, frame.height)) != sorted((clip.width, clip.height)):
                     check_size(f"frame {index} of {clip.path}", frame.width, frame.height)
-                    if not resized:
+                    if not (resized or quiet):
                         log.warning(
                             f"{clip.path} changes size to {frame.width}x{frame.height} at frame "
                             f"{index}; it is scaled to {clip.width}x{clip.height}"
@@ -47,12 +52,12 @@ def read_planes(clip: Clip, start: int, stop: int) -> Generator[tuple[int, Plane
                     resized = True
                 yield index, unpack(frame, clip)
     finally:
-        if lost:
+        if lost and not quiet:
             log.warning(
                 f"{clip.path} is damaged: frames {spans(lost)} could not be decoded, "
                 "and repeat a neighbour to keep sync"
             )
-        if flawed:
+        if flawed and not quiet:
             log.warning(f"{clip.path} is damaged: frames {spans(flawed)} decoded with errors")
 
 

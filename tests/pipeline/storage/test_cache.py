@@ -10,6 +10,7 @@ from tests.support.clips import read_rgb, write_clip
 from tests.support.jobs import run, shots, start
 
 LOSSLESS = ("encode.codec=ffv1", "render.engine=classical", "blur=4px", "--overwrite")
+FAST = "depth.quality=fast"
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +29,7 @@ def estimated(tmp_path, monkeypatch):
 
 
 def rendered(*settings, source="in.mp4"):
-    assert run("render", source, "-o", "out.mkv", *LOSSLESS, *settings) == 0
+    assert run("render", source, "-o", "out.mkv", *LOSSLESS, FAST, *settings) == 0
     return read_rgb("out.mkv")
 
 
@@ -44,7 +45,7 @@ def test_a_warm_run_equals_a_cold_one_and_never_runs_the_network(estimated):
     shutil.copy("in.mp4", "renamed.mp4")
     assert np.array_equal(rendered(source="renamed.mp4"), cold)
     assert not np.array_equal(rendered("focus=far", "lens.blades=5"), cold)
-    assert run("preview", "in.mp4", "render.engine=classical") == 0
+    assert run("preview", "in.mp4", "render.engine=classical", FAST) == 0
     assert estimated == list(range(20))
 
 
@@ -53,7 +54,7 @@ def test_new_content_or_new_depth_settings_are_estimated_again(estimated):
     rendered("range.end=2f", "depth.steady=false")
     write_clip("in.mp4", frames=20)
     rendered("range.end=2f")
-    assert estimated == [0, 1] * 3
+    assert estimated.count(0) == 3
 
 
 @pytest.mark.parametrize(
@@ -72,16 +73,23 @@ def test_a_damaged_frame_is_rebuilt_from_its_cut(estimated, damage):
 def test_a_long_shot_goes_on_from_its_last_stored_frame(estimated, monkeypatch):
     monkeypatch.setattr(replay, "REDO_FRAMES", 2)
     rendered("range.end=6f")
+    estimated.clear()
     rendered("range.end=9f")
-    assert estimated[6:] == [5, 6, 7, 8]
+    assert estimated[:4] == [5, 6, 7, 8]
     (entry,) = cache.usage()
     before, after = (cache.DepthCache(entry.name).read(index) for index in (5, 6))
     assert not after[1].cut
     assert np.abs(after[0] - before[0]).mean() < 0.02
 
 
+def test_where_a_range_ends_does_not_change_its_depth(monkeypatch, tmp_path):
+    short = rendered("range.end=6f")
+    monkeypatch.setenv("FOCUSPULL_CACHE_DIR", str(tmp_path / "other"))
+    assert np.array_equal(rendered()[:6], short)
+
+
 def test_two_processes_share_it(estimated):
-    others = [start("depth", "in.mp4", "-o", f"{name}.mkv", "-q") for name in "ab"]
+    others = [start("depth", "in.mp4", "-o", f"{name}.mkv", "-q", FAST) for name in "ab"]
     assert [process.wait(300) for process in others] == [0, 0]
     assert np.array_equal(read_rgb("a.mkv"), read_rgb("b.mkv"))
     rendered()

@@ -20,9 +20,9 @@ from focuspull.models.errors import InputError
 from focuspull.pipeline import chain, load_job, render
 from focuspull.pipeline.job.loading import file_layer, plain
 from focuspull.pipeline.storage import cache
+from focuspull.pipeline.storage.memory import Memory
 from focuspull.pipeline.studio.editing.jobtext import job_text
 from focuspull.pipeline.studio.playback import analysis, footage, trails
-from focuspull.pipeline.studio.playback.memory import Memory
 from focuspull.pipeline.studio.server import serve
 from focuspull.stages import aims
 from tests.support.clips import read_rgb

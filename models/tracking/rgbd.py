@@ -19,7 +19,7 @@ GRID_LINES = 90
 
 
 @dataclass
-class Scene:
+class Rgbd:
     image: np.ndarray
     """(h, w, 3) uint8 RGB with square pixels."""
     disparity: np.ndarray

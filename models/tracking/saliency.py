@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from .scene import Scene, sample_places
-from .subject import STANDS_OUT, Subject, body_at, bounds, prominence
+from .region import STANDS_OUT, Region, body_at, bounds, prominence
+from .rgbd import Rgbd, sample_places
 
 CANDIDATES = 8
 
@@ -21,11 +21,11 @@ SMALLEST = 0.0012
 
 @dataclass(frozen=True)
 class Candidate:
-    subject: Subject
+    subject: Region
     score: float
 
 
-def candidates(scene: Scene, movement: np.ndarray | None = None) -> list[Candidate]:
+def candidates(scene: Rgbd, movement: np.ndarray | None = None) -> list[Candidate]:
     """The things that stand out from their surroundings, the likeliest subject first.
 
     `movement` is `own_movement`, averaged over the last frames.
@@ -52,12 +52,12 @@ def candidates(scene: Scene, movement: np.ndarray | None = None) -> list[Candida
         unclaimed[cv2.dilate(body.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0] = 0
         if body.mean() >= SMALLEST:
             depths = grid[body]
-            subject = Subject(bounds(scene, body), float(depths.min()), float(depths.max()))
+            subject = Region(bounds(scene, body), float(depths.min()), float(depths.max()))
             found.append(Candidate(subject, _presence(body, relief) * float(appeal[body].mean())))
     return sorted(found, key=lambda candidate: -candidate.score)
 
 
-def own_movement(scene: Scene, seconds: float) -> np.ndarray:
+def own_movement(scene: Rgbd, seconds: float) -> np.ndarray:
     """From 0 to 1 on the grid: how surely each cell moves in a way that the camera cannot cause."""
     steps, confidence = scene.steps(scene.window, scene.grid_shape)
     speed = (steps / scene.short_side.astype(np.float32)).reshape(-1, 2) / max(seconds, 1e-3)

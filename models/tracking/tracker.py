@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 
 from .appearance import AROUND, BOX, MARGIN, SIDE, Appearance, Patch, correlation, coverage
-from .scene import Box, Scene, box_around, centre_and_size, clip_box, quantiles, sample_places
-from .subject import WHOLE, Subject, depth_range, interior
+from .region import WHOLE, Region, depth_range, interior
+from .rgbd import Box, Rgbd, box_around, centre_and_size, clip_box, quantiles, sample_places
 
 MEMORY = 0.3
 """Seconds over which the subject's pattern is renewed."""
@@ -46,7 +46,7 @@ _CENTRAL = np.exp(-2.5 * (_X**2 + _Y**2))
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Observation:
     box: Box
     disparity: float
     farthest: float
@@ -54,7 +54,7 @@ class Sighting:
 
 
 class Tracker:
-    def __init__(self, scene: Scene, subject: Subject) -> None:
+    def __init__(self, scene: Rgbd, subject: Region) -> None:
         self._centre, self._size = centre_and_size(subject.box)
         self._size = np.maximum(self._size, 0.02 * scene.short_side)
         self._spot = None if subject.point is None else (subject.point - self._centre) / self._size
@@ -80,7 +80,7 @@ class Tracker:
         self.last = self._read(scene, patch)
         """The latest sighting."""
 
-    def update(self, scene: Scene, seconds: float) -> Sighting | None:
+    def update(self, scene: Rgbd, seconds: float) -> Observation | None:
         """Follow the subject into the next frame, `seconds` later. None if it is not in sight."""
         seconds = max(seconds, 1e-3)
         before = self._centre + scene.camera_step
@@ -118,7 +118,7 @@ class Tracker:
             self._reframe(scene, likelihood, rate)
         return self.last
 
-    def _reframe(self, scene: Scene, likelihood: np.ndarray, rate: float) -> None:
+    def _reframe(self, scene: Rgbd, likelihood: np.ndarray, rate: float) -> None:
         """Ease the box back round the subject, whose pattern slides off it as it turns."""
         (middle, spread), (first_middle, first_spread) = _moments(likelihood), self._framing
         # Small differences are noise, and chasing them would walk the box across a wide surface.
@@ -131,7 +131,7 @@ class Tracker:
         self._resize(scene, growth)
         self._look.reframe(shift, growth)
 
-    def _ride_flow(self, scene: Scene, guess: np.ndarray) -> None:
+    def _ride_flow(self, scene: Rgbd, guess: np.ndarray) -> None:
         """Move and scale the box as the subject's pixels moved."""
         start = self._centre
         self._centre = guess
@@ -154,7 +154,7 @@ class Tracker:
                 growth = (weights * (arms * rest).sum(-1)).sum() / leverage
                 self._resize(scene, 1 + np.clip(growth, -0.1, 0.1))
 
-    def _align(self, scene: Scene) -> float:
+    def _align(self, scene: Rgbd) -> float:
         """Shift the box to the best match close by, and return the pattern's correlation there."""
         look, patch = self._look, self._patch(scene)
         hidden = look.in_front(patch.depths) | ~patch.inside
@@ -171,7 +171,7 @@ class Tracker:
         self._centre = self._centre + np.add((x[column], y[row]), between) * self._size
         return float(match[row, column])
 
-    def _search(self, scene: Scene) -> Patch | None:
+    def _search(self, scene: Rgbd) -> Patch | None:
         """Look farther afield. If the subject is found, move there and return its patch."""
         self._searches += 1
         brief = self.hidden_for < COAST
@@ -219,7 +219,7 @@ class Tracker:
         look.settle(patch.depths[BOX], weights, 0.0)
         return patch
 
-    def _confirm(self, scene: Scene, match: float) -> Patch | None:
+    def _confirm(self, scene: Rgbd, match: float) -> Patch | None:
         """The box's patch, if enough of the subject is in it. Follows a jump of its whole depth."""
         look, patch = self._look, self._patch(scene)
         visible = self._mean(look.likelihood(patch)[BOX]) / self._usual
@@ -231,7 +231,7 @@ class Tracker:
                 return patch
         return patch if visible > VISIBLE else None
 
-    def _read(self, scene: Scene, patch: Patch) -> Sighting:
+    def _read(self, scene: Rgbd, patch: Patch) -> Observation:
         depths = patch.depths[BOX]
         own = self._look.mask * self._look.likelihood(patch)[BOX]
         farthest, nearest = quantiles(depths, interior(depths, own), WHOLE)
@@ -253,21 +253,21 @@ class Tracker:
         else:
             farthest, nearest = max(farthest, disparity - 0.02), min(nearest, disparity + 0.02)
         box = clip_box(box_around(self._centre, self._size), (0.0, 0.0, 1.0, 1.0))
-        return Sighting(box, disparity, min(farthest, disparity), max(nearest, disparity))
+        return Observation(box, disparity, min(farthest, disparity), max(nearest, disparity))
 
-    def _reach(self, scene: Scene, offset: np.ndarray, level: float) -> tuple[float, float]:
+    def _reach(self, scene: Rgbd, offset: np.ndarray, level: float) -> tuple[float, float]:
         within = box_around(self._centre, 2.2 * self._size) if self._spot is None else None
         found = depth_range(scene, self._centre + offset * self._size, level, within)
         return (level - found[0], found[1] - level) if found else (0.0, 0.0)
 
-    def _patch(self, scene: Scene) -> Patch:
+    def _patch(self, scene: Rgbd) -> Patch:
         return Patch.cut(scene, box_around(self._centre, self._size * AROUND[0] / SIDE))
 
     def _mean(self, values: np.ndarray) -> float:
         """The mean over the subject's own samples."""
         return max(float((values * self._look.mask).sum() / self._look.mask.sum()), 1e-3)
 
-    def _resize(self, scene: Scene, factor: np.ndarray) -> None:
+    def _resize(self, scene: Rgbd, factor: np.ndarray) -> None:
         self._size = np.clip(self._size * factor, 0.02 * scene.short_side, 1.0)
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from .scene import Box, Scene, quantiles
-from .subject import Subject
+from .region import Region
+from .rgbd import Box, Rgbd, quantiles
 
 SIDE = 28
 """Samples across the subject's box, whatever its size and shape, so the cost never varies."""
@@ -35,7 +35,7 @@ class Patch:
     inside: np.ndarray
 
     @classmethod
-    def cut(cls, scene: Scene, box: Box, shape: tuple[int, int] = AROUND) -> Patch:
+    def cut(cls, scene: Rgbd, box: Box, shape: tuple[int, int] = AROUND) -> Patch:
         lab = scene.colours(box, shape)
         light, a, b = np.moveaxis(lab.astype(np.intp), -1, 0)
         bins = light >> 5 << 10 | a >> 3 << 5 | b >> 3
@@ -50,7 +50,7 @@ class Appearance:
     both from what is behind and what passes in front.
     """
 
-    def __init__(self, patch: Patch, subject: Subject) -> None:
+    def __init__(self, patch: Patch, subject: Region) -> None:
         depths = patch.depths[BOX]
         layer = (depths >= subject.farthest - 1e-3) & (depths <= subject.nearest + 1e-3)
         self.mask = (layer & patch.inside[BOX]).astype(np.float32) + np.float32(1e-4)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from .scene import Box, Scene, box_around, centre_and_size, clip_box, quantiles, sample_places
+from .rgbd import Box, Rgbd, box_around, centre_and_size, clip_box, quantiles, sample_places
 
 STANDS_OUT = 0.025
 """The least prominence of a thing, as opposed to a patch of floor or wall."""
@@ -26,7 +26,7 @@ _SAMPLES = (48, 48)
 
 
 @dataclass(frozen=True)
-class Subject:
+class Region:
     """A thing on one frame: what lies in `box` between two disparities."""
 
     box: Box
@@ -76,7 +76,7 @@ def interior(depths: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return mask / (1 + (slope / (1.5 * usual + 0.01)) ** 4)
 
 
-def bounds(scene: Scene, mask: np.ndarray) -> Box:
+def bounds(scene: Rgbd, mask: np.ndarray) -> Box:
     """The box round a mask on the grid."""
     x, y, width, height = cv2.boundingRect(mask.astype(np.uint8))
     cell = centre_and_size(scene.window)[1] / scene.grid_shape
@@ -84,14 +84,14 @@ def bounds(scene: Scene, mask: np.ndarray) -> Box:
     return box_around(scene.window[:2] + cell * (x, y) + size / 2, size)
 
 
-def cell_at(scene: Scene, place: np.ndarray) -> tuple[int, int]:
+def cell_at(scene: Rgbd, place: np.ndarray) -> tuple[int, int]:
     """Column and row of the grid's cell nearest to `place`."""
     share = (place - scene.window[:2]) / centre_and_size(scene.window)[1]
     column, row = np.clip(share * scene.grid_shape, 0, np.subtract(scene.grid_shape, 1))
     return int(column), int(row)
 
 
-def subject_at(scene: Scene, point: tuple[float, float]) -> Subject:
+def region_at(scene: Rgbd, point: tuple[float, float]) -> Region:
     """The thing under a point; of a large thing, the part round the point."""
     place = np.clip(point, np.add(scene.window[:2], 0.004), np.subtract(scene.window[2:], 0.004))
     place = _off_the_outline(scene, place)
@@ -102,13 +102,13 @@ def subject_at(scene: Scene, point: tuple[float, float]) -> Subject:
     # The grid is coarse: a thin thing may fall between its cells.
     if body is None or body.sum() < 6 or abs(scene.grid[row, column] - level) > 0.04:
         patch = clip_box(box_around(place, PATCH * scene.short_side), scene.window)
-        return Subject(patch, level - 0.04, level + 0.04, spot, outlined=body is not None)
+        return Region(patch, level - 0.04, level + 0.04, spot, outlined=body is not None)
     part = clip_box(bounds(scene, body), box_around(place, LARGEST_PART * scene.short_side))
     depths = scene.grid[body]
-    return Subject(part, min(float(depths.min()), level), max(float(depths.max()), level), spot)
+    return Region(part, min(float(depths.min()), level), max(float(depths.max()), level), spot)
 
 
-def _off_the_outline(scene: Scene, place: np.ndarray) -> np.ndarray:
+def _off_the_outline(scene: Rgbd, place: np.ndarray) -> np.ndarray:
     """Move a point on a soft outline, whose disparity is no real thing's, onto the nearer side."""
     around = box_around(place, 0.08 * scene.short_side)
     depths = scene.depths(around, (15, 15))
@@ -120,7 +120,7 @@ def _off_the_outline(scene: Scene, place: np.ndarray) -> np.ndarray:
     return np.array([x[depths >= front].mean(), y[depths >= front].mean()], float)
 
 
-def subject_in(scene: Scene, box: Box) -> Subject:
+def region_in(scene: Rgbd, box: Box) -> Region:
     """The thing in a box: the layer of depth that is common inside it and rare just outside."""
     centre, size = centre_and_size(clip_box(box, scene.window))
     size = np.maximum(size, 0.02 * scene.short_side)
@@ -148,11 +148,11 @@ def subject_in(scene: Scene, box: Box) -> Subject:
     farthest = (first - 1) / _BINS
     if backdrop < peak / _BINS:
         farthest = max(farthest, halfway)
-    return Subject(box, farthest, (last + 1) / _BINS)
+    return Region(box, farthest, (last + 1) / _BINS)
 
 
 def depth_range(
-    scene: Scene, place: np.ndarray, level: float, within: Box | None = None
+    scene: Rgbd, place: np.ndarray, level: float, within: Box | None = None
 ) -> tuple[float, float] | None:
     """The farthest and nearest disparity of the whole thing at `place`, if it lies at `level`."""
     column, row = cell_at(scene, place)
@@ -187,7 +187,7 @@ def _head(grid: np.ndarray, body: np.ndarray, farthest: float) -> list[float]:
     return np.quantile(own, (0.25, 0.75)).tolist() if own.size else []
 
 
-def extreme(scene: Scene, nearest: bool) -> tuple[float, float, float]:
+def extreme(scene: Rgbd, nearest: bool) -> tuple[float, float, float]:
     """The least, middle and most disparity of the nearest or farthest thing, specks aside."""
     depths = cv2.medianBlur(scene.grid, 3)
     end = np.quantile(depths, 0.995 if nearest else 0.005)

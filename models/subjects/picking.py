@@ -1,0 +1,182 @@
+"""Turn a point or a box on one frame into the mask of a whole thing, and correct a mask by clicks.
+
+A point on a shirt could mean the shirt or its wearer. Focus always means the wearer, so the
+detector's boxes and the depth map's edges choose among the segmenter's answers.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import cv2
+import numpy as np
+
+from .coco import LIVING
+from .detector import Detection
+from .masks import HALF, Crop, bounds, covers, from_logits, innermost, signed_distance
+from .segmentation import Box, Point, Prompt
+
+if TYPE_CHECKING:
+    from .segmenter import Segmenter
+
+MOST_TRIED = 3
+"""How many detections round a point are segmented in search of it."""
+SAME_BOX = 0.5
+"""The overlap at which a drawn box means a detection, whose own box is tighter."""
+PLAUSIBLE = 0.5
+"""The least quality of an answer to a lone point."""
+
+ALIVE = 5.0
+"""How much more prominent a person or an animal is than a thing of its size."""
+NOTICEABLE = 0.15
+"""The least prominence of a main subject: a central thing a seventh of the picture across."""
+
+STEP = 0.03
+"""A fall in disparity across an outline that sets a thing off from what is behind it."""
+STEP_REACH = 0.025
+"""How far to each side of the outline that is read, as a share of the picture's short side."""
+OUTLINED = 0.5
+"""The share of its outline along which a whole thing stands off."""
+DEEPEST = 0.3
+"""An unnamed thing whose disparity spans more than this is a floor or a table, not one body."""
+
+
+class Picker:
+    """For one frame. `things` are the detector's.
+
+    `disparity` gives a map that spans about 0 to 1. People and animals do not need it.
+    """
+
+    def __init__(
+        self,
+        segmenter: Segmenter,
+        thumb: np.ndarray,
+        disparity: Callable[[], np.ndarray],
+        things: Sequence[Detection],
+    ) -> None:
+        self._segmenter, self._thumb, self._things = segmenter, thumb, things
+        self._shape, self._estimate = thumb.shape[:2], disparity
+
+    @functools.cached_property
+    def _disparity(self) -> np.ndarray:
+        return cv2.resize(self._estimate(), self._shape[::-1])
+
+    def main(self) -> np.ndarray | None:
+        """The most prominent of the detector's things, if any is prominent at all."""
+        for thing in sorted(self._things, key=_appeal, reverse=True)[:MOST_TRIED]:
+            if _appeal(thing) >= NOTICEABLE and (mask := self.detected(thing)) is not None:
+                return mask
+        return None
+
+    def at(self, point: Point) -> np.ndarray | None:
+        """The thing under a point, or None if that is sky, a wall or the ground."""
+        around = [thing for thing in self._things if _holds(thing.box, point)]
+        around.sort(key=lambda thing: (thing.name not in LIVING, _area(thing.box)))
+        for thing in around[:MOST_TRIED]:
+            mask = self.detected(thing)
+            if mask is not None and covers(mask, point):
+                return mask
+        answers = _answers(self._segmenter, self._thumb, point)
+        whole = [
+            mask for mask, quality in answers if quality > PLAUSIBLE and self._stands_off(mask)
+        ]
+        mask = max(whole, key=np.count_nonzero) if whole else max(answers, key=lambda a: a[1])[0]
+        place = bounds(mask)
+        if place is None or not self._is_body(mask):
+            return None
+        return self._boxed(place.box(self._shape), point)
+
+    def inside(self, box: Box) -> np.ndarray | None:
+        """The thing in a box, or None if it holds only sky, a wall or the ground."""
+        thing = max(self._things, key=lambda thing: _overlap(thing.box, box), default=None)
+        if thing and _overlap(thing.box, box) > SAME_BOX:
+            return self.detected(thing)
+        mask = self._boxed(box)
+        return mask if mask is not None and self._is_body(mask) else None
+
+    def detected(self, thing: Detection) -> np.ndarray | None:
+        mask = self._boxed(thing.box)
+        return mask if mask is None or thing.name in LIVING or self._is_body(mask) else None
+
+    def _boxed(self, box: Box, point: Point | None = None) -> np.ndarray | None:
+        crop = Crop.of_box(box, self._shape).with_room(self._shape)
+        corners = (*crop.place(box[:2], self._shape), *crop.place(box[2:], self._shape))
+        points = ((crop.place(point, self._shape), True),) if point else ()
+        picture = self._segmenter.encode(crop.of(self._thumb))
+        (segment,) = self._segmenter.prompted(picture, Prompt(points, corners))
+        mask = from_logits(segment.logits, crop, self._shape)
+        return mask if bounds(mask) else None
+
+    def _stands_off(self, mask: np.ndarray) -> bool:
+        distance = signed_distance(mask)
+        outline = np.abs(distance) <= 0.5
+        if not outline.any():
+            return False
+        side = 2 * round(STEP_REACH * min(self._shape)) + 1
+        square = np.ones((side, side), np.uint8)
+        own = cv2.dilate(np.where(distance > 0, self._disparity, np.float32(-1)), square)
+        beyond = cv2.erode(np.where(distance < 0, self._disparity, np.float32(2)), square)
+        return float(np.mean((own - beyond)[outline] > STEP)) > OUTLINED
+
+    def _is_body(self, mask: np.ndarray) -> bool:
+        """A backdrop runs off the picture on several sides, and the ground recedes."""
+        inside = mask > HALF
+        core = signed_distance(mask)
+        back, front = np.quantile(self._disparity[core >= core.max() / 3], (0.1, 0.9))
+        sides = np.count_nonzero([*inside[[0, -1]].any(1), *inside[:, [0, -1]].any(0)])
+        return bool(front - back < DEEPEST) and (int(sides) < 2 or self._stands_off(mask))
+
+
+def corrected(
+    segmenter: Segmenter, thumb: np.ndarray, mask: np.ndarray, point: Point, add: bool
+) -> np.ndarray:
+    """`mask` with the thing under `point` added to it, or taken from it."""
+    if covers(mask, point) == add:
+        return mask
+    shape, place = mask.shape, bounds(mask)
+    if place:
+        spot = Crop.of_box((*point, *point), shape)
+        crop = place.union(spot).with_room(shape)
+        marks = ((innermost(mask), True), (point, add))
+        points = tuple((crop.place(at, shape), inside) for at, inside in marks)
+        prompt = Prompt(points, mask=crop.of(mask) / np.float32(255))
+        (segment,) = segmenter.prompted(segmenter.encode(crop.of(thumb)), prompt)
+        redrawn = from_logits(segment.logits, crop, shape)
+        if covers(redrawn, point) == add:
+            return np.maximum(mask, redrawn) if add else np.minimum(mask, redrawn)
+    # The model would not change its mind, so the thing under the click is cut out by itself.
+    answers = [found for found, _ in _answers(segmenter, thumb, point) if covers(found, point)]
+    if not answers:
+        return mask
+    part = (min if place else max)(answers, key=np.count_nonzero)
+    return np.maximum(mask, part) if add else np.minimum(mask, 255 - part)
+
+
+def _answers(
+    segmenter: Segmenter, thumb: np.ndarray, point: Point
+) -> list[tuple[np.ndarray, float]]:
+    """The masks that a lone point may mean, each with its quality."""
+    segments = segmenter.prompted(segmenter.encode(thumb), Prompt(((point, True),)))
+    whole = Crop.whole(thumb.shape)
+    return [(from_logits(logits, whole, thumb.shape), quality) for logits, quality in segments]
+
+
+def _appeal(thing: Detection) -> float:
+    return thing.prominence * (ALIVE if thing.name in LIVING else 1)
+
+
+def _holds(box: Box, point: Point) -> bool:
+    return box[0] <= point[0] <= box[2] and box[1] <= point[1] <= box[3]
+
+
+def _area(box: Box) -> float:
+    return max(box[2] - box[0], 0) * max(box[3] - box[1], 0)
+
+
+def _overlap(one: Box, other: Box) -> float:
+    x0, y0 = map(max, one[:2], other[:2])
+    x1, y1 = map(min, one[2:], other[2:])
+    both = _area((x0, y0, x1, y1))
+    return both / max(_area(one) + _area(other) - both, 1e-9)

@@ -1,0 +1,79 @@
+"""Read a subject's distance from a disparity map, and set the subject back into it as one body."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from ..motion.fill import spread
+from .masks import HALF, bounds
+
+RELIEF = 0.03
+"""The most disparity by which a part of a subject lies before or behind the rest."""
+FLATTENING = 0.4
+"""The share of the map's own relief that is kept, where that is slight."""
+
+FRONT = 0.6
+"""The quantile that is a subject's distance. Maps slope away toward an outline, never forward."""
+
+HALO = 8 / 360
+"""The radius of the smallest thing beside a subject that keeps its depth, over the short side."""
+OCCLUDER = 0.08
+"""Disparity by which a thing must be nearer than the subject beside it to be kept however thin."""
+
+
+def distance(disparity: np.ndarray, mask: np.ndarray) -> float | None:
+    """The disparity of what `mask` covers, or None if it is empty."""
+    cover = cv2.resize(mask, disparity.shape[::-1], interpolation=cv2.INTER_AREA)
+    if not (most := int(cover.max())):
+        return None
+    inside = (cover > most * 3 // 4).view(np.uint8)
+    core = cv2.erode(inside, np.ones((5, 5), np.uint8))
+    thick = np.count_nonzero(core) > np.count_nonzero(inside) / 4
+    return float(np.quantile(disparity[(core if thick else inside) > 0], FRONT))
+
+
+def place(
+    disparity: np.ndarray, bodies: Sequence[tuple[np.ndarray, float]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The map with each mask at its disparity, and the masks' union from 0 to 1.
+
+    Both have the size of the masks, or of the map if that is larger.
+    """
+    shape = max(disparity.shape, bodies[0][0].shape, key=np.prod)
+    source = cv2.resize(disparity, shape[::-1])
+    masks = [cv2.resize(mask, shape[::-1]) for mask, _ in bodies]
+    union = np.maximum.reduce(masks)
+    radius = max(round(HALO * min(shape)), 1)
+    placed = source.copy()
+    if around := bounds(union):
+        around = around.padded(4 * radius + 2, shape)
+        around.of(placed)[:] = _without_halo(around.of(source), around.of(union), radius)
+    for mask, (_, level) in sorted(zip(masks, bodies, strict=True), key=lambda each: each[1][1]):
+        if box := bounds(mask):
+            box = box.padded(2, shape)
+            own, cover = box.of(source), box.of(mask)
+            relief = RELIEF * np.tanh((own - (distance(own, cover) or 0)) * (FLATTENING / RELIEF))
+            part = box.of(placed)
+            part += (level + relief - part) * (cover / np.float32(255))
+    return placed.clip(0, 1), union / np.float32(255)
+
+
+def _without_halo(disparity: np.ndarray, mask: np.ndarray, radius: int) -> np.ndarray:
+    """The map round the subjects, and continued under them, without what leaked from them.
+
+    A grey opening of the outside keeps the ground and whatever is wider than its disc, and takes
+    off the slope that an estimate puts along an outline.
+    """
+    inside = mask > HALF
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2)
+    opened = cv2.morphologyEx(np.where(inside, np.float32(-1), disparity), cv2.MORPH_OPEN, disc)
+    away = cv2.distanceTransform((~inside).view(np.uint8), cv2.DIST_L2, 3) / radius
+    # A wide neighbour still slopes toward the subject, so the nearest pixels are not read at all.
+    behind = spread(opened, (opened >= 0) * np.clip(4 * away - 1, 0, 1))
+    square = np.ones((4 * radius + 1,) * 2, np.uint8)
+    own = cv2.dilate(np.where(inside, disparity, np.float32(0)), square)
+    kept = np.maximum(away - 1, (disparity - own) / OCCLUDER - 0.5).clip(0, 1)
+    return behind + (disparity - behind) * kept
