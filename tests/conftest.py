@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import settings
 
+from tests.support.segmenters import by_colour  # noqa: F401
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
