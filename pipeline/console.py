@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import logging
 import sys
 from collections.abc import Callable, Iterator
@@ -13,6 +14,12 @@ from ..models.errors import InputError
 def printable(text: object) -> str:
     """One line that cannot move the cursor, whatever a file is called."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def escape_what_cannot_be_shown() -> None:
+    """A name that the console's encoding lacks is spelled out, as it is on standard error."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def describe(error: BaseException) -> str:

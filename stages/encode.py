@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import errno
 import logging
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -30,7 +29,7 @@ def encode(frames: Iterable[Frame], output: Output) -> Iterator[Frame]:
     frames = iter(frames)
     _give_notices(output)
     if output.pipe:
-        yield from writer.stream(frames, output, Pipe(sys.stdout.buffer))
+        yield from writer.stream(frames, output, Pipe(output.pipe))
         _expect_end(frames, output)
         return
     with _disk_space(output), output.workspace.claim(keep=bool(output.key) and output.splittable):

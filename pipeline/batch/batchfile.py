@@ -22,7 +22,7 @@ SECTIONS = ("defaults", "jobs", "sweep")
 MAX_JOBS = 10_000
 MEDIA_NAME = re.compile(
     r"\.(mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|mxf|og[gv]|wmv|flv|3gp|gif"
-    r"|png|jpe?g|tiff?|exr|webp)$",
+    r"|png|jpe?g|tiff?|exr|webp|hei[cf]|avif)$",
     re.IGNORECASE,
 )
 

@@ -59,6 +59,8 @@ def request_key(plan: Plan) -> str:
     # Files count by their content, so that a project folder can move.
     for section in (asked.get("depth", {}), *asked.get("subjects", {}).values()):
         section.update({key: True for key in ("source", "matte") if key in section})
+    if plan.maps and plan.maps.channel:
+        asked["depth"]["source"] = plan.maps.channel
     model = None if plan.maps else depth_models.chosen(job.depth.model)
     if model and os.path.isabs(model):  # The user's own weights are a source too.
         model = depth_models.identity(model)

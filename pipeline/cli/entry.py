@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ...models.errors import InputError
-from ..console import describe, say, show_notices
+from ..console import describe, escape_what_cannot_be_shown, say, show_notices
 from .process import tune
 
 VIEWS = ("result", "split", "depth", "peaking")
@@ -19,12 +19,14 @@ VIEWS = ("result", "split", "depth", "peaking")
 EXAMPLES = """examples:
   focuspull render clip.mp4 -o out.mp4
   focuspull render clip.mp4 -o out.mp4 focus=person blur=f/1.8 look=vintage
+  focuspull render clip.mp4 -o out.mp4 'focus=[0.3,0.5]'
   focuspull preview -c job.yaml -o sheet.png
   focuspull studio clip.mp4
 """
 
 SETTINGS = """settings (any key of a job file):
-  focus=auto        near, far, 0.4, a point [x,y], a box [x0,y0,x1,y1], or a name: person
+  focus=auto        near, far, 0.4, or a name: person
+  'focus=[0.3,0.5]' a point, or a box [x0,y0,x1,y1]; quote brackets, or the shell reads them
   blur=30           radius at 1080 lines; or 24px, or f/1.8
   look=NAME         anamorphic, cinema, clean, dreamy, vintage
   range.start=2s    with range.end; also 60f, 40%, 1:02.5 or 00:01:02:12
@@ -66,6 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def launch() -> NoReturn:
     """`main`, as a process."""
     tune()
+    escape_what_cannot_be_shown()
     status = main()
     if status == 130:
         # A stage may still be inside a library call, and must not hold the process open.

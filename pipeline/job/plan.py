@@ -20,7 +20,7 @@ from ...models.subjects.availability import models_at_hand
 from ...stages import steady
 from ...stages.cues import TIME_TOLERANCE
 from ...stages.focus import FocusSettings
-from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES
+from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES, STAND_IN_SUFFIXES
 from ...stages.media.read.clip import Clip, probe
 from ...stages.media.read.sequences import Pattern
 from ...stages.subjects.settings import PICKS, NamedSubject, Script
@@ -74,7 +74,8 @@ class Plan:
         source = content_digest(self._depth_inputs())
         depth = self.job.depth
         if self.maps:
-            return digest(source, depth.near, steady.REVISION)
+            reading = *self.clip.reading, *self.maps.reading
+            return digest(source, depth.near, steady.REVISION, *reading)
         model = depth_models.identity(depth.model)
         # What is usual adds nothing, so that entries from before it was a choice still hit.
         unusual = {
@@ -82,7 +83,9 @@ class Plan:
             "best": depth.quality == "best",
         }
         extras = [item for item in unusual.items() if item[1]]
-        return digest(source, model, depth.steady, steady.REVISION, self.first, *extras)
+        return digest(
+            source, model, depth.steady, steady.REVISION, self.first, *extras, *self.clip.reading
+        )
 
     @property
     def script(self) -> Script:
@@ -162,8 +165,9 @@ def default_output(source: str, kind: str, suffix: str | None = None) -> str:
         folder = path.absolute().parent
         named = folder.with_name(f"{folder.name}_{kind}")
         return f"{named}{suffix}" if suffix else str(named / path.name)
-    if not suffix:
-        suffix = path.suffix if path.suffix.lower() in CONTAINERS | IMAGE_SUFFIXES else ".mp4"
+    if not suffix and path.suffix.lower() in CONTAINERS | IMAGE_SUFFIXES:
+        suffix = path.suffix
+    suffix = suffix or STAND_IN_SUFFIXES.get(path.suffix.lower(), ".mp4")
     return str(path.with_name(f"{path.stem}_{kind}{suffix}"))
 
 
@@ -197,6 +201,8 @@ def _frame_range(job: Job, clip: Clip) -> tuple[int, int]:
 
 def _add_maps(plan: Plan, path: str) -> None:
     plan.maps, plan.maps_start = probe_maps("depth.source", path, plan.clip, plan.start, plan.stop)
+    if (channel := plan.maps.channel) and plan.job.depth.near == "black":
+        raise InputError(f"depth.near is black, but {channel} is a distance; remove depth.near")
     plan.first = max(plan.first, plan.maps_start)
     for subject in plan.subjects:
         if min(mark.index for mark in (subject, *subject.fixes)) < plan.first:

@@ -11,6 +11,7 @@ from ...models.errors import InputError, suggestion
 from ...models.subjects import coco
 from ...stages.cues import TIME_TOLERANCE, Target, parse_target
 from ...stages.media.read.clip import probe
+from ...stages.media.read.maps import probe_depth
 from ...stages.subjects.settings import Click, NamedSubject, SubjectSettings
 from ..scalars import decimal_point, number
 from .document import located
@@ -72,7 +73,7 @@ def place_subjects(
 def probe_maps(key: str, path: str, clip: Clip, start: int, stop: int) -> tuple[Clip, int]:
     """A matte or depth map of the user's, and the input's frame that its first frame belongs to."""
     try:
-        maps = probe(str(path))
+        maps = (probe_depth if key == "depth.source" else probe)(str(path))
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     if maps.kind == "still" or maps.frames == clip.frames:

@@ -16,7 +16,11 @@ def write_whole(path: Path, data: bytes) -> None:
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         draft.write_bytes(data)
-        os.replace(draft, path)
+        try:
+            os.replace(draft, path)
+        except PermissionError as error:
+            cause = "it is read-only or open in another program; close it and try again"
+            raise PermissionError(error.errno, f"cannot replace {path}, as {cause}") from error
     finally:
         draft.unlink(missing_ok=True)
 

@@ -99,6 +99,7 @@ IMAGE_CODECS = {
     "tiff": Codec("tiff", _rgb(8, 16) + _grey(8, 16), hdr=False),
     "exr": Codec("exr", _rgb(32) + _grey(32)),
     "webp": Codec("", _rgb(8), (100, 96, 1), hdr=False),
+    "heic": Codec("", _rgb(8, 10), (100, 80, 1)),
     "bmp": Codec("", [Layout("rgb", 8)], hdr=False),
 }
 
@@ -207,4 +208,8 @@ IMAGE_SUFFIXES = {
     **{f".{name}": name for name in IMAGE_CODECS},
     ".jpg": "jpeg",
     ".tif": "tiff",
+    ".heif": "heic",
 }
+
+STAND_IN_SUFFIXES = {".hif": ".heic", ".avif": ".png", ".mpo": ".jpg"}
+"""What a photo becomes, unless told, when its own kind cannot be written."""

@@ -34,6 +34,7 @@ _CONFINED = {
 }
 # PyAV 18 raises on a tag that is not UTF-8 unless told otherwise; 19 escapes it unasked.
 _LENIENT: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__[:3] == "18." else {}
+_JPEG = b"\xff\xd8\xff"
 _PLAYLIST = re.compile(rb"#EXTM3U|ffconcat|<MPD|^v=0\s|^file\s")
 
 
@@ -79,19 +80,28 @@ def read_head(path: str | Path) -> bytes:
     return head
 
 
+def _open(file: Path, demuxer: str | None) -> InputContainer:
+    return av.open(
+        f"file:{file}",
+        "r",
+        format=demuxer,
+        options={"max_pixels": str(MAX_PIXELS)},
+        container_options=_CONFINED | ({"pattern_type": "none"} if demuxer == "image2" else {}),
+        **_LENIENT,
+    )
+
+
 def open_media(path: str | Path) -> InputContainer:
     """Open one file for reading, or say in one line why it cannot be."""
     file, head = local_path(path), read_head(path)
-    numbered = _seems_numbered(file)
     try:
-        return av.open(
-            f"file:{file}",
-            "r",
-            format="image2" if numbered else None,
-            options={"max_pixels": str(MAX_PIXELS)},
-            container_options=_CONFINED | ({"pattern_type": "none"} if numbered else {}),
-            **_LENIENT,
-        )
+        try:
+            return _open(file, "image2" if _seems_numbered(file) else None)
+        except FFmpegError:
+            if not head.startswith(_JPEG):
+                raise
+            # PyAV 19 has another demuxer for a JPEG with a gain map or a preview behind it.
+            return _open(file, "jpeg_pipe")
     except FFmpegError as error:
         if _PLAYLIST.search(head):
             cause = "is a playlist, which could open other files or addresses; name the clip itself"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import av
 import numpy as np
@@ -12,7 +13,9 @@ from av.video.reformatter import Interpolation
 from ..pixels import colour
 from ..pixels.planes import Planes
 from . import tags
-from .clip import Clip
+
+if TYPE_CHECKING:
+    from .clip import Clip
 
 _CAREFUL = (
     Interpolation.BICUBIC
@@ -29,7 +32,7 @@ def unpack(frame: av.VideoFrame, clip: Clip) -> Planes:
         # A change of size part-way must not change the guess at missing tags.
         signal = replace(signal, matrix=clip.stored.matrix)
     layout, name = signal.layout, frame.format.name
-    size = (clip.height, clip.width) if clip.turn.transpose else (clip.width, clip.height)
+    size = clip.coded_size
     half = name == layout.name.replace("f32", "f16") != layout.name
     if (frame.width, frame.height) != size or not (half or name.replace("j", "") == layout.name):
         half = False
@@ -38,6 +41,9 @@ def unpack(frame: av.VideoFrame, clip: Clip) -> Planes:
             *size, layout.name, interpolation=_CAREFUL, src_color_range=span, dst_color_range=span
         )
     views = [_view(plane, np.float16 if half else layout.dtype) for plane in frame.planes]
+    if any(clip.crop):
+        shifts = (0, 0), layout.shift, layout.shift, (0, 0)
+        views = [_cropped(view, shift, clip) for view, shift in zip(views, shifts, strict=False)]
     arrays = [np.array(clip.turn.apply(view), layout.dtype, order="C") for view in views]
     alpha = arrays.pop() if layout.alpha else None
     if layout.family == "rgb":
@@ -59,6 +65,14 @@ def pack(planes: Planes) -> av.VideoFrame:
     frame.color_range = colour.FULL_RANGE if signal.full_range else colour.LIMITED_RANGE
     frame.color_primaries, frame.color_trc = signal.primaries, signal.transfer
     return frame
+
+
+def _cropped(plane: np.ndarray, shift: tuple[int, int], clip: Clip) -> np.ndarray:
+    """Luma is cut exactly, and chroma at the sample that holds the corner."""
+    (across, down), (left, top, right, bottom) = shift, clip.crop
+    width, height = clip.coded_size[0] - left - right, clip.coded_size[1] - top - bottom
+    inside = plane[top >> down :, left >> across :]
+    return inside[: (height + down) >> down, : (width + across) >> across]
 
 
 def _view(plane: VideoPlane, dtype: type) -> np.ndarray:

@@ -18,8 +18,11 @@ from av.video.reformatter import ColorPrimaries, ColorTrc
 from ....models.errors import InputError
 from ..pixels.colour import Signal
 from . import damage, decoder, header, tags, timeline
-from .access import IMAGE_DEMUXERS, SIZE_LIMIT, check_size, local_path, open_media
+from .access import IMAGE_DEMUXERS, SIZE_LIMIT, check_size, local_path, open_media, read_head
+from .buffers import pack
 from .sequences import Pattern
+from .stills import choice, heif
+from .stills.still import Still
 from .timeline import Timeline
 
 SEQUENCE_RATE = Fraction(24)
@@ -57,6 +60,35 @@ class Clip:
     """Sound, subtitles, chapters and timecode, for `describe`."""
     numbers: list[int] = field(default_factory=list, repr=False)
     """The numbers of a sequence's files."""
+    crop: header.Crop = field(default_factory=header.Crop)
+    track: int | None = None
+    """Which of the file's streams this is, if it has several pictures."""
+    channel: str = ""
+    """The one channel of an EXR that is read in place of its colours."""
+    nearness: tuple[float, float] = (0.0, 1.0)
+    """1 / that channel's values at disparity 0 and at disparity 1."""
+    left_out: list[str] = field(default_factory=list)
+    """What an image file holds beside the picture that is read."""
+
+    @property
+    def coded_size(self) -> tuple[int, int]:
+        """Width and height as decoded, before the crop and the turn."""
+        width, height = (
+            (self.height, self.width) if self.turn.transpose else (self.width, self.height)
+        )
+        left, top, right, bottom = self.crop
+        return left + width + right, top + height + bottom
+
+    @property
+    def reading(self) -> list[tuple[str, object]]:
+        """What decides the picture besides the file's bytes. For most files, nothing."""
+        choices = {
+            "crop": any(self.crop) and self.crop,
+            "track": self.track is not None and [self.track],
+            "channel": self.channel,
+            "photo": self.codec in ("heic", "avif"),
+        }
+        return [item for item in choices.items() if item[1]]
 
     @property
     def pixel_aspect(self) -> float:
@@ -117,19 +149,21 @@ class Clip:
             "transfer": _tag_name(ColorTrc, signal.transfer),
             "hdr": signal.hdr,
             **self.details,
+            "crop": self.crop._asdict() if any(self.crop) else None,
+            "left_out": self.left_out,
         }
 
 
-def probe(path: str, rate: Fraction = SEQUENCE_RATE) -> Clip:
+def probe(path: str, rate: Fraction = SEQUENCE_RATE, channel: str = "") -> Clip:
     """Look at a video, an image, or a sequence, which is taken to run at `rate`."""
     file = local_path(path)
     pattern = None if os.path.isfile(file) else Pattern.parse(file)
     if pattern is None:
-        return _probe_file(str(path), rate)
+        return _probe_file(str(path), rate, channel)
     numbers = pattern.numbers()
     if not numbers:
         raise InputError(f"{path} matches no files; check the folder and the number of digits")
-    clip = _probe_sequence(pattern, numbers, rate)
+    clip = _probe_sequence(pattern, numbers, rate, channel)
     # Files numbered in steps, such as every tenth, are still one frame apart.
     places = (np.array(numbers) - numbers[0]) // max(1, np.gcd.reduce(np.diff(numbers)))
     if missing := int(places[-1]) + 1 - len(numbers):
@@ -142,18 +176,42 @@ def probe(path: str, rate: Fraction = SEQUENCE_RATE) -> Clip:
     return clip
 
 
-def _probe_sequence(pattern: Pattern, numbers: list[int], rate: Fraction) -> Clip:
+def _probe_sequence(pattern: Pattern, numbers: list[int], rate: Fraction, channel: str) -> Clip:
     """The first of its opening files that can be read."""
     errors = []
     for number in numbers[:10]:
         try:
-            return _probe_file(str(pattern.file(number)), rate)
+            return _probe_file(str(pattern.file(number)), rate, channel)
         except InputError as error:
             errors.append(error)
     raise errors[0]
 
 
-def _probe_file(name: str, image_rate: Fraction) -> Clip:
+def _of_still(name: str, still: Still, rate: Fraction, channel: str) -> Clip:
+    return Clip(
+        str(local_path(name)),
+        "still",
+        *still.planes.size,
+        aspect=_plausible(Fraction(still.planes.pixel_aspect).limit_denominator(255)),
+        rate=rate,
+        timeline=timeline.regular(np.zeros(1, np.int64), rate),
+        stored=tags.signal_of(pack(still.planes), True, "", None),
+        turn=tags.Turn(),
+        container=still.codec,
+        codec=still.codec,
+        side_data=still.side_data,
+        channel=channel,
+        left_out=still.left_out,
+    )
+
+
+def _plausible(aspect: Fraction) -> Fraction:
+    return aspect if 0.1 <= aspect <= 10 else Fraction(1)
+
+
+def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
+    if found := choice.read_still(name, channel):
+        return _of_still(name, found, image_rate, channel)
     with open_media(name) as container:
         stream = decoder.main_stream(container, name)
         check_size(name, stream.codec_context.width, stream.codec_context.height)
@@ -167,31 +225,38 @@ def _probe_file(name: str, image_rate: Fraction) -> Clip:
             )
         check_size(name, first.width, first.height)
         demuxer = container.format.name.split(",")[0]
-        still = demuxer in IMAGE_DEMUXERS.split(",")
+        still = demuxer in IMAGE_DEMUXERS.split(",") or bool(heif.kind(read_head(name)))
         fields = tags.fields_of(first, context.field_order)
         codec = stream.codec_context.codec.canonical_name
         side_data = tags.side_data(first, codec, name)
         turn = tags.turn_of(side_data)
-        aspect = Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1)
-        if not 0.1 <= aspect <= 10:
-            aspect = Fraction(1)
+        aspect = _plausible(
+            Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1)
+        )
+        crop, siting = header.crop_and_siting(stream)
+        stored = tags.signal_of(first, still, "" if still else fields, siting)
+        crop = crop.fitted(
+            first.width, first.height, 2 << stored.layout.shift[1] if stored.fields else 1
+        )
+        width, height = first.width - crop.left - crop.right, first.height - crop.top - crop.bottom
         clip = Clip(
             path=str(local_path(name)),
             kind="still" if still else "video",
-            width=first.height if turn.transpose else first.width,
-            height=first.width if turn.transpose else first.height,
+            width=height if turn.transpose else width,
+            height=width if turn.transpose else height,
             aspect=1 / aspect if turn.transpose else aspect,
             rate=image_rate,
             timeline=timeline.regular(np.zeros(1, np.int64), image_rate),
-            stored=tags.signal_of(
-                first, still, "" if still else fields, header.crop_and_siting(stream)[1]
-            ),
+            stored=stored,
             turn=turn,
             container=demuxer,
             codec=codec,
             profile=stream.profile or "",
             side_data=side_data,
-            details=header.summary(container),
+            details=header.summary(container, stream),
+            crop=crop,
+            track=stream.index if len(decoder.picture_streams(container)) > 1 else None,
+            left_out=choice.passed_over(name, codec) if still else [],
         )
         delay = context.reorder_depth
     if not still:

@@ -9,6 +9,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
+from .header import tagged_seconds
 from .timeline import MPEG_STREAMS, Timeline
 
 MAX_SPANS = 20
@@ -61,10 +62,7 @@ def missing_parts(
 
 
 def _tagged_duration(stream: av.VideoStream, container: InputContainer) -> float:
-    try:
-        hours, minutes, seconds = stream.metadata["DURATION"].split(":")
-        tagged = min(int(hours) * 3600 + int(minutes) * 60 + float(seconds), 1e9)
-    except (KeyError, ValueError):
+    if (tagged := tagged_seconds(stream)) is None:
         tagged = 1e9 if len(container.streams) == 1 else 0
     # The tag may be left over from a longer file that this one was cut from.
     return min((container.duration or 0) / av.time_base, tagged)

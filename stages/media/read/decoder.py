@@ -15,16 +15,26 @@ from av.stream import Disposition
 from ....models.errors import InputError
 from ....models.runtime.threads import cores
 from .access import MAX_PIXELS, open_media
+from .buffers import pack
+from .header import tagged_seconds
+from .stills.choice import read_still
 from .timeline import MISSING, Timeline, read_packets, record
 
 MAX_THREADS = 8
 """Each thread holds a frame or more, and decoding is never the slowest stage."""
+MOVING = 5
+"""Frames. A track with fewer is a set of stills, such as a motion photo has beside its clip."""
+
+
+def picture_streams(container: InputContainer) -> list[av.VideoStream]:
+    """All but covers and thumbnails."""
+    side = Disposition.attached_pic | Disposition.timed_thumbnails
+    return [stream for stream in container.streams.video if not stream.disposition & side]
 
 
 def main_stream(container: InputContainer, name: str) -> av.VideoStream:
-    """The picture: not a cover, a thumbnail or a proxy."""
-    side = Disposition.attached_pic | Disposition.timed_thumbnails
-    streams = [stream for stream in container.streams.video if not stream.disposition & side]
+    """The picture that a player shows: one that moves, is enabled, and is the largest."""
+    streams = picture_streams(container)
     if not streams:
         raise InputError(f"{name} has no picture in it; give a video or an image")
     streams = [stream for stream in streams if stream.codec_context is not None]
@@ -32,7 +42,14 @@ def main_stream(container: InputContainer, name: str) -> av.VideoStream:
         raise InputError(
             f"{name} uses a codec that cannot be decoded; export it as ProRes or H.264"
         )
-    return max(streams, key=lambda stream: stream.codec_context.width * stream.codec_context.height)
+    return max(streams, key=_rank) if len(streams) > 1 else streams[0]
+
+
+def _rank(stream: av.VideoStream) -> tuple[int, bool, int]:
+    frames = stream.frames or round((tagged_seconds(stream) or 0) * (stream.guessed_rate or 0))
+    enabled = bool(stream.disposition & Disposition.default)
+    pixels = stream.codec_context.width * stream.codec_context.height
+    return min(frames or MOVING, MOVING), enabled, pixels
 
 
 def open_decoder(stream: av.VideoStream, threads: int = 1) -> av.VideoCodecContext:
@@ -59,9 +76,11 @@ def pictures(
             continue
 
 
-def read_image(path: str) -> av.VideoFrame | None:
+def read_image(path: str, channel: str = "") -> av.VideoFrame | None:
     """The picture in one image file, or None if it is damaged."""
     try:
+        if still := read_still(path, channel):
+            return pack(still.planes)
         with open_media(path) as container:
             stream = main_stream(container, path)
             return next(pictures(open_decoder(stream), read_packets(container, [stream])), None)

@@ -32,6 +32,12 @@ class Crop(NamedTuple):
     right: int = 0
     bottom: int = 0
 
+    def fitted(self, width: int, height: int, rows: int) -> Crop:
+        """No crop if it leaves nothing; else moved up to start on a multiple of `rows`."""
+        if self.left + self.right >= width or self.top + self.bottom >= height:
+            return Crop()
+        return self._replace(top=self.top - self.top % rows, bottom=self.bottom + self.top % rows)
+
 
 def crop_and_siting(stream: av.VideoStream) -> tuple[Crop, str | None]:
     """QuickTime's clean aperture or Matroska's crop, and where the chroma samples lie."""
@@ -84,14 +90,26 @@ def timecode(container: InputContainer) -> Timecode | None:
     return None
 
 
+def tagged_seconds(stream: Stream) -> float | None:
+    """A Matroska track's length."""
+    try:
+        hours, minutes, seconds = stream.metadata["DURATION"].split(":")
+        return min(1e9, max(0, int(hours) * 3600 + int(minutes) * 60 + float(seconds)))
+    except (KeyError, ValueError):
+        return None
+
+
 def label(stream: Stream) -> str:
     return f"{stream.type} track {stream.index} ({_codec(stream)})"
 
 
-def summary(container: InputContainer) -> dict[str, Any]:
+def summary(container: InputContainer, picture: Stream) -> dict[str, Any]:
     """What travels beside the picture, ready for JSON."""
     code = timecode(container)
     return {
+        "other_pictures": [
+            label(stream) for stream in container.streams.video if stream.index != picture.index
+        ],
         "audio": [
             {
                 "codec": _codec(stream),

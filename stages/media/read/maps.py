@@ -9,24 +9,54 @@ import numpy as np
 
 from ..pixels import colour
 from ..pixels.planes import Planes
-from .clip import Clip
+from .clip import Clip, probe
 from .reader import read_planes
+from .stills.exr import split_channel
+
+SAMPLED = 24
+"""The frames of a sequence of distances that set its scale, spread from first to last."""
+STRAY = 0.001
+"""The share of a frame's distances that may be nearer than the scale's near end."""
+
+
+def probe_depth(name: str) -> Clip:
+    """An image, a sequence or a video; or `shot.exr:Z`, a channel that holds distances."""
+    path, channel = split_channel(name)
+    clip = probe(path, channel=channel)
+    if channel:
+        chosen = np.unique(np.linspace(0, clip.frames - 1, SAMPLED).round().astype(int)).tolist()
+        ends = [
+            np.quantile(_nearness(planes), (0, 1 - STRAY))
+            for index in chosen
+            for _, planes in read_planes(clip, index, index + 1)
+        ]
+        clip.nearness = float(min(end[0] for end in ends)), float(max(end[1] for end in ends))
+    return clip
 
 
 def read_maps(clip: Clip, start: int = 0) -> Iterator[np.ndarray]:
     """Upright (h, w) float32 maps from frame `start`, from 0 to 1. A still repeats for ever."""
     if clip.kind == "still":
         ((_, planes),) = read_planes(clip, 0, 1)
-        values = _levels(planes)
+        values = _levels(planes, clip)
         while True:
             yield values.copy()
     with closing(read_planes(clip, start, clip.frames)) as frames:
         for _, planes in frames:
-            yield _levels(planes)
+            yield _levels(planes, clip)
 
 
-def _levels(planes: Planes) -> np.ndarray:
+def _nearness(planes: Planes) -> np.ndarray:
+    """1 / distance. Renderers mark empty space with 0, infinity or NaN."""
+    distance = np.abs(planes.colours[0])  # Some measure along an axis that points at the camera.
+    return np.divide(1, distance, out=np.zeros_like(distance), where=distance > 1e-12)
+
+
+def _levels(planes: Planes, clip: Clip) -> np.ndarray:
     """Luma, or the mean of RGB, as a share of full scale. A map is data, so it has no gamma."""
+    if clip.channel:
+        far, near = clip.nearness
+        return np.clip((_nearness(planes) - far) / (near - far if near > far else 1), 0, 1)
     row = colour.rgb_to_codes(planes.signal)[0]
     codes = planes.colours[0].astype(np.float32)
     if planes.signal.layout.family == "rgb":

@@ -42,7 +42,7 @@ def read_planes(
                     lost.append(index)
                 elif own and (frame.is_corrupt or index in suspect):
                     flawed.append(index)
-                if sorted((frame.width, frame.height)) != sorted((clip.width, clip.height)):
+                if sorted((frame.width, frame.height)) != sorted(clip.coded_size):
                     check_size(f"frame {index} of {clip.path}", frame.width, frame.height)
                     if not (resized or quiet):
                         log.warning(
@@ -90,5 +90,5 @@ def _decoded(clip: Clip, start: int) -> Generator[tuple[int, av.VideoFrame]]:
         yield from read_video(clip.path, clip.timeline, start)
         return
     for index, file in enumerate(clip.files()[start:], start):
-        if (frame := read_image(str(file))) is not None:
+        if (frame := read_image(str(file), clip.channel)) is not None:
             yield index, frame

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _NUMBER = re.compile(r"%(0\d{1,2}|\d)?d")
-_SUFFIXES = ".png .jpg .jpeg .tif .tiff .exr .webp .bmp .dpx .tga .pgm .ppm .pfm .jp2"
+_SUFFIXES = ".png .jpg .jpeg .tif .tiff .exr .webp .bmp .dpx .tga .pgm .ppm .pfm .jp2 .heic .heif"
 
 
 @dataclass(frozen=True)

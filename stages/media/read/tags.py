@@ -169,6 +169,6 @@ def hdr10_levels(data: dict[str, bytes]) -> dict[str, tuple[float, ...]]:
     return levels
 
 
-def extras(data: dict[str, bytes]) -> list[str]:
+def extras(data: dict[str, bytes], kept: str = "") -> list[str]:
     """Names of what rides in the picture's own stream and cannot be written again."""
-    return [name for kind, name in _EXTRAS.items() if kind in data]
+    return [name for kind, name in _EXTRAS.items() if kind in data and kind != kept]

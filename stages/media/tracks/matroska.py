@@ -13,6 +13,11 @@ from ..read.header import VIDEO, elements, first_track
 PADDING = "." * 40
 HEAD_BYTES = 1 << 16
 """The first track is described well within this."""
+EYE_SHAPES = {
+    **dict.fromkeys(("left_right", "right_left"), Fraction(1, 2)),
+    **dict.fromkeys(("top_bottom", "bottom_top"), Fraction(2)),
+}
+"""The display size of stereo 3D is one eye's, whose shape is this times the frame's."""
 
 _NAME, _VOID = b"\x53\x6e", b"\xec"
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = b"\x54\xb0", b"\x54\xba", b"\x54\xb2"

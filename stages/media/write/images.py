@@ -16,6 +16,7 @@ from ....models.errors import InputError
 from ..formats import CODECS
 from ..pixels import colour
 from ..pixels.planes import Planes
+from ..read import tags
 from ..read.buffers import pack
 from ..read.clip import Clip
 from .delivery import DeliverySpec
@@ -57,20 +58,22 @@ def losses(spec: DeliverySpec, clip: Clip) -> list[str]:
         plain or not icc_profile(spec, clip)
     )
     found["the pixel aspect"] = clip.aspect != 1 and spec.codec not in ("png", "exr")
-    found["the colour primaries"] = spec.codec != "png" and spec.signal.primaries > 7
+    found["the colour primaries"] = spec.codec not in ("png", "heic") and spec.signal.primaries > 7
     lost = [name for name, there in found.items() if there]
+    lost += [*clip.details.get("other_pictures", []), *clip.left_out, *tags.extras(clip.side_data)]
     return [f"not carried over to the images: {', '.join(lost)}"] if lost else []
 
 
 def upright_exif(clip: Clip) -> bytes:
     """A photo's EXIF without its orientation, which has been applied, or its sharp thumbnail."""
-    if clip.kind != "still" or clip.codec not in ("mjpeg", "png", "webp"):
+    if clip.kind != "still" or clip.codec not in ("mjpeg", "png", "webp", "heic", "avif", "av1"):
         return b""
     try:
+        if clip.codec == "heic":
+            (exif := Image.Exif()).load(clip.side_data.get("EXIF", b""))
+            return _without_orientation(exif)
         with Image.open(clip.path) as photo:
-            exif = photo.getexif()
-            exif.pop(_ORIENTATION, None)
-            return exif.tobytes() if exif else b""
+            return _without_orientation(photo.getexif())
     except (
         OSError,
         ValueError,
@@ -82,9 +85,44 @@ def upright_exif(clip: Clip) -> bytes:
         return b""
 
 
+def _without_orientation(exif: Image.Exif) -> bytes:
+    exif.pop(_ORIENTATION, None)
+    return exif.tobytes() if exif else b""
+
+
+def _as_heic(planes: Planes, spec: DeliverySpec, profile: bytes, exif: bytes) -> bytes:
+    import pillow_heif
+
+    signal = planes.signal
+    mode = "RGBA" if signal.layout.alpha else "RGB"
+    pixels = np.dstack([*planes.colours, *([] if planes.alpha is None else [planes.alpha])])
+    if signal.layout.depth > 8:
+        mode += f";{signal.layout.depth}"
+    file = io.BytesIO()
+    pillow_heif.encode(
+        mode,
+        planes.size,
+        pixels.tobytes(),
+        file,
+        quality=round(spec.quality or 0),
+        icc_profile=profile or None,
+        exif=exif or None,
+        color_primaries=signal.primaries,
+        transfer_characteristics=signal.transfer,
+        matrix_coefficients=colour.BT2020
+        if signal.primaries == colour.BT2020
+        else colour.SMPTE170M,
+        full_range_flag=1,
+        enc_params={"preset": "faster"},
+    )
+    return file.getvalue()
+
+
 def _through_pillow(planes: Planes, spec: DeliverySpec, profile: bytes, exif: bytes) -> bytes:
     if spec.options:
         raise InputError(f"encode.options are not read for {spec.codec}; remove them")
+    if spec.codec == "heic":
+        return _as_heic(planes, spec, profile, exif)
     layers = [*planes.colours, *([] if planes.alpha is None else [planes.alpha])]
     image = Image.fromarray(np.dstack(layers) if len(layers) > 1 else layers[0])
     options: dict[str, Any] = {"icc_profile": profile} if profile else {}

@@ -111,11 +111,12 @@ class Movie:
     def _prepare_shape(self, size: tuple[int, int]) -> Callable[[bytes], bytes] | None:
         """For non-square pixels in Matroska, the edit that its header will need."""
         aspect = Fraction(self.encoder.context.sample_aspect_ratio or 1)
-        if aspect == 1 or self._format.muxer not in ("matroska", "webm"):
+        if aspect == 1 or not self._matroska:
             return None
         self._video.metadata["title"] = self._video.metadata.get("title", "") + matroska.PADDING
         self._file.container_options["write_crc32"] = "0"
-        shape = (aspect * Fraction(*size)).limit_denominator(1 << 20)
+        one_eye = matroska.EYE_SHAPES.get(self._video.metadata.get("stereo_mode", ""), 1)
+        shape = (aspect * Fraction(*size) * one_eye).limit_denominator(1 << 20)
         return lambda head: matroska.with_shape(head, shape)
 
     def _lead(self, frames: int) -> int:
@@ -198,8 +199,11 @@ class Movie:
         if spec.content != "picture":
             self.notices.clear()
             return
-        for name in tags.extras(clip.side_data):
+        stereo = self._matroska and "stereo_mode" in self._video.metadata
+        for name in (*clip.left_out, *tags.extras(clip.side_data, "STEREO3D" if stereo else "")):
             self._dropped(name)
+        if "STEREO3D" in clip.side_data:
+            self.notices.append("both eyes are rendered as one picture, so their blur may differ")
         shape = clip.aspect * clip.width / clip.height
         unnamed = spec.codec == "mpeg2" and all(abs(shape / s - 1) > 0.03 for s in _MPEG2_SHAPES)
         if clip.aspect != 1 and (unnamed or (self._format.muxer, spec.codec) == ("avi", "ffv1")):
@@ -215,6 +219,10 @@ class Movie:
 
     def _dropped(self, what: str) -> None:
         self.notices.append(f"not carried over to the output: {what}")
+
+    @property
+    def _matroska(self) -> bool:
+        return self._format.muxer in ("matroska", "webm")
 
     @property
     def _quicktime(self) -> bool:

@@ -47,7 +47,7 @@ class Output:
         if not 0 <= start < stop <= clip.frames:
             raise InputError(f"range is frames {start} to {stop}; {clip.path} has {clip.frames}")
         self.clip, self.path, self.start, self.stop, self.key = clip, str(path), start, stop, key
-        self.pipe = self.path == "-"
+        self.pipe = sys.stdout.buffer if self.path == "-" else None
         self.file = local_path(self.path)
         self.spec = choose_spec(clip, self.path, settings, content)
         self.pattern = Pattern.parse(self.file)

@@ -6,9 +6,11 @@ Nothing is ever written under the output's own name: a finished file is synced, 
 from __future__ import annotations
 
 import hashlib
+import itertools
 import os
 import re
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,6 +24,8 @@ from ....models.errors import InputError
 _PIECE = re.compile(r"([0-9a-f]+)-(\d+)-(\d+)\.piece")
 PATIENCE = 30
 """Seconds that one part of a split render waits while another tidies the folder."""
+RETRY_PAUSES = (0.1, 0.4, 0)
+"""Seconds after each refused rename. A virus scanner holds a new file for a moment."""
 
 
 class Workspace:
@@ -64,6 +68,9 @@ class Workspace:
             self._discard_stale(scratch=True)
             yield
             finished = True
+        except OutputInUse:
+            finished = True
+            raise
         finally:
             keep = keep and not finished and bool(self._stored())
             with suppress(OSError):
@@ -128,8 +135,31 @@ class Workspace:
                 entry.unlink(missing_ok=True)
 
 
+class OutputInUse(OSError):
+    """The render is finished and kept, but under another name."""
+
+
 def publish(finished: Path, path: Path) -> None:
     """Rename, once the bytes are on the disk: after a power cut the name must not be hollow."""
     with finished.open("rb+") as file:
         os.fsync(file.fileno())
-    finished.replace(path)
+    place(finished, path)
+
+
+def place(finished: Path, path: Path) -> None:
+    """Rename. Windows cannot replace a file that a player has open, so then it goes beside it."""
+    for pause in RETRY_PAUSES:
+        try:
+            finished.replace(path)
+            return
+        except PermissionError:
+            if not path.exists() and not pause:
+                raise
+            time.sleep(pause)
+    names = (path.with_stem(f"{path.stem}_new{number or ''}") for number in itertools.count())
+    beside = next(name for name in names if not os.path.lexists(name))
+    finished.rename(beside)
+    raise OutputInUse(
+        f"{path} cannot be replaced, as it is read-only or open in another program; "
+        f"the finished render is kept as {beside}"
+    )

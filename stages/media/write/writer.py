@@ -18,7 +18,7 @@ from . import images, pieces
 from .encoder import Encoder
 from .movie import Movie
 from .output import Output
-from .workspace import publish
+from .workspace import OutputInUse, place, publish
 
 
 def store(frames: Iterator[Frame], output: Output, first: int, stop: int) -> Iterator[Frame]:
@@ -60,9 +60,16 @@ def assemble(output: Output) -> None:
         raise RuntimeError(f"{output.path} cannot be joined: frame {reached} was never stored")
     if output.spec.container is None:
         # Last first: if this is cut off, what is left in the folder can still be resumed from.
+        held: list[OutputInUse] = []
         for piece, file in zip(stored[::-1], output.files()[::-1], strict=True):
-            space.piece(*piece).replace(file)
+            try:
+                place(space.piece(*piece), file)
+            except OutputInUse as error:
+                held.append(error)
         _mention_strays(output)
+        if held:
+            more = f", and likewise {len(held) - 1} more" if len(held) > 1 else ""
+            raise OutputInUse(f"{held[-1]}{more}")
         return
     scratch, size = space.scratch(), (clip.width, clip.height)
     try:
