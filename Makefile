@@ -1,30 +1,42 @@
 PYTHON ?= python3
+NEWEST ?= python3.14
+# cuda12 or cuda13, for an NVIDIA GPU.
+CUDA ?=
 BIN := .venv/bin
 export FOCUSPULL_DEPTH_MODEL := builtin
 
-.PHONY: demo test
+.PHONY: demo test test-newest
 
-demo: .venv/.installed
+demo: .venv/.installed$(CUDA)
 	$(BIN)/focuspull render -c demo/rack-focus.yaml --overwrite
 
-test: .venv/.installed-dev .venv/checkout/focuspull
+test: .venv/.installed$(CUDA)-dev .venv/checkout/focuspull
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --durations 5
 
-# pyright cannot follow an editable install's import hook, so the scripts' imports resolve here.
-.venv/checkout/focuspull: | $(BIN)/pip
-	mkdir -p $@
-	ln -s ../../../models ../../../stages ../../../pipeline $@
+# The media and command tests on the newest Python and PyAV, with deprecations as errors.
+test-newest: .venv-newest/.installed .venv-newest/checkout/focuspull
+	PYTHONPATH=$(CURDIR)/.venv-newest/checkout PYTHONWARNINGS=error::DeprecationWarning \
+	OMP_NUM_THREADS=1 .venv-newest/bin/pytest -q -p no:cacheprovider -W error::DeprecationWarning \
+	-W error::FutureWarning tests/stages/media tests/pipeline/cli
 
-$(BIN)/pip:
-	$(PYTHON) -m venv .venv
-
-.venv/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -e .
+.venv/.installed$(CUDA): pyproject.toml
+	$(PYTHON) install.py $(CUDA)
 	touch $@
 
-.venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -e '.[dev,ray,cuda]'
-	touch $@ .venv/.installed
+.venv/.installed$(CUDA)-dev: .venv/.installed$(CUDA)
+	$(PYTHON) install.py dev ray $(or $(CUDA),nvrtc)
+	touch $@
+
+.venv-newest/.installed: pyproject.toml .ci/without_torch.py
+	$(NEWEST) -m venv --clear .venv-newest
+	$(NEWEST) .ci/without_torch.py > .venv-newest/requirements.txt
+	.venv-newest/bin/pip install -q --no-compile -r .venv-newest/requirements.txt
+	touch $@
+
+# The package as a plain folder. pyright cannot follow an editable install's import hook.
+%/checkout/focuspull:
+	mkdir -p $@
+	ln -sf ../../../models ../../../stages ../../../pipeline ../../../configs $@
