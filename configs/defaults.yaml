@@ -33,6 +33,8 @@ depth:
   near: white       # which end of that map is near
   steady: true      # smooth estimated disparity over time
   quality: standard # fast: no masks or mattes; best: every frame, several times the cost
+colour:
+  transfer: auto    # from the tags; or s-log3, v-log, c-log3, log-c3, apple-log, d-log, n-log, f-log
 render:
   engine: hybrid    # hybrid, occlusion (faster), classical or neural
   device: auto      # auto, cpu, cuda, cuda:1

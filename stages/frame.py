@@ -38,7 +38,8 @@ class Picture(Protocol):
     def rgb(self) -> np.ndarray:
         """A new upright (H, W, 3) float32 array, gamma-encoded, 0 black and 1 diffuse white.
 
-        HDR comes as linear light to the power 1 / 2.2, and exceeds 1.
+        HDR and log come as linear light to the power 1 / 2.2, and exceed 1. Log's black lies a
+        little above 0: see `media.pixels.log.lift`.
         """
         ...
 

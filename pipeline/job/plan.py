@@ -21,6 +21,7 @@ from ...stages import steady
 from ...stages.cues import TIME_TOLERANCE
 from ...stages.focus import FocusSettings
 from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES, STAND_IN_SUFFIXES
+from ...stages.media.pixels.log import CURVES
 from ...stages.media.read.clip import Clip, probe
 from ...stages.media.read.sequences import Pattern
 from ...stages.subjects.settings import PICKS, NamedSubject, Script
@@ -121,6 +122,7 @@ def make_plan(job: Job, clip: Clip | None = None, here: bool = True) -> Plan:
         if not job.input:
             raise InputError("no input; name a clip, or set `input` in the job file")
         clip = probe(str(job.input), job.sequence_rate)
+    clip = _in_its_colour(job, clip)
     start, stop = _frame_range(job, clip)
     began = float(clip.times[start])
     device = _find_devices(job) if here else "cpu"
@@ -175,6 +177,18 @@ def _find_devices(job: Job) -> str:
     """The networks' device. A renderer's device that is not there is refused now."""
     resolve_device(job.render.device)
     return network_device(job.render.device)
+
+
+def _in_its_colour(job: Job, clip: Clip) -> Clip:
+    if job.colour.curve:
+        return clip.as_log(job.colour.curve)
+    if clip.seems_log:
+        clip.seems_log = False  # The jobs of a batch and the studio's edits share one clip.
+        log.warning(
+            f"{clip.path} is flat and has no transfer tag; if it is log, its lights will blur "
+            f"truly with colour.transfer set to one of {', '.join(CURVES)}"
+        )
+    return clip
 
 
 def _frame_range(job: Job, clip: Clip) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from ...models.lens.settings import check_range
 from ...stages.cues import CameraSettings
 from ...stages.depth import DepthSettings
 from ...stages.encode import EncodeSettings
+from ...stages.media.pixels.settings import ColourSettings
 from ...stages.render import LensSettings, RenderSettings
 from ...stages.subjects.settings import SubjectSettings
 from .schedule import read_cues
@@ -48,6 +49,7 @@ class Job:
     lens: LensSettings = field(default_factory=LensSettings)
     camera: CameraSettings = field(default_factory=CameraSettings)
     depth: DepthSettings = field(default_factory=DepthSettings)
+    colour: ColourSettings = field(default_factory=ColourSettings)
     render: RenderSettings = field(default_factory=RenderSettings)
     encode: EncodeSettings = field(default_factory=EncodeSettings)
 
@@ -65,5 +67,6 @@ class Job:
         check_subjects(self.subjects)
         read_cues("focus", self.focus, self.subjects)
         read_cues("blur", self.blur)
+        self.colour.validate()
         for section in (self.range, self.lens, self.camera, self.depth, self.render, self.encode):
             section.validate()

@@ -99,6 +99,7 @@ class Session:
                 "draftLines": min(self.footage.draft_size),
                 "codec": clip.codec,
                 "hdr": clip.stored.hdr,
+                "log": clip.stored.log,
                 "rate": float(clip.rate),
                 "times": [*clip.times.round(6).tolist(), clip.duration],
                 "start": plan.start,

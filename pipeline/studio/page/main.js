@@ -20,6 +20,7 @@ import "./keys.js";
 const frames = clip.stop - clip.start;
 const facts = [clip.coded.join("×"), clip.codec.toUpperCase()];
 if (clip.hdr) facts.push("HDR, shown as SDR");
+if (clip.log) facts.push(`${clip.log}, shown as Rec. 709`);
 if (frames > 1) facts.push(`${Number(clip.rate.toFixed(3))} fps`, `${frames} frames`);
 
 document.body.classList.toggle("still", frames === 1);

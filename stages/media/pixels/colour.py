@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .log import CURVES, lift
+
 RGB, BT709, UNSPECIFIED, BT470BG, SMPTE170M, BT2020 = 0, 1, 2, 5, 6, 9
 YCGCO = 8
 LINEAR, SRGB, PQ, HLG = 8, 13, 16, 18
 LIMITED_RANGE, FULL_RANGE = 1, 2
 
 GAMMA = 2.2
-"""HDR light is handed on to the power 1 / GAMMA."""
+"""HDR and log light is handed on to the power 1 / GAMMA."""
 PQ_WHITE = 203.0
 """Diffuse white in nits, and below as an HLG signal (ITU-R BT.2408)."""
 HLG_WHITE = 0.75
@@ -75,6 +77,8 @@ class Signal:
     """Where subsampled chroma lies among its luma samples: left, center or topleft."""
     fields: str = ""
     """tff or bff when interlaced."""
+    log: str = ""
+    """A camera's curve. No tag can name one, so it outranks `transfer`, which is only passed on."""
 
     @property
     def centred(self) -> bool:
@@ -82,7 +86,16 @@ class Signal:
 
     @property
     def hdr(self) -> bool:
-        return self.transfer in (PQ, HLG) or self.layout.depth == 32
+        return self.curve in (PQ, HLG) or self.layout.depth == 32
+
+    @property
+    def curve(self) -> int | str:
+        return self.log or self.transfer
+
+    @property
+    def beyond_white(self) -> bool:
+        """Whether it holds light above diffuse white, and so is handed on as light."""
+        return self.hdr or bool(self.log)
 
 
 def conventional_tags(width: int, height: int) -> tuple[int, int]:
@@ -144,15 +157,19 @@ def linear_light(value: np.ndarray, transfer: int) -> np.ndarray:
 
 
 @functools.cache
-def curves(transfer: int) -> tuple[np.ndarray, np.ndarray]:
+def curves(curve: int | str) -> tuple[np.ndarray, np.ndarray]:
     """Tables from signal to gamma-encoded light and back; both empty for standard range.
 
     The second is indexed by the square root of light over its peak, because PQ is steep near black.
     Each repeats its last entry, so that interpolation may read one past the end.
     """
-    if transfer not in (PQ, HLG):
+    if curve not in (PQ, HLG, *CURVES):
         return np.empty(0, np.float32), np.empty(0, np.float32)
     steps = np.minimum(np.arange(CURVE_STEPS + 2) / CURVE_STEPS, 1)
-    light = linear_light(steps, transfer) ** (1 / GAMMA)
+    if isinstance(curve, str):
+        # Some curves step back a little where their two parts meet.
+        light = np.maximum.accumulate(CURVES[curve].light(steps) + lift(curve)) ** (1 / GAMMA)
+    else:
+        light = linear_light(steps, curve) ** (1 / GAMMA)
     back = np.interp(steps**2 * light[-1], light[:-1], steps[:-1])
     return light.astype(np.float32), back.astype(np.float32)

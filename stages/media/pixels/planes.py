@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ....models.runtime.threads import parallel
-from . import colour, kernels
+from . import colour, kernels, log
 from .colour import Signal
 
 _LEFT_UP = np.array([[0, 1, 0], [0, 0.5, 0.5]], np.float32)
@@ -41,7 +41,7 @@ class Planes:
 
     @property
     def hdr(self) -> bool:
-        return self.signal.hdr
+        return self.signal.beyond_white
 
     def rgb(self) -> np.ndarray:
         width, height = self.size
@@ -58,7 +58,7 @@ class Planes:
         signal = replace(self.signal, layout=replace(self.signal.layout, shift=(0, 0)), fields="")
         image = Planes(signal, tuple(_resize(plane, size) for plane in self.colours)).rgb()
         if self.hdr:
-            image = tone_map(image, signal.primaries)
+            image = tone_map(image, signal)
         return cv2.convertScaleAbs(image, alpha=255)
 
     def _three(self) -> tuple[np.ndarray, ...]:
@@ -75,7 +75,7 @@ class Planes:
     def _for_reading(self) -> kernels.Coded:
         signal = self.signal
         taps = _CENTRED_UP if signal.centred else _LEFT_UP
-        return self._coded(colour.codes_to_rgb(signal), colour.curves(signal.transfer)[0], taps)
+        return self._coded(colour.codes_to_rgb(signal), colour.curves(signal.curve)[0], taps)
 
 
 @dataclass(frozen=True)
@@ -104,12 +104,13 @@ def from_rgb(image: np.ndarray, signal: Signal, source: Planes | None = None) ->
     height, width = image.shape[:2]
     image = np.ascontiguousarray(image, np.float32)
     alpha = _alpha(source, signal, (height, width))
-    if source and source.signal.transfer in (colour.PQ, colour.HLG) and not signal.hdr:
-        image, source = tone_map(image, source.signal.primaries), None
-    if source and (source.hdr or signal.hdr) and source.signal.transfer != signal.transfer:
+    lift = log.lift(source.signal.log) if source else 0.0
+    if source and source.signal.curve in (colour.PQ, colour.HLG) and not signal.hdr:
+        image, source = tone_map(image, source.signal), None
+    if source and (source.hdr or signal.hdr) and source.signal.curve != signal.curve:
         source = None
     if layout.depth == 32:
-        return Planes(signal, _linear_planes(image, source), alpha)
+        return Planes(signal, _linear_planes(image, source, lift), alpha)
 
     across, down = layout.shift
     chroma = (height + down) >> down, (width + across) >> across
@@ -117,11 +118,11 @@ def from_rgb(image: np.ndarray, signal: Signal, source: Planes | None = None) ->
     planes = Planes(signal, tuple(np.empty(shape, layout.dtype) for shape in shapes), alpha)
     was_left = source and source.signal.layout.shift[0] and not source.signal.centred
     taps = _CENTRED_DOWN if signal.centred else _LEFT_BACK if was_left else _LEFT_DOWN
-    light, back = colour.curves(signal.transfer)
+    light, back = colour.curves(signal.curve)
     target = planes._coded(colour.rgb_to_codes(signal), back, taps)
     white = float(light[-1]) if light.size else 1.0
     origin = source._for_reading() if source else target
-    tolerance = max(0.25 / layout.peak, 1e-4 if signal.hdr else 2e-5) if source else -1.0
+    tolerance = max(0.25 / layout.peak, 1e-4 if signal.beyond_white else 2e-5) if source else -1.0
     rows = image.reshape(height, 3 * width)
 
     def write(start: int, stop: int) -> None:
@@ -142,11 +143,15 @@ def from_map(values: np.ndarray, signal: Signal) -> Planes:
     )
 
 
-def tone_map(image: np.ndarray, primaries: int) -> np.ndarray:
-    """An HDR `Planes.rgb()` as standard-range BT.709: mid-tones kept, highlights rolled off."""
+def tone_map(image: np.ndarray, signal: Signal) -> np.ndarray:
+    """An HDR or log `Planes.rgb()` as standard BT.709: mid-tones kept, highlights rolled off."""
     tiny = np.float32(1e-9)
     light = cv2.pow(np.maximum(image, tiny), colour.GAMMA)
-    if primaries == colour.BT2020:
+    if signal.log:
+        matrix = log.to_bt709(log.CURVES[signal.log].gamut)
+        unlifted = np.column_stack([matrix, [-log.lift(signal.log)] * 3])
+        light = np.maximum(cv2.transform(light, unlifted), tiny)
+    elif signal.primaries == colour.BT2020:
         light = np.maximum(cv2.transform(light, _BT2020_TO_BT709), tiny)
     # One gain for all three channels keeps the hue.
     top = np.maximum(np.maximum(light[..., 0], light[..., 1]), np.maximum(light[..., 2], _KNEE))
@@ -155,8 +160,8 @@ def tone_map(image: np.ndarray, primaries: int) -> np.ndarray:
     return cv2.pow(light * cv2.merge([gain] * 3), 1 / colour.GAMMA)
 
 
-def _linear_planes(image: np.ndarray, source: Planes | None) -> tuple[np.ndarray, ...]:
-    light = np.maximum(image, 0) ** np.float32(colour.GAMMA)
+def _linear_planes(image: np.ndarray, source: Planes | None, lift: float) -> tuple[np.ndarray, ...]:
+    light = np.maximum(image, 0) ** np.float32(colour.GAMMA) - np.float32(lift)
     if source:
         unchanged = np.isclose(image, source.rgb(), rtol=1e-5, atol=1e-6).all(axis=2, keepdims=True)
         light = np.where(unchanged, np.dstack(source._three()), light)

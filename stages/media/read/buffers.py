@@ -31,6 +31,8 @@ def unpack(frame: av.VideoFrame, clip: Clip) -> Planes:
     if frame.colorspace == colour.UNSPECIFIED and signal.layout.family == clip.stored.layout.family:
         # A change of size part-way must not change the guess at missing tags.
         signal = replace(signal, matrix=clip.stored.matrix)
+    if clip.stored.log and signal.layout.depth != 32:
+        signal = replace(signal, log=clip.stored.log)
     layout, name = signal.layout, frame.format.name
     size = clip.coded_size
     half = name == layout.name.replace("f32", "f16") != layout.name

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
@@ -16,10 +16,12 @@ from av.container import InputContainer
 from av.video.reformatter import ColorPrimaries, ColorTrc
 
 from ....models.errors import InputError
+from ..pixels import colour, log
 from ..pixels.colour import Signal
+from ..pixels.planes import Planes
 from . import damage, decoder, header, tags, timeline
 from .access import IMAGE_DEMUXERS, SIZE_LIMIT, check_size, local_path, open_media, read_head
-from .buffers import pack
+from .buffers import pack, unpack
 from .sequences import Pattern
 from .stills import choice, heif
 from .stills.still import Still
@@ -70,6 +72,20 @@ class Clip:
     left_out: list[str] = field(default_factory=list)
     """What an image file holds beside the picture that is read."""
 
+    guessed: list[str] = field(default_factory=list, repr=False)
+    """The fields of `stored` for which the file has no tag."""
+    seems_log: bool = False
+
+    def as_log(self, curve: str) -> Clip:
+        """This clip, read through a camera's curve. A tag that it lacks is no longer guessed."""
+        if self.stored.layout.depth == 32:
+            raise InputError(
+                f"colour.transfer is {curve}, but {self.path} is floating point, which is read as "
+                "linear light; remove the key"
+            )
+        unknown: dict[str, Any] = dict.fromkeys(self.guessed, colour.UNSPECIFIED)
+        return replace(self, stored=replace(self.stored, log=curve, **unknown))
+
     @property
     def coded_size(self) -> tuple[int, int]:
         """Width and height as decoded, before the crop and the turn."""
@@ -86,6 +102,7 @@ class Clip:
             "crop": any(self.crop) and self.crop,
             "track": self.track is not None and [self.track],
             "channel": self.channel,
+            "log": self.stored.log,
             "photo": self.codec in ("heic", "avif"),
         }
         return [item for item in choices.items() if item[1]]
@@ -255,14 +272,28 @@ def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
             side_data=side_data,
             details=header.summary(container, stream),
             crop=crop,
+            guessed=tags.missing_tags(first),
             track=stream.index if len(decoder.picture_streams(container)) > 1 else None,
             left_out=choice.passed_over(name, codec) if still else [],
         )
+        if not still and "transfer" in clip.guessed and 10 <= stored.layout.depth <= 12:
+            clip.seems_log = log.looks_flat(_glimpse(unpack(first, clip)))
         delay = context.reorder_depth
     if not still:
         with open_media(name) as container:
             _read_times(clip, container, name, delay)
     return clip
+
+
+def _glimpse(planes: Planes) -> np.ndarray:
+    """A few thousand pixels of R'G'B' from the middle, clear of any bars. Nothing is compiled."""
+    places = np.linspace(0.15, 0.85, 64)
+    codes = [
+        plane[np.ix_(*((places * side).astype(int) for side in plane.shape))]
+        for plane in (planes.colours * 3)[:3]
+    ]
+    matrix = colour.codes_to_rgb(planes.signal)
+    return np.dstack(codes) @ matrix[:, :3].T + matrix[:, 3]
 
 
 def _read_times(clip: Clip, container: InputContainer, name: str, delay: int) -> None:

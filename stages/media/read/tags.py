@@ -139,6 +139,15 @@ def signal_of(frame: av.VideoFrame, photo: bool, fields: str, siting: str | None
     return Signal(layout, matrix, full_range, primaries, transfer, siting, fields)
 
 
+def missing_tags(frame: av.VideoFrame) -> list[str]:
+    """The fields of its `Signal` that are only a guess."""
+    known = {
+        "transfer": frame.color_trc in _KNOWN_TRANSFERS,
+        "primaries": frame.color_primaries in _KNOWN_PRIMARIES,
+    }
+    return [name for name, there in known.items() if not there]
+
+
 def fields_of(frame: av.VideoFrame, declared: int) -> str:
     """tff, bff, or nothing if progressive. The frame's own flags outrank its stream's order."""
     if not frame.interlaced_frame:

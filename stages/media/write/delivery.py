@@ -108,7 +108,7 @@ def _source_signal(clip: Clip, content: str) -> Signal:
     if content == "picture":
         return clip.signal
     shown = Signal(Layout("rgb", 8), colour.RGB, True)
-    if clip.signal.hdr:
+    if clip.signal.beyond_white:
         return shown
     return replace(shown, primaries=clip.signal.primaries, transfer=clip.signal.transfer)
 
@@ -183,7 +183,7 @@ def _signal(
 ) -> Signal:
     signal = replace(source, layout=layout)
     if layout.depth == 32:
-        signal = replace(signal, transfer=colour.LINEAR)
+        signal = replace(signal, transfer=colour.LINEAR, log="")
     elif source.layout.depth == 32:
         signal = replace(signal, transfer=colour.SRGB)
     elif source.hdr and not CODECS[name].hdr:
