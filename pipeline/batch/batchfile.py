@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import glob
 import itertools
+import logging
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,10 @@ from ..job.document import located, read_document
 from ..job.loading import Layer, build_job, flatten, is_path, merge, nearest_key
 from ..job.plan import default_output
 from ..job.schema import Job
+from ..storage.files import identity
 
-SECTIONS = ("defaults", "jobs", "sweep")
+SECTIONS = ("defaults", "jobs", "sweep", "timeline")
+TIMELINE_SUFFIXES = (".otio", ".edl", ".fcpxml", ".fcpxmld")
 MAX_JOBS = 10_000
 MEDIA_NAME = re.compile(
     r"\.(mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|mxf|og[gv]|wmv|flv|3gp|gif"
@@ -26,41 +30,94 @@ MEDIA_NAME = re.compile(
     re.IGNORECASE,
 )
 
+log = logging.getLogger("focuspull")
 
-def read_batch(path: Path) -> list[Job]:
-    """Every job of the file, checked, each with its input and output named."""
+
+@dataclass
+class BatchFile:
+    path: Path
+    defaults: Layer = field(default_factory=dict)
+    entries: list[Layer] = field(default_factory=list)
+    """Each job's own keys."""
+    variants: list[Layer] = field(default_factory=lambda: [{}])
+    timeline: Any = None
+    """As it was typed. With it, `entries` only give settings to the timeline's clips."""
+
+    @property
+    def folder(self) -> Path:
+        return self.path.absolute().parent
+
+    def jobs(self) -> list[Job]:
+        """Every job of a file without a timeline, checked, with its input and output named."""
+        listed: list[tuple[Layer, bool]] = []
+        for entry in self.entries:
+            layer = merge(self.defaults, entry)
+            sources, searched = _sources(layer["input"], self.folder)
+            if len(listed) + len(sources) * len(self.variants) > MAX_JOBS:
+                raise InputError(f"{self.path} makes over {MAX_JOBS:,} jobs; split it")
+            for source, variant in itertools.product(sources, self.variants):
+                named = _named(merge(layer, variant), source, variant, self.folder)
+                listed.append((named, searched))
+
+        # A glob or folder that holds this batch's earlier results does not take them as inputs.
+        outputs = {layer["output"] for layer, _ in listed if layer["output"] != layer["input"]}
+        return [
+            build_job(layer)
+            for layer, searched in listed
+            if not (searched and layer["input"] in outputs)
+        ]
+
+    def settings_for(self, sources: Iterable[str]) -> dict[str, Layer]:
+        """For each of a timeline's clips, the defaults under every entry that names it."""
+        layers = dict.fromkeys(sources, self.defaults)
+        for entry in self.entries:
+            typed = merge(self.defaults, entry)["input"]
+            named = {identity(Path(file)) for file in _sources(typed, self.folder)[0]}
+            matches = [source for source in layers if identity(Path(source)) in named]
+            if not matches:
+                log.warning("the timeline renders no clip from %s", typed)
+            layers |= {source: merge(layers[source], entry) for source in matches}
+        return layers
+
+    def named(self, layer: Layer, source: str) -> Layer:
+        return _named(layer, source, {}, self.folder)
+
+
+def open_batch(path: Path) -> BatchFile:
+    """A batch file, or a timeline that stands for one with no settings."""
+    if path.suffix.lower() in TIMELINE_SUFFIXES:
+        return BatchFile(path, timeline=str(path.absolute()))
     keys = read_document(path)
-    folder = path.absolute().parent
     for key in keys:
         if key not in SECTIONS:
             cure = nearest_key(key, SECTIONS)
             raise located(key, f"unknown key {str(key)!r} in a batch file; {cure}")
     sections: dict[str, Any] = {str(key): value for key, value in keys.items()}
-    entries = sections.get("jobs")
-    if not isinstance(entries, list) or not entries:
+    batch = BatchFile(path, timeline=sections.get("timeline"))
+    entries = sections.get("jobs") or []
+    if not isinstance(entries, list) or not (entries or batch.timeline):
         raise InputError(f"{path} has no list of jobs; under `jobs:` write `- input: clip.mp4`")
-    defaults = flatten(_keys(sections.get("defaults"), "defaults"), folder)
-    variants = _sweep(_keys(sections.get("sweep"), "sweep"), folder)
-
-    listed: list[tuple[Layer, bool]] = []
+    if batch.timeline and sections.get("sweep"):
+        raise located(sections["sweep"], "a timeline has room for one result; remove the sweep")
+    batch.defaults = flatten(_keys(sections.get("defaults"), "defaults"), batch.folder)
+    batch.variants = _sweep(_keys(sections.get("sweep"), "sweep"), batch.folder)
     for number, entry in enumerate(entries, 1):
         own = {"input": entry} if isinstance(entry, str) else _keys(entry, f"job {number}")
-        layer = merge(defaults, flatten(own, folder))
-        if not isinstance(layer.get("input"), str) or layer["input"] == "-":
+        batch.entries.append(flatten(own, batch.folder))
+        source = (batch.defaults | batch.entries[-1]).get("input")
+        if not isinstance(source, str) or source == "-":
             raise located(entry, f"job {number} has no input file; add `input: clip.mp4`")
-        sources, searched = _sources(layer["input"], folder)
-        if len(listed) + len(sources) * len(variants) > MAX_JOBS:
-            raise InputError(f"{path} makes over {MAX_JOBS:,} jobs; split it")
-        for source, variant in itertools.product(sources, variants):
-            listed.append((_named(merge(layer, variant), source, variant, folder), searched))
+    return batch
 
-    # A glob or folder that holds this batch's earlier results does not take them as inputs.
-    outputs = {layer["output"] for layer, _ in listed if layer["output"] != layer["input"]}
-    return [
-        build_job(layer)
-        for layer, searched in listed
-        if not (searched and layer["input"] in outputs)
-    ]
+
+def read_batch(path: Path) -> list[Job]:
+    return open_batch(path).jobs()
+
+
+def stem_of(source: str) -> str:
+    if not os.path.isfile(source) and (sequence := Pattern.parse(Path(source))):
+        return sequence.title
+    return Path(source).stem
 
 
 def _keys(node: Any, name: str) -> dict[Any, Any]:
@@ -120,22 +177,19 @@ def _split(path: str, folder: Path) -> tuple[str, str]:
 
 def _named(layer: Layer, source: str, variant: Layer, folder: Path) -> Layer:
     """`layer` for one input, with `{stem}` and the swept keys filled into its paths."""
-    stem = Path(source).stem
-    if not os.path.isfile(source) and (sequence := Pattern.parse(Path(source))):
-        stem = sequence.title
     swept = {key: _label(value) for key, value in variant.items()}
     leaves = {key.rsplit(".", 1)[-1]: label for key, label in swept.items()}
-    fields = leaves | swept | {"stem": stem}
+    fields = leaves | swept | {"stem": stem_of(source)}
 
     def fill(key: str) -> str:
-        def field(match: re.Match[str]) -> str:
+        def value(match: re.Match[str]) -> str:
             if match[1] not in fields:
                 valid = ", ".join(f"{{{name}}}" for name in ("stem", *swept))
                 raise located(layer[key], f"{key} has {match[0]}; use {valid}")
             return fields[match[1]]
 
         base, typed = _split(layer[key], folder)
-        return os.path.normpath(base + re.sub(r"\{([\w.]+)\}", field, typed))
+        return os.path.normpath(base + re.sub(r"\{([\w.]+)\}", value, typed))
 
     paths = {
         key: fill(key)

@@ -12,15 +12,16 @@ from pathlib import Path
 
 from ...models.depth import settled
 from ...models.errors import InputError
-from ...stages.media.read.clip import probe
+from ...stages.media.read.clip import Clip, probe
 from ..console import describe, printable, progress_bar, say
 from ..job.plan import Plan, make_plan
 from ..job.schema import Job
 from ..run import Options, picture_output, render_plan
-from ..storage.files import check_writable, identity
+from ..storage.files import check_writable, identity, write_whole
 from ..storage.record import Outcome, Record, Result
-from .batchfile import read_batch
+from .batchfile import open_batch
 from .finished import released_keys, request_key
+from .timeline.conform import Conform
 
 
 @dataclass
@@ -41,11 +42,20 @@ def run_batch(
     quiet: bool = False,
 ) -> int:
     """Returns the exit status: 1 if any clip failed."""
-    jobs = read_batch(path)
+    batch = open_batch(path)
+    conform = Conform(batch) if batch.timeline else None
+    jobs = conform.jobs if conform else batch.jobs()
     record = Record(record_path or path.with_suffix(".record.json"), overwrite)
     outcomes = [Outcome(str(job.input), str(job.output)) for job in jobs]
-    tasks = _prepare(jobs, outcomes, here=not ray)
-    todo = _unfinished(tasks, record, path, overwrite)
+    tasks = _prepare(jobs, conform.clips if conform else [None] * len(jobs), outcomes, not ray)
+    inputs = [path, *{file for task in tasks for file in task.plan.inputs()}]
+    outputs = [record.path, *(file for task in tasks for file in task.files)]
+    if conform:
+        inputs, outputs = [*inputs, conform.input], [*outputs, conform.output]
+    check_writable(outputs, inputs, overwrite=True)
+    if conform and not record.made(str(conform.output), [conform.output]):
+        check_writable([conform.output], [], overwrite)
+    todo = _unfinished(tasks, record, overwrite)
     if not dry_run:
         for outcome in outcomes:
             _announce(outcome)
@@ -66,12 +76,16 @@ def run_batch(
                 task.outcome.status = "done"
                 record.finish(task.outcome.output, task.files, task.key)
             record.save(outcomes)
+        if conform:
+            _write_timeline(conform, outcomes, record, quiet)
         record.save(outcomes)
     print(_table(outcomes, path.absolute().parent))
     return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
-def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome], here: bool) -> list[Task]:
+def _prepare(
+    jobs: Sequence[Job], clips: Sequence[Clip | None], outcomes: Sequence[Outcome], here: bool
+) -> list[Task]:
     """Plan each job. What is wrong with one clip fails that job alone."""
     clashes = [output for output, count in Counter(job.output for job in jobs).items() if count > 1]
     if clashes:
@@ -81,9 +95,9 @@ def _prepare(jobs: Sequence[Job], outcomes: Sequence[Outcome], here: bool) -> li
         )
     tasks = []
     probed, refusal_of = functools.cache(probe), functools.cache(_refusal)
-    for job, outcome in zip(jobs, outcomes, strict=True):
+    for job, clip, outcome in zip(jobs, clips, outcomes, strict=True):
         try:
-            plan = make_plan(job, probed(outcome.input, job.sequence_rate), here)
+            plan = make_plan(job, clip or probed(outcome.input, job.sequence_rate), here)
             if not plan.maps and (refusal := refusal_of(job.depth.model)):
                 raise InputError(refusal)
             tasks.append(Task(plan, picture_output(plan).files(), outcome, request_key(plan)))
@@ -109,9 +123,7 @@ def _refusal(model: str) -> str | None:
     return None
 
 
-def _unfinished(tasks: Sequence[Task], record: Record, batch: Path, overwrite: bool) -> list[Task]:
-    inputs = [batch, *{file for task in tasks for file in task.plan.inputs()}]
-    check_writable([record.path, *(file for task in tasks for file in task.files)], inputs, True)
+def _unfinished(tasks: Sequence[Task], record: Record, overwrite: bool) -> list[Task]:
     todo = []
     for task in tasks:
         made_by = record.made(task.outcome.output, task.files)
@@ -135,6 +147,18 @@ def _render_here(plans: Sequence[Plan], quiet: bool) -> Iterator[Result]:
         except Exception as error:
             failure = describe(error)
         yield number, time.perf_counter() - began, failure
+
+
+def _write_timeline(
+    conform: Conform, outcomes: Sequence[Outcome], record: Record, quiet: bool
+) -> None:
+    finished = {outcome.output for outcome in outcomes if outcome.status != "failed"}
+    write_whole(conform.output, conform.relinked(finished))
+    record.finish(str(conform.output), [conform.output], "timeline")
+    if len(finished) < len(outcomes):
+        say(f"wrote {conform.output}, in which the clips that failed keep their sources")
+    elif not quiet:
+        say(f"wrote {conform.output}")
 
 
 def _announce(outcome: Outcome) -> None:

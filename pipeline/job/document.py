@@ -66,7 +66,7 @@ def read_document(path: Path) -> dict[Text, Node]:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a job file; check the path")
-    root = parse(_decode(data, path), str(path))
+    root = parse(decoded(data, path), str(path))
     if root is not None and not isinstance(root, dict):
         raise InputError(f"{path} line 1: expected keys and values; write lines such as `blur: 30`")
     return root or {}
@@ -92,7 +92,8 @@ def parse(text: str, name: str, lines: bool = True) -> Node:
         raise InputError(f"{name} line {line}: a control character; remove it") from None
 
 
-def _decode(data: bytes, path: Path) -> str:
+def decoded(data: bytes, path: Path) -> str:
+    """Text in any of Unicode's encodings."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ..storage.digests import content_digest
 
@@ -25,7 +25,7 @@ def changed(settings: Any, defaults: Any) -> dict[str, Any]:
 
 def _spelled(value: Any, usual: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        return changed(value, usual or value.__class__())
+        return changed(value, usual or cast(Any, type(value))())
     if isinstance(value, dict):
         return {name: _spelled(item, None) for name, item in value.items()}
     return value

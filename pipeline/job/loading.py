@@ -52,6 +52,18 @@ def is_path(key: str) -> bool:
     return key in PATH_KEYS or (key.startswith("subjects.") and key.split(".")[2:] == ["matte"])
 
 
+def local_path(key: str, value: str, folder: Path | None) -> str:
+    """The path that was typed for `key`, in a file in `folder` or else on the command line."""
+    if _URL.match(value):
+        raise located(value, f"{key} is an address, {value}; download it and give the file's path")
+    path = os.path.expanduser(value)
+    if folder is None:
+        return path
+    if "\\" in path and not (folder / path).exists():  # written on Windows
+        path = path.replace("\\", "/")
+    return os.path.join(folder, path)
+
+
 def looks() -> list[str]:
     return sorted(path.stem for path in LOOKS.glob("*.yaml"))
 
@@ -262,13 +274,7 @@ def _one_value(key: str, value: Any) -> None:
 def _anchored(key: str, value: Any, folder: Path | None) -> Any:
     if not (is_path(key) or key == "depth.model") or not isinstance(value, str) or value == "-":
         return value
-    if _URL.match(value):
-        raise located(value, f"{key} is an address, {value}; download it and give the file's path")
-    path = os.path.expanduser(value)
-    if folder is not None:
-        if "\\" in path and not (folder / path).exists():  # written on Windows
-            path = path.replace("\\", "/")
-        path = os.path.join(folder, path)
+    path = local_path(key, value, folder)
     if key == "depth.model":
         named = value.lower() in ("auto", "builtin")
         if named or not (os.path.isdir(path) or value.startswith((".", "~"))):

@@ -29,12 +29,17 @@ class WrittenCue:
     track: bool = True
 
 
-def read_cues(key: str, value: Any, subjects: Collection[str] = ()) -> list[WrittenCue]:
-    """Check a `focus` or `blur` value, which is a list of cues or a single value."""
+def listed_cues(value: Any) -> list[Any]:
+    """A `focus` or `blur` value, which is a list of cues, one cue or a bare value, as a list."""
     if isinstance(value, dict):
-        value = [value]
-    elif not isinstance(value, list) or not any(isinstance(item, dict) for item in value):
-        value = [{"to": value}]
+        return [value]
+    listed = isinstance(value, list) and any(isinstance(item, dict) for item in value)
+    return value if listed else [{"to": value}]
+
+
+def read_cues(key: str, value: Any, subjects: Collection[str] = ()) -> list[WrittenCue]:
+    """Check a `focus` or `blur` value."""
+    value = listed_cues(value)
     if len(value) > MAX_CUES:
         raise located(value, f"{key} has {len(value)} cues; use {MAX_CUES} at most")
     return [_read_cue(key, cue, number, subjects) for number, cue in enumerate(value, 1)]

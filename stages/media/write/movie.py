@@ -20,6 +20,7 @@ from ..read import header, tags
 from ..read.access import open_media
 from ..read.clip import Clip
 from ..read.decoder import main_stream
+from ..timecode import Timecode
 from ..tracks import matroska, metadata
 from ..tracks import source as tracks
 from ..tracks.clock import make_clock
@@ -154,7 +155,7 @@ class Movie:
             self._file.metadata.setdefault("creation_time", made)
         found = {
             "creation_time": self._file.metadata.get("creation_time"),
-            "timecode": (code := header.timecode(source)),
+            "timecode": (code := Timecode.parse(self._clip.details.get("timecode") or "")),
             "chapters": (
                 chapters := metadata.chapters(source, clock.shift, clock.begin, clock.end)
             ),

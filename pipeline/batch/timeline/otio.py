@@ -1,0 +1,167 @@
+"""OpenTimelineIO's own format."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from ....models.errors import InputError
+from .edit import Link, Marker, Seconds, Use
+
+Marks = list[tuple[Marker, Seconds]]
+
+
+class OtioEdit:
+    def __init__(self, text: str, path: Path) -> None:
+        try:
+            import opentimelineio
+        except ImportError:
+            raise InputError(
+                f"{path} needs OpenTimelineIO; in the checkout, run pip install '.[timeline]'"
+            ) from None
+        self._otio: Any = opentimelineio
+        self._schema, self._source = self._otio.schema, path
+        try:
+            self._root = self._otio.adapters.read_from_string(text, "otio_json")
+            self._clips = dict(
+                found
+                for timeline in self._timelines(self._root)
+                for found in self._visit(timeline.tracks, -math.inf, math.inf, [])
+            )
+        except (self._otio.exceptions.OTIOError, ValueError, KeyError, ArithmeticError) as error:
+            cause = " ".join(str(error).split())[:200]
+            raise InputError(f"{path} cannot be read ({cause}); export it again") from None
+        self.uses = list(self._clips)
+
+    def relinked(self, path: Path) -> str:
+        time = self._otio.opentime
+        for use, clip in self._clips.items():
+            if result := use.result:
+                clip.source_range = clip.trimmed_range()  # It may have been all of the medium.
+                rate = float(result.rate)
+                clip.media_reference = self._schema.ExternalReference(
+                    use.address(path),
+                    time.TimeRange(
+                        time.RationalTime(float(result.start * result.rate), rate),
+                        time.RationalTime(result.frames, rate),
+                    ),
+                )
+                clip.media_reference.name = result.path.name
+        if path.parent != self._source.parent:
+            self._keep_relative_links(path.parent)
+        return self._otio.adapters.write_to_string(self._root, "otio_json")
+
+    def _keep_relative_links(self, folder: Path) -> None:
+        done = {id(clip) for use, clip in self._clips.items() if use.result}
+        for clip in self._root.find_clips():
+            for key in ("target_url", "target_url_base"):
+                old = getattr(clip.media_reference, key, "")
+                if old and id(clip) not in done and ":" not in old and not os.path.isabs(old):
+                    new = Path(os.path.relpath(self._source.parent / old, folder)).as_posix()
+                    setattr(clip.media_reference, key, new + "/" * old.endswith("/"))
+
+    def _timelines(self, root: Any) -> list[Any]:
+        if isinstance(root, self._schema.SerializableCollection):
+            return [timeline for child in root for timeline in self._timelines(child)]
+        return [root] if isinstance(root, self._schema.Timeline) else []
+
+    def _visit(self, item: Any, low: Seconds, high: Seconds, marks: Marks) -> Iterator[Any]:
+        """The uses, with their clips, from `low` to `high` seconds after `item` begins."""
+        schema = self._schema
+        if low >= high or not item.enabled or getattr(item, "kind", "") == schema.TrackKind.Audio:
+            return
+        if isinstance(item, schema.Gap):
+            return
+        trim = item.trimmed_range()
+        begin = _seconds(trim.start_time)
+        if math.isinf(low) and item.source_range is not None:
+            low, high = 0, _seconds(trim.duration)
+        if isinstance(item, schema.Track):
+            begin = max(begin, 0)  # One that came from an EDL starts at minus its record timecode.
+        speed = self._speed(item)
+        start, end = _played(begin, low, high, speed)
+        marks = [(mark, begin + time * speed) for mark, time in marks] if speed else []
+        marks += [
+            (Marker(text, _seconds(m.marked_range.duration)), _seconds(m.marked_range.start_time))
+            for m in item.markers
+            for text in {m.name, m.comment}
+        ]
+        if isinstance(item, schema.Clip):
+            if link := self._link(item):
+                in_point = begin + max(low, 0) * (speed or 0)
+                yield self._use(item, Use(link, in_point, start, end, markers=marks)), item
+            return
+        for child, first, last, before, after in self._places(item):
+            under = [(mark, time - first) for mark, time in marks if first <= time < last]
+            shown = max(start, first - before) - first, min(end, last + after) - first
+            yield from self._visit(child, *shown, under)
+
+    def _places(self, parent: Any) -> Iterator[tuple[Any, Seconds, Seconds, Seconds, Seconds]]:
+        """Each child, its start and end, and how far transitions reach before and after those."""
+        children, time = list(parent), Fraction(0)
+        if isinstance(parent, self._schema.Stack):
+            yield from ((child, 0, _seconds(child.duration()), 0, 0) for child in children[::-1])
+            return
+        padded = [None, *children, None]
+        for previous, child, following in zip(padded, children, padded[2:], strict=False):
+            if not isinstance(child, self._schema.Transition):
+                first, time = time, time + _seconds(child.duration())
+                before = getattr(previous, "in_offset", None)
+                after = getattr(following, "out_offset", None)
+                yield child, first, time, _seconds(before), _seconds(after)
+
+    def _speed(self, item: Any) -> Fraction | None:
+        """None for a ramp, whose curve each editor stores in its own way."""
+        speed = Fraction(1)
+        for effect in item.effects:
+            if isinstance(effect, self._schema.LinearTimeWarp):
+                speed *= Fraction(effect.time_scalar).limit_denominator(100_000)
+            elif isinstance(effect, self._schema.TimeEffect):
+                return None
+        return speed
+
+    def _link(self, clip: Any) -> Link | None:
+        reference = clip.media_reference
+        if isinstance(reference, self._schema.GeneratorReference):
+            return None
+        address = getattr(reference, "target_url", "")
+        if isinstance(reference, self._schema.ImageSequenceReference):
+            address = reference.abstract_target_url(f"%0{max(reference.frame_zero_padding, 1)}d")
+        return Link(address, tuple(name for name in (reference.name, clip.name) if name))
+
+    def _use(self, clip: Any, use: Use) -> Use:
+        reference = clip.media_reference
+        known = reference.available_range
+        use.rate = _rate((clip.trimmed_range() if known is None else known).start_time.rate)
+        if known is not None:
+            start = _seconds(known.start_time)
+            use.available = start, start + _seconds(known.duration)
+        if isinstance(reference, self._schema.ImageSequenceReference):
+            use.first_number = reference.start_frame
+        return use
+
+
+def _played(
+    begin: Seconds, low: Seconds, high: Seconds, speed: Fraction | None
+) -> tuple[Seconds, Seconds]:
+    """The stretch of an item's own time that plays from `low` to `high` after `begin`."""
+    if speed is None:
+        return -math.inf, math.inf
+    if speed == 0:
+        return begin, begin + 1e-6
+    times = [begin + low * speed, begin + high * speed]
+    if speed < 0:  # Editors differ on which end of a reversed clip `begin` is.
+        times += [begin - low * speed, begin - high * speed]
+    return min(times), max(times)
+
+
+def _rate(rate: float) -> Fraction:
+    return Fraction(rate).limit_denominator(1001)
+
+
+def _seconds(time: Any) -> Fraction:
+    return Fraction(0) if time is None else Fraction(time.value) / _rate(time.rate)
