@@ -110,4 +110,4 @@ def looks_flat(image: np.ndarray) -> bool:
     """Whether (h, w, 3) R'G'B' has no black, next to no white and weak colour, as log does."""
     low, high = np.percentile(image.mean(axis=2), (0.5, 97))
     colourful = np.percentile(np.ptp(image, axis=2), 95)
-    return bool(low > 0.07 and high < 0.75 and high - low > 0.08 and colourful < 0.25)
+    return bool(low > 0.085 and high < 0.92 and high - low > 0.08 and colourful < 0.3)
