@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import numpy as np
 
 DEFAULT_MODEL = "depth-anything/Depth-Anything-V2-Small-hf"
+BACKBONE = "facebook/dinov2-small"
+"""What the builtin weights read their features from."""
 BUILTIN_WEIGHTS = Path(__file__).parents[1] / "weights" / "depth.safetensors"
 
 CPU_TOKENS = 720

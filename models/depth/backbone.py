@@ -10,8 +10,8 @@ from timm.models.vision_transformer import VisionTransformer
 from torch import Tensor, nn
 
 from ..runtime.hub import fetch
+from . import BACKBONE
 
-HUB_ID = "facebook/dinov2-small"
 PATCH = 14
 WIDTH = 384
 LAYERS = (2, 5, 8, 11)
@@ -50,7 +50,7 @@ def timm_keys(hub: dict[str, Tensor]) -> dict[str, Tensor]:
 
 
 def load_backbone() -> VisionTransformer:
-    weights = fetch(HUB_ID, needs=(), otherwise="set depth.source") / "model.safetensors"
+    weights = fetch(BACKBONE, needs=(), otherwise="set depth.source") / "model.safetensors"
     with torch.device("meta"):
         model = timm.create_model("vit_small_patch14_dinov2", dynamic_img_size=True)
     assert isinstance(model, VisionTransformer)

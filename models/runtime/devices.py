@@ -6,6 +6,7 @@ needs only torch, and may also be Apple's GPU.
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
 import importlib.metadata
@@ -144,6 +145,29 @@ def resolve_device(name: str) -> str:
     if fault := _fault(index):
         raise InputError(f"render.device is {name}, but {fault}; use cpu or auto")
     return f"cuda:{index}"
+
+
+def gpu_names() -> dict[str, str]:
+    """Each NVIDIA GPU by its device's name. One that torch cannot see is listed as `cuda`."""
+    count, _ = _gpus()
+    if not count:
+        return {"cuda": "an NVIDIA driver"} if _has_driver() else {}
+    import torch
+
+    names = {f"cuda:{gpu}": "an NVIDIA GPU" for gpu in range(count)}
+    with contextlib.suppress(RuntimeError, AssertionError):  # `why_unusable` gives the cause.
+        names = {f"cuda:{gpu}": torch.cuda.get_device_name(gpu) for gpu in range(count)}
+    return names
+
+
+def why_unusable(gpu: str) -> str:
+    """Why one of `gpu_names` cannot render, or "" if it can."""
+    return _gpus()[1] or _fault(int(gpu.partition(":")[2]))
+
+
+def given_up(device: str) -> bool:
+    """Whether `or_cpu` has moved this device's work to the CPU."""
+    return device in _given_up
 
 
 def network_device(name: str) -> str:

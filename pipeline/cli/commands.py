@@ -69,6 +69,12 @@ def probe(args: Namespace) -> None:
             print(f"{key.replace('_', ' '):16}{printable(_in_words(value))}")
 
 
+def doctor(args: Namespace) -> int:
+    from .doctor import doctor
+
+    return doctor(args.json)
+
+
 def cache(args: Namespace) -> None:
     from ..storage import cache
 

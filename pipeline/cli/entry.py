@@ -163,6 +163,9 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("input", metavar="IN")
     sub.add_argument("--json", action="store_true")
 
+    sub = command("doctor", "check the install, and render a scene on each device")
+    sub.add_argument("--json", action="store_true")
+
     sub = command("cache", "show or clear the depth cache")
     sub.add_argument("action", nargs="?", choices=("info", "clear"), default="info")
     return parser

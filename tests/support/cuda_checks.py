@@ -7,14 +7,10 @@ import pytest
 
 from focuspull.models import Matte, Renderer
 from focuspull.models.renderer.api import ENGINES
+from focuspull.pipeline.cli.checkup import STRAYS, TOLERANCE
 from focuspull.stages.frame import Frame, Motion
 from focuspull.stages.render import LensSettings, RenderSettings, render
 from tests.support.mattes import furry, photograph, wall
-
-TOLERANCE = 1e-3
-"""A quarter of an 8-bit step. It is the one tolerance between the two back ends."""
-STRAYS = 1e-3
-"""The share of values that may exceed it: rounding can put a pixel on the other side of an edge."""
 
 
 def assert_agree(on_gpu, on_cpu):

@@ -1,0 +1,149 @@
+"""A built-in scene on each device, held against the CPU's picture and timed."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import platform
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.renderer.api import render_plates
+from ...models.renderer.plate import Plate, make_plate
+from ...models.runtime import devices
+from ...models.runtime.threads import cores
+from ..console import describe
+
+TOLERANCE = 1e-3
+"""A quarter of an 8-bit step. It is the one tolerance between the two back ends."""
+STRAYS = 1e-3
+"""The share of values that may exceed it: rounding can put a pixel on the other side of an edge."""
+
+SIZES = ((320, 180), (1920, 1080))
+SLOWEST_FRAME = 4.0
+"""Seconds. A device that would take longer at the next size is timed at the last."""
+TIMED_SECONDS = 1.0
+LEAST_LIKENESS = 0.98
+"""The correlation between two devices' depth maps, whose number formats differ."""
+
+
+@dataclass
+class Finding:
+    device: str
+    name: str
+    work: str
+    """lens or depth."""
+    ok: bool = False
+    problem: str | None = None
+    size: tuple[int, int] | None = None
+    fps: float | None = None
+    difference: float | None = None
+    """From the CPU's result: the RMS of a picture, or 1 less the correlation of a depth map."""
+
+
+def check_devices(depth: bool) -> Iterator[Finding]:
+    """The lens on each device. With `depth`, the builtin model too, where a GPU would run it."""
+    gpus = devices.gpu_names()
+    cpu = f"{platform.machine()}, {cores()} thread{'s' * (cores() > 1)}"
+    findings = [Finding(device, name, "lens") for device, name in ({"cpu": cpu} | gpus).items()]
+    if depth and (device := devices.network_device("auto")) != "cpu":
+        findings.append(Finding(device, gpus.get(device, "Apple's GPU"), "depth"))
+    for finding in findings:
+        try:
+            (_check_lens if finding.work == "lens" else _check_depth)(finding)
+        except Exception as error:  # Whatever goes wrong is what the user came to learn.
+            finding.problem = describe(error)
+        finding.ok = finding.problem is None
+        yield finding
+
+
+@functools.lru_cache(maxsize=len(SIZES))
+def scene(width: int, height: int) -> Plate:
+    """A striped ball in focus, on a chequered floor, before a wall with lamps."""
+    y, x = np.mgrid[:height, :width].astype(np.float32) / height
+    squares = (np.floor(x * 45) + np.floor(y * 45)) % 2
+    image = (0.3 + 0.2 * squares)[..., None] * np.stack([0.6 + 0.2 * x, 1 - 0.3 * y, 1 + 0 * y], 2)
+    disparity = 0.05 + 1.6 * np.maximum(y - 0.55, 0)
+    image[np.hypot(x % 0.3 - 0.15, y - 0.15) < 0.008] = 1
+    ball = np.hypot(x - 0.9, y - 0.62) < 0.27
+    image[ball] = (0.55 + 0.3 * np.sin(90 * x[ball]))[:, None] * (1, 0.5, 0.3)
+    disparity[ball] = 0.6
+    image += np.random.default_rng(0).normal(0, 0.01, image.shape)
+    lens = {"blades": 6, "highlights": 0.4, "grain": 1.0}
+    return make_plate(image.clip(0, 1), disparity, max(40 * height / 1080, 12), 0.6, **lens)
+
+
+def _render(size: tuple[int, int], device: str) -> np.ndarray:
+    (picture,) = render_plates([scene(*size)], "hybrid", device)
+    return picture
+
+
+def _check_lens(finding: Finding) -> None:
+    device = finding.device
+    if device != "cpu" and (fault := devices.why_unusable(device)):
+        finding.problem = fault
+        return
+    for size in SIZES:
+        if finding.size and finding.fps:
+            growth = size[0] * size[1] / (finding.size[0] * finding.size[1])
+            if growth / finding.fps > SLOWEST_FRAME:
+                return
+        picture = _render(size, device)  # This also compiles the kernels, so it is not timed.
+        finding.size, finding.problem = size, _flaw(picture, scene(*size))
+        if device != "cpu" and not finding.problem:
+            error = np.abs(picture - _render(size, "cpu"))
+            finding.difference = float(np.sqrt(np.mean(error**2)))
+            if (error > TOLERANCE).mean() > STRAYS or finding.difference > TOLERANCE / 2:
+                finding.problem = f"its picture differs from the CPU's by up to {error.max():.2g}"
+        if finding.problem:
+            finding.fps = None
+            return
+        began = time.perf_counter()
+        plates = (scene(*size) for _ in _while_timing(began))
+        frames = sum(1 for _ in render_plates(plates, "hybrid", device))
+        finding.fps = frames / (time.perf_counter() - began)
+
+
+def _while_timing(began: float) -> Iterator[int]:
+    yield 0
+    yield from itertools.takewhile(
+        lambda _: time.perf_counter() - began < TIMED_SECONDS, itertools.count(1)
+    )
+
+
+def _flaw(picture: np.ndarray, plate: Plate) -> str | None:
+    """What is plainly wrong. This is all that the CPU's own picture can be held to."""
+    if not np.isfinite(picture).all():
+        return "its picture is not all numbers"
+    height = len(picture)
+
+    def contrast_kept(top: float, left: float) -> float:
+        patch = np.s_[int(top * height) :, int(left * height) :]
+        after, before = (p[patch][: height // 6, : height // 6, 0] for p in (picture, plate.image))
+        return float(after.std() / before.std())
+
+    if contrast_kept(0.55, 0.8) < 0.9:
+        return "the ball, which is in focus, is not sharp"
+    return "the wall is not blurred" if contrast_kept(0.3, 0.2) > 0.5 else None
+
+
+def _check_depth(finding: Finding) -> None:
+    from ...models.depth import load_estimator
+
+    size = (640, 360)
+    picture = (scene(*size).image * 255).astype(np.uint8)
+    estimator = load_estimator("builtin", finding.device)
+    maps = estimator(picture), load_estimator("builtin", "cpu")(picture)
+    likeness = float(np.nan_to_num(np.corrcoef(maps[0].ravel(), maps[1].ravel())[0, 1]))
+    finding.size, finding.difference = size, 1 - likeness
+    if devices.given_up(finding.device):
+        finding.problem = "it cannot run the depth model, so the CPU does"
+    elif likeness < LEAST_LIKENESS:
+        finding.problem = f"its map differs from the CPU's: they correlate by {likeness:.2f}"
+    else:
+        began = time.perf_counter()
+        frames = sum(1 for _ in _while_timing(began) if estimator(picture).size)
+        finding.fps = frames / (time.perf_counter() - began)

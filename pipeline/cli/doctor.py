@@ -1,0 +1,98 @@
+"""`doctor`: what is installed, which models are here, and whether each device renders rightly."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib.metadata
+import json
+import os
+import platform
+from pathlib import Path
+from typing import Any
+
+from ...models import depth as depth_models
+from ...models.errors import InputError
+from ...models.runtime import hub
+from ...models.runtime.devices import CUDA_VERSIONS
+from ...models.subjects.segmentation import DETECTOR, SEGMENTER
+from ..console import printable, say
+from .checkup import Finding, check_devices
+
+PACKAGES = (
+    *("focuspull", "av", "numpy", "numba", "torch", "onnxruntime", "transformers", "timm"),
+    *(f"cupy-cuda{version}x" for version in CUDA_VERSIONS),
+    *("ray", "opentimelineio"),
+)
+
+
+def doctor(as_json: bool) -> int:
+    """Returns the exit status: 1 if a device fails. Nothing is downloaded."""
+    versions, models = _versions(), _models()
+    checks = check_devices(depth=hub.cached(depth_models.BACKBONE) is not None)
+    if as_json:
+        findings = list(checks)
+        devices = [dataclasses.asdict(finding) for finding in findings]
+        ok = all(finding.ok for finding in findings)
+        report = {"ok": ok, "versions": versions, "models": models, "devices": devices}
+        print(json.dumps(report, indent=2))
+        return int(not ok)
+    print("versions")
+    for name, version in versions.items():
+        print(f"  {name:16}{version or 'not installed'}")
+    print("models")
+    for model in models:
+        print(printable(f"  {model['use']:16}{model['name']}: {model['state']}"))
+    print("devices", flush=True)
+    say("rendering a scene on each device; the first time, kernels compile for a minute or two")
+    failed = False
+    for finding in checks:
+        failed |= not finding.ok
+        print(printable(f"  {finding.device:16}{finding.name}: {_in_words(finding)}"), flush=True)
+    return int(failed)
+
+
+def _versions() -> dict[str, str | None]:
+    import av
+
+    versions: dict[str, str | None] = {
+        "system": platform.platform(),
+        "python": platform.python_version(),
+        "ffmpeg": av.ffmpeg_version_info,
+    }
+    for package in PACKAGES:
+        try:
+            versions[package] = importlib.metadata.version(package)
+        except importlib.metadata.PackageNotFoundError:
+            versions[package] = None
+    return versions
+
+
+def _models() -> list[dict[str, Any]]:
+    def row(use: str, name: str, path: Path | None, state: str) -> dict[str, Any]:
+        state = state if path else "not downloaded; fetched when first needed"
+        return {"use": use, "name": name, "path": path and str(path), "state": state}
+
+    rows = []
+    hosted = {"builtin depth": depth_models.BACKBONE, "masks": SEGMENTER, "names": DETECTOR}
+    try:
+        chosen = depth_models.chosen("auto")
+    except InputError as error:
+        rows.append({"use": "depth", "name": "auto", "path": None, "state": str(error)})
+    else:
+        if chosen == "builtin" or os.path.isabs(chosen):
+            path = depth_models.BUILTIN_WEIGHTS if chosen == "builtin" else Path(chosen)
+            rows.append(row("depth", chosen, path, "set by FOCUSPULL_DEPTH_MODEL"))
+        else:
+            hosted = {"depth": depth_models.DEFAULT_MODEL if chosen == "auto" else chosen} | hosted
+    rows += [row(use, name, hub.cached(name), "downloaded") for use, name in hosted.items()]
+    for file in sorted(depth_models.BUILTIN_WEIGHTS.parent.glob("*.*")):
+        rows.append(row("shipped", file.name, file, f"{file.stat().st_size / 1e6:.1f} MB"))
+    return rows
+
+
+def _in_words(finding: Finding) -> str:
+    if finding.problem or not finding.size:
+        return f"{finding.work} FAILED: {finding.problem}"
+    matches = "" if finding.device == "cpu" else f", as on the CPU to {finding.difference:.1g}"
+    width, height = finding.size
+    return f"{finding.work} ok{matches}, {finding.fps:.1f} fps at {width}x{height}"
