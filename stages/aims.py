@@ -11,7 +11,8 @@ import numpy as np
 from ..models.errors import InputError
 from ..models.lens.optics import DampedRing, Pace
 from ..models.subjects.detector import Detection, detect
-from ..models.tracking.region import Region, extreme, region_at, region_in
+from ..models.tracking.bodies import extreme
+from ..models.tracking.region import Region, region_at, region_in
 from ..models.tracking.rgbd import Rgbd, box_around, centre_and_size, clip_box
 from ..models.tracking.saliency import Candidate, candidates, own_movement
 from ..models.tracking.tracker import Tracker
@@ -27,11 +28,13 @@ GIVEN_LAG = 0.1
 ZONE_LAG = 0.6
 """The sharp zone changes the blur of the whole picture, so it moves more slowly than the focus."""
 
-ZONE_MARGIN = 0.015
-WIDEST_ZONE = 0.2
+ZONE_MARGIN, WIDEST_ZONE = 0.015, 0.2
+"""Disparity that the sharp zone reaches past its subject, and the most either side of the focus."""
 
 SECOND_LOOK = 0.3
 """Seconds into a shot at which `auto` checks its choice against what has moved since."""
+LOOK_EVERY = 2 * SECOND_LOOK
+"""Seconds between its later looks, while it has no subject or doubts the one it has."""
 
 PATIENCE = 1.5
 """Seconds for which `auto` waits for a lost subject before it chooses another."""
@@ -39,11 +42,21 @@ PATIENCE = 1.5
 RECEDED = 0.2
 """Disparity that the subject of `auto` may lose before it is compared with the others again."""
 
+SAME_BOX, SAME_DEPTH = 0.2, 0.02
+"""A candidate is the subject if this share of their boxes overlaps, within this disparity."""
+OUTSHINE_EARLY, OUTSHINE_LATER = 1.6, 4.0
+"""How many times the subject's score another needs to take over: at the second look, and later."""
+
+MIDDLE = 0.3
+"""The share of the picture's width and height that `auto` reads when nothing stands out."""
+
 CHANGE_OVER = 0.8
 """Seconds that `auto` takes to pull from one subject to the next."""
 
 BLACK = 12
 """The 8-bit level below which a picture shows nothing."""
+BLACK_STRIDE = 4
+"""Pixels between the samples that are held against it."""
 
 FADE = 0.5
 """Seconds after black by which a picture has faded in far enough to be recognised."""
@@ -64,8 +77,8 @@ class Held:
 class Following:
     """The distance of one subject, through a damped lens. It holds while the subject is unseen."""
 
-    def __init__(self, frame: Frame, subject: Region) -> None:
-        self.tracker = Tracker(_rgbd(frame), subject)
+    def __init__(self, frame: Frame, region: Region) -> None:
+        self.tracker = Tracker(_rgbd(frame), region)
         seen = self.tracker.last
         self.focus = seen.disparity
         self.zone = _zone(seen.disparity, seen.farthest, seen.nearest)
@@ -90,9 +103,9 @@ class MainSubject:
     """`auto`: choose a subject and stay with it for as long as it is there."""
 
     def __init__(self, frame: Frame) -> None:
-        scene = _rgbd(frame)
-        found = candidates(scene)
-        self._following = Following(frame, found[0].subject if found else _middle(scene))
+        rgbd = _rgbd(frame)
+        found = candidates(rgbd)
+        self._following = Following(frame, found[0].region if found else _middle(rgbd))
         self._chosen = bool(found)
         self._chosen_at = self._following.focus
         self._age = 0.0
@@ -127,15 +140,15 @@ class MainSubject:
         return self._following.tracker.hidden_for > PATIENCE - SECOND_LOOK
 
     def _look_again(self, frame: Frame) -> None:
-        scene = _rgbd(frame)
-        movement = [each for each in self._movement if each.shape == scene.grid.shape]
-        found = candidates(scene, np.mean(movement, axis=0) if movement else None)
+        rgbd = _rgbd(frame)
+        movement = [each for each in self._movement if each.shape == rgbd.grid.shape]
+        found = candidates(rgbd, np.mean(movement, axis=0) if movement else None)
         if found and self._outshone(found):
             self._left = (self._age, self.focus, self.zone)
-            self._following, self._chosen = Following(frame, found[0].subject), True
+            self._following, self._chosen = Following(frame, found[0].region), True
             self._chosen_at = self._following.focus
         self._settled, self._movement = True, []
-        self._next_look = self._age + 2 * SECOND_LOOK
+        self._next_look = self._age + LOOK_EVERY
 
     def _outshone(self, found: list[Candidate]) -> bool:
         tracker = self._following.tracker
@@ -145,10 +158,11 @@ class MainSubject:
         own = [
             each.score
             for each in found
-            if _overlap(each.subject.box, seen.box) > 0.2
-            and each.subject.farthest - 0.02 <= seen.disparity <= each.subject.nearest + 0.02
+            if _overlap(each.region.box, seen.box) > SAME_BOX
+            and seen.disparity >= each.region.farthest - SAME_DEPTH
+            and seen.disparity <= each.region.nearest + SAME_DEPTH
         ]
-        margin = 4.0 if self._settled else 1.6
+        margin = OUTSHINE_LATER if self._settled else OUTSHINE_EARLY
         return not tracker.hidden_for and found[0].score > margin * max(own, default=0.0)
 
 
@@ -180,7 +194,7 @@ Aim = Held | Following | MainSubject | AfterBlack
 
 
 def is_black(thumb: np.ndarray) -> bool:
-    return int(thumb[::4, ::4].max()) < BLACK
+    return int(thumb[::BLACK_STRIDE, ::BLACK_STRIDE].max()) < BLACK
 
 
 def take_aim(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
@@ -197,17 +211,17 @@ def take_aim(target: Target, frame: Frame, track: bool, device: str, required: b
 
 
 def _read(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
-    scene = _rgbd(frame)
+    rgbd = _rgbd(frame)
     aim: Aim
     if target.kind in ("near", "far"):
-        farthest, focus, nearest = extreme(scene, target.kind == "near")
+        farthest, focus, nearest = extreme(rgbd, target.kind == "near")
         return Held(focus, farthest, nearest)
     if target.kind == "point":
-        aim = Following(frame, region_at(scene, target.value))
+        aim = Following(frame, region_at(rgbd, target.value))
     elif target.kind == "box":
-        aim = Following(frame, region_in(scene, target.value))
+        aim = Following(frame, region_in(rgbd, target.value))
     elif target.kind == "name" and (box := find(target.value, frame, device, required)):
-        aim = Following(frame, region_in(scene, box))
+        aim = Following(frame, region_in(rgbd, box))
     else:
         aim = MainSubject(frame)
     if track:
@@ -249,10 +263,10 @@ def _rgbd(frame: Frame) -> Rgbd:
     )
 
 
-def _middle(scene: Rgbd) -> Region:
+def _middle(rgbd: Rgbd) -> Region:
     """What to focus on when nothing stands out, as in a landscape."""
-    centre, size = centre_and_size(scene.window)
-    return region_in(scene, clip_box(box_around(centre, 0.3 * size), WHOLE_PICTURE))
+    centre, size = centre_and_size(rgbd.window)
+    return region_in(rgbd, clip_box(box_around(centre, MIDDLE * size), WHOLE_PICTURE))
 
 
 def _zone(focus: float, farthest: float, nearest: float) -> float:

@@ -10,6 +10,11 @@ import numpy as np
 from ..models.motion import cuts, dissolves, flow, letterbox
 from .frame import Frame, Motion
 
+FIRST_LIKENESS, FIRST_CHANGE = 0.5, 0.1
+"""The shares of detail found again, and of pixels recoloured, that a new shot takes as usual."""
+CHANGE_RATE = 0.5
+"""The share of the way to each frame's change of palette that the usual one moves."""
+
 
 class _Shot:
     """What is remembered of a shot: its bars, its last usable picture and how fast it changes."""
@@ -18,7 +23,7 @@ class _Shot:
         self.began = time
         self.window = letterbox.find_window(grey)
         self.last = small
-        self.likeness, self.change = 0.5, 0.1
+        self.likeness, self.change = FIRST_LIKENESS, FIRST_CHANGE
 
     def _picture(self, small: np.ndarray) -> np.ndarray:
         part = small[letterbox.inside(self.window, small.shape)]
@@ -42,7 +47,7 @@ class _Shot:
         if cuts.is_cut(found.likeness, self.likeness, change, self.change):
             return None
         self.likeness = min(found.likeness, (self.likeness + found.likeness) / 2)
-        self.change += 0.5 * (change - self.change)
+        self.change += CHANGE_RATE * (change - self.change)
         self.last = small
         fields = [found.flow, found.confidence, *found.onward]
         if found.confidence.shape != shape:

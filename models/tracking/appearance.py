@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from .region import Region
-from .rgbd import Box, Rgbd, quantiles
+from .rgbd import EPSILON, Box, Rgbd, box_around, quantiles, sample_places
 
 SIDE = 28
 """Samples across the subject's box, whatever its size and shape, so the cost never varies."""
@@ -20,9 +20,43 @@ AROUND = (SIDE + 2 * MARGIN, SIDE + 2 * MARGIN)
 BOX = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
 """Where the box lies in a patch of shape `AROUND`."""
 
-_COLOURS = 8 * 32 * 32
-_FLAT = 3.0
+_X, _Y = np.meshgrid(*sample_places((-0.5, -0.5, 0.5, 0.5), (SIDE, SIDE)))
+OFFSETS = np.stack([_X, _Y], axis=-1)
+"""Each sample's place in the box, from its centre, in box sizes."""
+FALL_OFF = 2.5
+"""How fast a sample's weight falls away from the centre, per box size squared."""
+CENTRAL = np.exp(-FALL_OFF * (_X**2 + _Y**2))
+"""Each sample's weight, from 0 to 1."""
+
+FLAT = 3.0
 """Contrast in Lab codes below which a pattern is only noise."""
+SAME_PATTERN = 0.75
+"""A correlation that settles the matter, whatever the depth map says."""
+
+LAYER_QUANTILES = (0.15, 0.5, 0.85)
+"""The quantiles of the subject's disparity that give its layer's back, level and front."""
+THINNEST, THICKEST = 0.03, 0.2
+"""The least and the most tolerance of a layer, in disparity either side of its level."""
+TOLERANCE_GAIN = 1.3
+"""Tolerance added for each unit of disparity from the level to the layer's back or front."""
+LAYER_EDGE = 2
+"""Membership of the layer falls from 1 to 0 at this rate per tolerance, beyond the first."""
+IN_FRONT = 1.3
+"""Tolerances by which something is nearer than the layer's level when it hides the subject."""
+
+MASK_FLOOR = 1e-4
+"""The least weight of a sample in the mask, so that no mask is empty."""
+COLOUR_PASSES = 2
+"""Times that the first mask is refined by colour."""
+TYPICAL = 0.85
+"""The share of the subject's mean colour odds from which a colour is wholly its own."""
+OWN_PRIOR, WHOLE_PRIOR = 1e-4, 1e-3
+"""Shares of a histogram added to a colour's count on the subject, and to its count in all."""
+MASK_RATE, OWN_RATE, OTHER_RATE = 0.5, 0.15, 0.5
+"""How fast the mask, its colours and those round it are learnt, as shares of the pattern's rate."""
+
+_COLOURS = 8 * 32 * 32
+"""Bins of a histogram: the top 3 bits of L, and the top 5 of a and of b."""
 
 
 @dataclass
@@ -35,12 +69,17 @@ class Patch:
     inside: np.ndarray
 
     @classmethod
-    def cut(cls, scene: Rgbd, box: Box, shape: tuple[int, int] = AROUND) -> Patch:
-        lab = scene.colours(box, shape)
+    def cut(cls, rgbd: Rgbd, box: Box, shape: tuple[int, int] = AROUND) -> Patch:
+        lab = rgbd.colours(box, shape)
         light, a, b = np.moveaxis(lab.astype(np.intp), -1, 0)
         bins = light >> 5 << 10 | a >> 3 << 5 | b >> 3
         centred = lab.astype(np.float32) - 128
-        return cls(centred, bins, scene.depths(box, shape), scene.inside(box, shape))
+        return cls(centred, bins, rgbd.depths(box, shape), rgbd.inside(box, shape))
+
+    @classmethod
+    def around(cls, rgbd: Rgbd, centre: np.ndarray, size: np.ndarray) -> Patch:
+        """The box of that centre and size, with its surroundings."""
+        return cls.cut(rgbd, box_around(centre, size * AROUND[0] / SIDE))
 
 
 class Appearance:
@@ -50,10 +89,10 @@ class Appearance:
     both from what is behind and what passes in front.
     """
 
-    def __init__(self, patch: Patch, subject: Region) -> None:
+    def __init__(self, patch: Patch, region: Region) -> None:
         depths = patch.depths[BOX]
-        layer = (depths >= subject.farthest - 1e-3) & (depths <= subject.nearest + 1e-3)
-        self.mask = (layer & patch.inside[BOX]).astype(np.float32) + np.float32(1e-4)
+        layer = (depths >= region.farthest - 1e-3) & (depths <= region.nearest + 1e-3)
+        self.mask = (layer & patch.inside[BOX]).astype(np.float32) + np.float32(MASK_FLOOR)
         """How surely each sample of the box is on the subject."""
         self.pattern = patch.lab[BOX].copy()
         self.level = self.tolerance = 0.0
@@ -61,18 +100,19 @@ class Appearance:
         self._own, self._other = self._histograms(patch, self.mask)
         self._odds = self._colour_odds()
         # The ground at the subject's feet is in its layer, and only colour tells them apart.
-        for _ in range(2):
-            self.mask = layer * self._typical(patch) + np.float32(1e-4)
+        for _ in range(COLOUR_PASSES):
+            self.mask = layer * self._typical(patch) + np.float32(MASK_FLOOR)
             self._own, self._other = self._histograms(patch, self.mask)
             self._odds = self._colour_odds()
         self.first_look = (self.pattern.copy(), self.mask.copy())
 
     def in_layer(self, depths: np.ndarray, slack: float = 0.0) -> np.ndarray:
         """From 0 to 1: whether each disparity could be the subject's, had it moved by `slack`."""
-        return np.clip(3 - 2 / self.tolerance * (np.abs(depths - self.level) - slack), 0, 1)
+        apart = np.abs(depths - self.level) - slack
+        return np.clip(1 + LAYER_EDGE - LAYER_EDGE / self.tolerance * apart, 0, 1)
 
     def in_front(self, depths: np.ndarray) -> np.ndarray:
-        return depths > self.level + 1.3 * self.tolerance
+        return depths > self.level + IN_FRONT * self.tolerance
 
     def in_colour(self, patch: Patch) -> np.ndarray:
         """From 0 to 1: whether each sample's colour is the subject's or its surroundings'."""
@@ -83,8 +123,9 @@ class Appearance:
 
     def settle(self, depths: np.ndarray, weights: np.ndarray, rate: float) -> None:
         """Move the layer to the samples of the box that have these weights."""
-        low, self.level, high = quantiles(depths, weights, (0.15, 0.5, 0.85))
-        tolerance = min(0.03 + 1.3 * max(self.level - low, high - self.level), 0.2)
+        low, self.level, high = quantiles(depths, weights, LAYER_QUANTILES)
+        spread = max(self.level - low, high - self.level)
+        tolerance = min(THINNEST + TOLERANCE_GAIN * spread, THICKEST)
         self.tolerance += rate * (tolerance - self.tolerance)
 
     def learn(self, patch: Patch, rate: float) -> None:
@@ -93,10 +134,10 @@ class Appearance:
         step = np.float32(rate) * open_
         self.pattern += step[..., None] * (patch.lab[BOX] - self.pattern)
         own = self.in_layer(patch.depths[BOX]) * self._typical(patch)
-        self.mask += 0.5 * step * (own + 1e-4 - self.mask)
+        self.mask += MASK_RATE * step * (own + MASK_FLOOR - self.mask)
         mine, other = self._histograms(patch, self.mask * self.in_layer(patch.depths[BOX]) * open_)
-        self._own += 0.15 * rate * (mine - self._own)
-        self._other += 0.5 * rate * (other - self._other)
+        self._own += OWN_RATE * rate * (mine - self._own)
+        self._other += OTHER_RATE * rate * (other - self._other)
         self._odds = self._colour_odds()
 
     def reframe(self, shift: np.ndarray, growth: np.ndarray) -> None:
@@ -113,7 +154,7 @@ class Appearance:
         """From 0 to 1 in the box: whether a colour is as much the subject's as its others are."""
         colour = self.in_colour(patch)[BOX]
         usual = float((colour * self.mask).sum() / self.mask.sum())
-        return np.minimum(colour / max(0.85 * usual, 1e-3), 1) ** 2
+        return np.minimum(colour / max(TYPICAL * usual, 1e-3), 1) ** 2
 
     def _histograms(self, patch: Patch, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         other = patch.inside.astype(np.float32)
@@ -122,12 +163,12 @@ class Appearance:
 
     def _colour_odds(self) -> np.ndarray:
         # A colour seen on neither side is more likely a newcomer's than the subject's.
-        return (self._own + 1e-4) / (self._own + self._other + 1e-3)
+        return (self._own + OWN_PRIOR) / (self._own + self._other + WHOLE_PRIOR)
 
 
 def correlation(lab: np.ndarray, pattern: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Normalised cross-correlation of `pattern`, under `weights`, at each place in `lab`."""
-    weights = (weights / max(float(weights.sum()), 1e-6)).astype(np.float32)
+    weights = (weights / max(float(weights.sum()), EPSILON)).astype(np.float32)
     centred = pattern - np.tensordot(weights, pattern, 2)
     weighted = centred * weights[..., None]
     product = cv2.matchTemplate(lab, weighted, cv2.TM_CCORR)
@@ -135,15 +176,21 @@ def correlation(lab: np.ndarray, pattern: np.ndarray, weights: np.ndarray) -> np
     for channel in cv2.split(lab):
         variance -= cv2.matchTemplate(channel, weights, cv2.TM_CCORR) ** 2
     own_variance = float((weighted * centred).sum())
-    return product / np.sqrt((np.maximum(variance, 0) + _FLAT**2) * (own_variance + _FLAT**2))
+    return product / np.sqrt((np.maximum(variance, 0) + FLAT**2) * (own_variance + FLAT**2))
 
 
 def coverage(likelihood: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The mean of `likelihood` under `weights` at each place."""
-    weights = (weights / max(float(weights.sum()), 1e-6)).astype(np.float32)
+    weights = (weights / max(float(weights.sum()), EPSILON)).astype(np.float32)
     return cv2.matchTemplate(likelihood.astype(np.float32), weights, cv2.TM_CCORR)
+
+
+def shifts(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shift, in box sizes, that each column and each row of a map of scores stands for."""
+    rows, columns = scores.shape
+    return (np.arange(columns) - columns // 2) / SIDE, (np.arange(rows) - rows // 2) / SIDE
 
 
 def _histogram(bins: np.ndarray, weights: np.ndarray) -> np.ndarray:
     counts = np.bincount(bins.ravel(), weights.ravel(), _COLOURS).astype(np.float32)
-    return counts / max(float(counts.sum()), 1e-6)
+    return counts / max(float(counts.sum()), EPSILON)

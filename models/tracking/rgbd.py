@@ -16,6 +16,17 @@ Box = tuple[float, float, float, float]
 
 GRID_LINES = 90
 """Short side of the grid on which the whole picture is searched for subjects."""
+GRID_LENGTH = 4 * GRID_LINES
+"""The most cells along its long side."""
+
+CAMERA_SAMPLES = (16, 12)
+"""Columns and rows of flow from which the camera's step is taken."""
+
+SUPERSAMPLING = 3
+"""The most samples, each way, that are averaged into one colour."""
+
+EPSILON = 1e-6
+"""Keeps a sum of weights from being zero."""
 
 
 @dataclass
@@ -41,7 +52,7 @@ class Rgbd:
     def grid_shape(self) -> tuple[int, int]:
         """Columns and rows of the grid that covers `window`."""
         extent = np.subtract(self.window[2:], self.window[:2]) / self.short_side
-        columns, rows = np.clip(np.rint(extent / extent.min() * GRID_LINES), 1, 4 * GRID_LINES)
+        columns, rows = np.clip(np.rint(extent / extent.min() * GRID_LINES), 1, GRID_LENGTH)
         return int(columns), int(rows)
 
     @functools.cached_property
@@ -52,7 +63,7 @@ class Rgbd:
     @functools.cached_property
     def camera_step(self) -> np.ndarray:
         """How far most of the picture has moved since the last frame."""
-        steps, _ = self.steps(self.window, (16, 12))
+        steps, _ = self.steps(self.window, CAMERA_SAMPLES)
         return np.median(steps.reshape(-1, 2), axis=0)
 
     def colours(self, box: Box, shape: tuple[int, int]) -> np.ndarray:
@@ -63,7 +74,7 @@ class Rgbd:
             (box[2] - box[0]) * width / shape[0] * (box[3] - box[1]) * height / shape[1]
         )
         # Sampling finer and then averaging keeps fine texture from aliasing.
-        fine = int(np.clip(np.rint(stride), 1, 3))
+        fine = int(np.clip(np.rint(stride), 1, SUPERSAMPLING))
         patch = _resample(image, box, (shape[0] * fine, shape[1] * fine), cv2.INTER_LINEAR)
         return cv2.cvtColor(
             cv2.resize(patch, shape, interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2Lab

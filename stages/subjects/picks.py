@@ -88,5 +88,5 @@ def _pick(bench: Workbench, target: Target, index: int) -> np.ndarray:
         named = [thing for thing in things if thing.name == target.value]
         mask = picker.detected(named[0]) if named else None
     elif (mask := picker.main()) is None and (salient := candidates(Rgbd(thumb, disparity()))):
-        mask = picker.inside(salient[0].subject.box)
+        mask = picker.inside(salient[0].region.box)
     return np.zeros(thumb.shape[:2], np.uint8) if mask is None else mask
