@@ -3,6 +3,7 @@
 import copy
 import logging
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,9 +17,10 @@ from focuspull.models.subjects import detector
 from focuspull.models.subjects.detector import Detection
 from focuspull.stages import aims
 from focuspull.stages.cues import Cue
-from focuspull.stages.focus import FocusSettings, check_name, focus
+from focuspull.stages.focus import FocusSettings, focus
 from focuspull.stages.frame import Frame, Motion
 from focuspull.stages.motion import motion
+from focuspull.stages.subjects.casting import check_picks
 
 SMALL = (192, 108)
 
@@ -33,6 +35,15 @@ def play(frames, *cues, **more):
 
 def curve(frames, *cues, **more):
     return np.array([frame.focus for frame in play(frames, *cues, **more)])
+
+
+def check(frames, *cues):
+    """The check of names that comes before a render at `depth.quality=fast`."""
+    clip = SimpleNamespace(times=np.array([frame.time for frame in frames]))
+    footage = SimpleNamespace(clip=clip, thumb=lambda index: frames[index].thumb)
+    cued = FocusSettings(list(cues), times=clip.times)
+    script = SimpleNamespace(named=[], focus=cued, stop=len(frames))
+    check_picks(script, SimpleNamespace(footage=footage, quality="fast", device="cpu"), 0)
 
 
 def standing(x, disparity, **looks):
@@ -82,7 +93,7 @@ def test_a_target_on_a_black_frame_waits_for_the_picture(target, monkeypatch):
     frames = shoot([standing(0.7, 0.6)], 2.2)
     for frame in frames[:12]:
         frame.thumb[:], frame.disparity = 0, frame.disparity[:, ::-1].copy()
-    check_name(Cue(0, target), frames[0], "cpu")
+    check(frames, Cue(0, target))
     values = curve(frames, Cue(0, target))
     assert values[0] == pytest.approx(0.1)
     assert values[-1] == pytest.approx(0.6)
@@ -276,7 +287,7 @@ def test_a_name_that_is_not_found_says_what_was_seen(menagerie, two_shots):
     with pytest.raises(InputError, match=message):
         play(two_shots, Cue(0, 0.5), Cue(0.2, "cat"))
     with pytest.raises(InputError, match=message):
-        check_name(Cue(0.2, "cat"), two_shots[5], "cpu")
+        check(two_shots, Cue(0, 0.5), Cue(0.2, "cat"))
 
 
 def test_a_name_missing_from_a_later_shot_gives_way_to_auto(menagerie, two_shots, caplog):
