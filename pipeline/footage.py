@@ -36,9 +36,9 @@ HELD = 64
 class Stills:
     """What can be had of any frame without the analysis."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, thumb_bytes: int = THUMB_BYTES) -> None:
         self.clip, self._plan = plan.clip, plan
-        self._thumbs = Memory[np.ndarray](THUMB_BYTES)
+        self._thumbs = Memory[np.ndarray](thumb_bytes)
         self._maps = Memory[np.ndarray](MAP_BYTES)
         self._decoder = Seeker[Frame](lambda start: thumbnails(plan.clip, start))
         self._readers: dict[str, Seeker[np.ndarray]] = {}

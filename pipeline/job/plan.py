@@ -93,14 +93,17 @@ class Plan:
         given = self.job.depth.source and not self.subjects
         return Script(self.focus, self.subjects, self.stop, cues_pick=not given)
 
+    @property
+    def needs_masks(self) -> bool:
+        targets = [cue.to.kind for cue in self.focus.focus] or ["auto"]
+        cued = self.script.cues_pick and PICKS & set(targets)
+        picked = bool(cued) or any(subject.pick for subject in self.subjects)
+        return picked and self.job.depth.quality != "fast"
+
     @functools.cached_property
     def quality(self) -> str:
         """`depth.quality`, or `fast` if masks are needed and their models cannot be had."""
-        quality = self.job.depth.quality
-        targets = [cue.to.kind for cue in self.focus.focus] or ["auto"]
-        cued = self.script.cues_pick and PICKS & set(targets)
-        picked = cued or any(subject.pick for subject in self.subjects)
-        return "fast" if quality != "fast" and picked and not models_at_hand() else quality
+        return "fast" if self.needs_masks and not models_at_hand() else self.job.depth.quality
 
     @functools.cached_property
     def key(self) -> str:

@@ -12,7 +12,7 @@ from ...models.errors import InputError
 from ..console import describe
 from ..job.plan import Plan
 from .editing.clashes import Answer, Clash
-from .playback.footage import jpeg
+from .playback.pictures import jpeg
 from .playback.viewer import look_at, thumbnail
 from .session import Session
 
@@ -62,7 +62,7 @@ def make_app(session: Session) -> FastAPI:
     def small(index: int) -> Response:
         if not 0 <= index < session.clip.frames:
             raise HTTPException(404)
-        return Response(jpeg(thumbnail(session.footage, index), 80), media_type="image/jpeg")
+        return Response(jpeg(thumbnail(session.pictures, index), 80), media_type="image/jpeg")
 
     @app.post("/api/edits")
     def accept(asked: Edits) -> Response:
@@ -74,10 +74,7 @@ def make_app(session: Session) -> FastAPI:
         with session.priority.foreground():
             plan = session.plan(asked.edits)
             _check_frames(plan, asked.index)
-            lens = session.lens(plan)
-            image, facts = look_at(
-                plan, session.footage, lens, asked.index, asked.view, asked.lines
-            )
+            image, facts = look_at(plan, session.follow(plan), asked.index, asked.view, asked.lines)
             data = jpeg(image, 95 if asked.lines else 88)
         return Response(data, headers={"X-Frame": json.dumps(facts)}, media_type="image/jpeg")
 
@@ -85,7 +82,7 @@ def make_app(session: Session) -> FastAPI:
     def curves(asked: CurvesRequest) -> Response:
         plan = session.plan(asked.edits)
         _check_frames(plan, asked.start, asked.stop - 1)
-        return _json(session.lens(plan).curves(plan, asked.start, asked.stop))
+        return _json(session.follow(plan).curves(plan, asked.start, asked.stop))
 
     @app.post("/api/save")
     def save(asked: WriteRequest) -> Response:

@@ -22,8 +22,8 @@ from .editing.edits import editable, for_page, presets, with_edits
 from .editing.save import JobFile
 from .export import Export
 from .playback.analysis import Analysis
-from .playback.footage import Footage
-from .playback.lens import Lens
+from .playback.follow_focus import FollowFocus
+from .playback.pictures import Pictures
 from .playback.priority import Priority
 
 
@@ -46,11 +46,11 @@ class Session:
         self._plans = Memory[Plan](16)
         self._lock, self._planning = threading.Lock(), threading.Lock()
         self._notices = _Notices()
-        self.priority, self.footage, self.export = Priority(), Footage(self.clip), Export()
+        self.priority, self.pictures, self.export = Priority(), Pictures(plan), Export()
         draft = self.plan(self._edits)
         logging.getLogger("focuspull").addHandler(self._notices)
         self._first = draft.first
-        self._lens = Lens(Analysis(plan, self.footage, self.priority), self.priority, draft)
+        self._follow = self._start(plan, draft)
 
     def plan(self, edits: Layer) -> Plan:
         """Quick, because `depth.source` is not probed again. The analysis has the plan with it."""
@@ -62,31 +62,32 @@ class Session:
             bare = dataclasses.replace(job, depth=dataclasses.replace(job.depth, source=None))
             return self._plans.put(key, dataclasses.replace(make_plan(bare, self.clip), job=job))
 
-    def lens(self, plan: Plan) -> Lens:
+    def follow(self, plan: Plan) -> FollowFocus:
         with self._lock:
             # A cue from before the range decides where analysis starts, and so what it finds.
             if plan.first != self._first:
                 whole = make_plan(plan.job, self.clip)
-                self._lens.close()
+                self._follow.close()
                 self._first = plan.first
-                self._lens = Lens(Analysis(whole, self.footage, self.priority), self.priority, plan)
-            self._lens.plan = plan
-            return self._lens
+                self._follow = self._start(whole, plan)
+            self._follow.plan = plan
+            return self._follow
 
     def accept(self, edits: Layer) -> None:
-        self.lens(self.plan(edits))
+        self.follow(self.plan(edits))
         self._edits = edits
 
     def save(self, edits: Layer, answer: Answer) -> None:
-        inputs = self.lens(self.plan(edits)).analysis.plan.inputs()
+        inputs = self.follow(self.plan(edits)).analysis.plan.inputs()
         same = [key for key in edits if key in self._opened and edits[key] == self._opened[key]]
-        as_typed = edits | {key: self._layer[key] for key in same}
+        as_typed = {key: value for key, value in edits.items() if key not in same}
+        as_typed |= {key: self._layer[key] for key in same if key != "subjects"}
         self.job_file.save(with_edits(self._layer, as_typed), inputs, answer)
         self._edits = self._saved = edits
 
     def render(self, edits: Layer, answer: Answer) -> None:
         plan = self.plan(edits)
-        self.export.start(plan, self.lens(plan).analysis, self.job_file.path, answer)
+        self.export.start(plan, self.follow(plan).analysis, self.job_file.path, answer)
 
     def describe(self) -> dict[str, Any]:
         edits, clip = self._edits, self.clip
@@ -96,7 +97,7 @@ class Session:
                 "name": Path(clip.path).name,
                 "coded": [clip.width, clip.height],
                 "size": display_size(clip, 1 << 16),
-                "draftLines": min(self.footage.draft_size),
+                "draftLines": min(self.pictures.draft_size),
                 "codec": clip.codec,
                 "hdr": clip.stored.hdr,
                 "log": clip.stored.log,
@@ -113,14 +114,14 @@ class Session:
         }
 
     def status(self) -> dict[str, Any]:
-        analysis = self._lens.analysis
+        analysis = self._follow.analysis
         return {
             "depth": {
                 "first": analysis.plan.first,
-                "reached": analysis.reached,
+                "reached": min(analysis.reached, analysis.plan.stop),
                 "error": analysis.failure,
             },
-            "cuts": analysis.cuts[1:],
+            "cuts": [cut for cut, _ in analysis.shots()[1:]],
             "file": {"path": str(self.job_file.path), "stored": self.job_file.stored},
             "render": self.export.status,
             "notices": list(self._notices.latest),
@@ -128,9 +129,12 @@ class Session:
 
     def close(self) -> None:
         self.export.close()
-        self._lens.close()
-        self.footage.close()
+        self._follow.close()
+        self.pictures.close()
         logging.getLogger("focuspull").removeHandler(self._notices)
+
+    def _start(self, whole: Plan, draft: Plan) -> FollowFocus:
+        return FollowFocus(Analysis(whole, self.pictures, self.priority), self.priority, draft)
 
 
 class _Notices(logging.Handler):

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Footage(Protocol):
+    """Any call may raise. The subjects then stay as they were, and can be asked again."""
+
     clip: Clip
 
     def thumb(self, index: int) -> np.ndarray: ...
@@ -34,7 +36,10 @@ class Footage(Protocol):
 
 
 class MaskStore(Protocol):
-    """It may forget anything. A key is a tuple of plain values."""
+    """It may forget anything. A key is a tuple of plain values.
+
+    A network runs only after a read has missed, so a store that raises there keeps it from running.
+    """
 
     def read(self, key: tuple, index: int) -> Sighting | None: ...
 

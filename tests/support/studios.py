@@ -9,16 +9,20 @@ import httpx
 import numpy as np
 from PIL import Image
 
+from focuspull.pipeline import chain
 from focuspull.pipeline.job.loading import file_layer, merge, override_layer
 from focuspull.pipeline.studio.server import running
 from focuspull.stages import depth
 from tests.support.clips import write_clip
+from tests.support.segmenters import SIZE as CARDS_SIZE
+from tests.support.segmenters import cards
 
 SIZE = (160, 90)
 FRAMES = 48
 CUT = 36
 NEAR, MIDDLE, BACK = 0.9, 0.5, 0.1
 STILL_SUBJECT = [0.8, 0.3]
+ON_DOG = [0.6, 0.55]
 
 
 def moving_subject(index):
@@ -52,13 +56,24 @@ def write_scene(folder, name="clip.mkv"):
     write_clip(folder / "maps.mkv", FRAMES, SIZE, draw=grey, **lossless)
 
 
+def write_cards(folder):
+    """cards.mkv, for `by_colour`: the person walks past the dog, and hides it on the way."""
+    walk = lambda index, size: cards(person=10 + 3 * index, dog=100)  # noqa: E731
+    write_clip(folder / "cards.mkv", FRAMES, CARDS_SIZE, draw=walk, codec="ffv1", pix_fmt="bgr0")
+
+
+def on_person(index):
+    return [round((25 + 3 * index) / CARDS_SIZE[0], 4), 0.55]
+
+
 class ReadsRed:
-    name = "red"
+    name, lines = "red", SIZE[1]
 
     def __init__(self, monkeypatch):
         self.calls = 0
         self.before = lambda: None
-        monkeypatch.setattr(depth, "load_estimator", lambda model, device: self)
+        for module in (depth, chain):
+            monkeypatch.setattr(module, "load_estimator", lambda model, device: self)
 
     def __call__(self, rgb):
         self.before()

@@ -12,7 +12,7 @@ import yaml
 
 from ....models.errors import InputError
 from ...job.document import parse
-from ...job.loading import CUE_TRACKS, OPTIONS, PATH_KEYS, Layer, flatten, merge, plain
+from ...job.loading import CUE_TRACKS, OPTIONS, Layer, flatten, is_path, merge, plain
 from ...job.schema import Job
 
 _SECTION_START = re.compile(r"(\w+)[\w.]*\s*:")
@@ -61,12 +61,14 @@ def _sections(layer: Layer, folder: Path) -> Sections:
     order = list(Job.__dataclass_fields__)
     for key in sorted(layer, key=lambda key: order.index(key.split(".")[0])):
         value = _as_text(layer[key])
-        if key in PATH_KEYS and value not in (None, "-"):
+        if is_path(key) and value not in (None, "-"):
             value = _relative(value, folder)
         elif key == "depth.model" and value and _names_a_folder(value):
             value = _relative(value, folder)
             value = value if value.startswith(".") or os.path.isabs(value) else f"./{value}"
-        *parents, name = key.split(".", 2 if key.startswith(OPTIONS) else 1)
+        if value is None and key.split(".")[0] == "subjects":
+            continue
+        *parents, name = key.split(".", 2 if key.startswith((OPTIONS, "subjects")) else 1)
         place = sections
         for parent in parents:
             place = place.setdefault(parent, {})
@@ -108,11 +110,25 @@ class _Dumper(yaml.SafeDumper):
     }
 
 
+class _SubjectsDumper(_Dumper):
+    """Writes a point, and each fix, on one line."""
+
+    def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> Any:
+        return super().represent_sequence(tag, sequence, dict not in map(type, sequence))
+
+    def represent_mapping(self, tag: str, mapping: Any, flow_style: bool | None = None) -> Any:
+        is_fix = any(isinstance(mapping.get(verb), list) for verb in ("add", "remove"))
+        return super().represent_mapping(tag, mapping, is_fix)
+
+    def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
+        super().increase_indent(flow, False)
+
+
 def _dump(name: str, value: Any) -> str:
-    def dump(node: Any, flow: bool) -> str:
+    def dump(node: Any, flow: bool, dumper: type[_Dumper] = _Dumper) -> str:
         return yaml.dump(
             node,
-            Dumper=_Dumper,
+            Dumper=dumper,
             default_flow_style=flow,
             sort_keys=False,
             allow_unicode=True,
@@ -123,4 +139,6 @@ def _dump(name: str, value: Any) -> str:
         return f"{name}:\n" + "".join(f"  - {dump(cue, flow=True)}" for cue in value)
     if isinstance(value, list):
         return f"{name}: {dump(value, flow=True)}"
+    if name == "subjects":
+        return dump({name: value}, flow=False, dumper=_SubjectsDumper)
     return dump({name: value}, flow=False)

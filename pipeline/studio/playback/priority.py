@@ -6,7 +6,8 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 LONGEST_PAUSE = 0.15
 """Seconds for which one step of background work stands back, so that it never stops altogether."""
@@ -17,6 +18,24 @@ BETWEEN_REQUESTS = 0.03
 
 class Behind(Exception):
     """What was asked for is still being worked out. The message says what that is."""
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How long a caller will follow a subject before it gives up with `Behind`."""
+
+    go_on: Callable[[], bool]
+    urgent: bool = False
+    """A request from the page, which leaves the networks to the background."""
+
+    @classmethod
+    def of_request(cls, seconds: float) -> Patience:
+        deadline = time.monotonic() + seconds
+        return cls(lambda: time.monotonic() < deadline, urgent=True)
+
+    def spend(self, on: str) -> None:
+        if not self.go_on():
+            raise Behind(on)
 
 
 class Priority:

@@ -11,10 +11,9 @@ import numpy as np
 from ....models.errors import InputError
 from ...chain import Chain
 from ...job.plan import Plan
-from .footage import Footage
-from .lens import Lens
-from .priority import Behind
-from .trails import Patience
+from .follow_focus import FollowFocus
+from .pictures import Pictures
+from .priority import Behind, Patience
 
 PATIENCE = 0.12
 """Seconds that a request spends following a subject, before it answers that it is behind."""
@@ -26,25 +25,25 @@ THUMBNAIL_LINES = 96
 
 
 def look_at(
-    plan: Plan, footage: Footage, lens: Lens, index: int, view_name: str, lines: int | None
+    plan: Plan, follow: FollowFocus, index: int, view_name: str, lines: int | None
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The picture, as uint8, and what is known of the lens there.
 
     Until the frame can be rendered the picture is the source, and `behind` or `error` says why.
     """
     facts: dict[str, Any] = {"index": index}
+    pictures = follow.analysis.pictures
     if view_name == "source":
-        return _bytes(footage.picture(index, lines).rgb()), facts
+        return _bytes(pictures.picture(index, lines).rgb()), facts
     try:
-        frame = lens.at(plan, index, Patience.of_request(PATIENCE))
-        frame.disparity = lens.analysis.disparity(index, urgent=True)
+        frame = follow.at(plan, index, Patience.of_request(PATIENCE))
     except Behind as behind:
-        failure = lens.analysis.failure
+        failure = follow.analysis.failure
         facts |= {"error": failure} if failure else {"behind": str(behind)}
-        return footage.draft(index), facts
+        return pictures.draft(index), facts
     except InputError as error:
-        return footage.draft(index), facts | {"error": str(error)}
-    frame.picture, frame.thumb = footage.picture(index, lines), footage.draft(index)
+        return pictures.draft(index), facts | {"error": str(error)}
+    frame.picture, frame.thumb = pictures.picture(index, lines), pictures.draft(index)
     if lines is None and plan.job.render.engine == "hybrid":
         draft = replace(plan.job.render, engine=DRAFT_ENGINE)
         plan = replace(plan, job=replace(plan.job, render=draft))
@@ -54,8 +53,8 @@ def look_at(
     return _bytes(frame.image), facts | {"zone": float(frame.sharp_zone)}
 
 
-def thumbnail(footage: Footage, index: int) -> np.ndarray:
-    draft = footage.draft(index)
+def thumbnail(pictures: Pictures, index: int) -> np.ndarray:
+    draft = pictures.draft(index)
     width = max(1, round(draft.shape[1] * THUMBNAIL_LINES / draft.shape[0]))
     return cv2.resize(draft, (width, THUMBNAIL_LINES), interpolation=cv2.INTER_AREA)
 

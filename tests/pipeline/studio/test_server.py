@@ -22,7 +22,7 @@ from focuspull.pipeline.job.loading import file_layer, plain
 from focuspull.pipeline.storage import cache
 from focuspull.pipeline.storage.memory import Memory
 from focuspull.pipeline.studio.editing.jobtext import job_text
-from focuspull.pipeline.studio.playback import analysis, footage, trails
+from focuspull.pipeline.studio.playback import analysis, pictures
 from focuspull.pipeline.studio.server import serve
 from focuspull.stages import aims
 from tests.support.clips import read_rgb
@@ -40,7 +40,8 @@ from tests.support.studios import (
     write_scene,
 )
 
-QUICK = ("input=clip.mkv", "render.engine=classical")
+FAST = ("input=clip.mkv", "depth.quality=fast")
+QUICK = (*FAST, "render.engine=classical")
 GIVEN = (*QUICK, "depth.source=maps.mkv")
 SHORT = (*GIVEN, "range.end=6f")
 RACK = {
@@ -79,7 +80,7 @@ def network(monkeypatch):
 
 
 def as_sent(picture, quality):
-    return np.asarray(Image.open(io.BytesIO(footage.jpeg(picture, quality))))
+    return np.asarray(Image.open(io.BytesIO(pictures.jpeg(picture, quality))))
 
 
 def lens_of(facts):
@@ -88,7 +89,7 @@ def lens_of(facts):
 
 @pytest.mark.parametrize(
     ("settings", "start"),
-    [(("input=clip.mkv",), 0), (GIVEN, 0), ((*QUICK, "range.start=15f"), 15)],
+    [(FAST, 0), (GIVEN, 0), ((*QUICK, "range.start=15f"), 15)],
     ids=["estimated", "own depth", "range"],
 )
 def test_rendering_the_saved_file_gives_what_the_page_showed(folder, network, settings, start):
@@ -168,9 +169,8 @@ def test_depth_that_is_no_longer_kept_is_made_again(network, monkeypatch, loss):
     if loss == "no room":
         monkeypatch.setenv("FOCUSPULL_CACHE_GB", "0")
     monkeypatch.setattr(analysis, "AHEAD", 4)
-    monkeypatch.setattr(analysis, "DISPARITY_BYTES", 1_000_000)
-    monkeypatch.setattr(analysis, "MOTION_BYTES", 2_000_000)
-    monkeypatch.setattr(footage, "THUMB_BYTES", 200_000)
+    monkeypatch.setattr(analysis, "ANALYSED_BYTES", 3_000_000)
+    monkeypatch.setattr(pictures, "THUMB_BYTES", 200_000)
     with open_studio(*settings) as studio:
         eventually(lambda: studio.status()["depth"]["reached"] == FRAMES)
         cache.clear()
@@ -203,14 +203,10 @@ def test_a_draft_of_hybrid_leaves_out_the_networks():
     assert np.abs(draft - as_sent(rendered, 88)).mean() < 0.1
 
 
-def test_failures_of_depth_and_of_a_target_reach_the_page(network, monkeypatch):
-    def not_found(target, frame, *rest):
-        raise InputError(f"no {target.value} found")
-
-    monkeypatch.setattr(trails, "take_aim", not_found)
-    with open_studio(*SHORT, "focus=dog") as studio:
-        assert studio.frame({"focus": "dog"}, 3)[1]["error"] == "no dog found"
-        assert studio.curves({"focus": "dog"}, stop=6)["error"] == "no dog found"
+def test_failures_of_depth_and_of_a_target_reach_the_page(by_colour, network):
+    with open_studio(*SHORT, "focus=cat") as studio:
+        assert "no cat found" in studio.frame({"focus": "cat"}, 3)[1]["error"]
+        assert "no cat found" in studio.curves({"focus": "cat"}, stop=6)["error"]
         assert studio.frame({"focus": 0.3}, 3)[1]["focus"] == 0.3
     network.before = lambda: 1 / 0
     with open_studio(*QUICK) as studio:

@@ -1,17 +1,15 @@
-"""What each focus target measured, frame by frame, so that nothing is ever followed twice.
+"""What each focus target without a mask measured, frame by frame, so that none is followed twice.
 
-A target's trail depends only on the target and the frame it was read on. So it outlives every edit
-but its own: other cues, easings, blur and undo all replay it.
+That depends only on the target and the frame it was read on. So it outlives every edit but its
+own: other cues, easings, blur and undo all replay it.
 """
 
 from __future__ import annotations
 
 import math
 import threading
-import time
 from array import array
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from ....models.errors import InputError
 from ....stages.aims import Aim, Held, take_aim
@@ -20,32 +18,18 @@ from ....stages.frame import Box, Frame
 from ...console import describe
 from ...storage.memory import Memory
 from .analysis import Analysis
-from .priority import Behind
+from .priority import Behind, Patience
 
-BUDGET_BYTES = 256 << 20
+BUDGET_BYTES = 128 << 20
 TRACKER_BYTES = 128 << 10
 _ROW = 6
 """Focus, sharp zone and the subject's box."""
 
 
-@dataclass(frozen=True)
-class Patience:
-    """How long a caller will follow a subject before it gives up with `Behind`."""
-
-    go_on: Callable[[], bool]
-    urgent: bool = False
-    """A request from the page, which leaves the slow search for a name to the background."""
-
-    @classmethod
-    def of_request(cls, seconds: float) -> Patience:
-        deadline = time.monotonic() + seconds
-        return cls(lambda: time.monotonic() < deadline, urgent=True)
-
-
-class Trails:
+class AimCache:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        self._trails = Memory[_Trail](BUDGET_BYTES)
+        self._recordings = Memory[_Recording](BUDGET_BYTES)
         self._lock = threading.Lock()
 
     def replayer(self, patience: Patience) -> Callable[[Target, Frame, bool, str, bool], Replay]:
@@ -54,35 +38,35 @@ class Trails:
         def replay(target: Target, frame: Frame, track: bool, device: str, needed: bool) -> Replay:
             key = (target, frame.index, track, needed)
             with self._lock:
-                trail = self._trails.get(key) or _Trail(
+                recording = self._recordings.get(key) or _Recording(
                     self._analysis,
                     frame.index,
-                    lambda scene: take_aim(target, scene, track, device, needed),
+                    lambda first: take_aim(target, first, track, device, needed),
                     slow=target.kind == "name",
                 )
-                self._trails.put(key, trail, TRACKER_BYTES + 8 * len(trail.rows))
-            return Replay(trail, frame, patience)
+                self._recordings.put(key, recording, TRACKER_BYTES + 8 * len(recording.rows))
+            return Replay(recording, frame, patience)
 
         return replay
 
 
 class Replay:
-    """An aim that reads its trail, and so can skip frames."""
+    """An aim that reads its recording, and so can skip frames."""
 
     focus: float
     zone: float
     subject: Box | None
 
-    def __init__(self, trail: _Trail, frame: Frame, patience: Patience) -> None:
-        self._trail, self._patience = trail, patience
+    def __init__(self, recording: _Recording, frame: Frame, patience: Patience) -> None:
+        self._recording, self._patience = recording, patience
         self.advance(frame, 0.0)
 
     def advance(self, frame: Frame, seconds: float) -> None:
-        self.focus, self.zone, x0, y0, x1, y1 = self._trail.row(frame.index, self._patience)
+        self.focus, self.zone, x0, y0, x1, y1 = self._recording.row(frame.index, self._patience)
         self.subject = None if math.isnan(x0) else (x0, y0, x1, y1)
 
 
-class _Trail:
+class _Recording:
     def __init__(
         self, analysis: Analysis, start: int, begin: Callable[[Frame], Aim], slow: bool
     ) -> None:
@@ -98,8 +82,7 @@ class _Trail:
                 raise InputError(self._failure)
             if self._slow and patience.urgent and not self.rows:
                 raise Behind("search")
-            if not patience.go_on():
-                raise Behind("subject")
+            patience.spend("subject")
             with self._lock:
                 if self._offset(index) >= len(self.rows) and not self._failure:
                     self._extend(patience.urgent)
@@ -109,7 +92,8 @@ class _Trail:
         return 0 if isinstance(self._aim, Held) else _ROW * (index - self._start)
 
     def _extend(self, urgent: bool) -> None:
-        frame = self._analysis.scene(self._start + len(self.rows) // _ROW, urgent)
+        frame = self._analysis.frame(self._start + len(self.rows) // _ROW, urgent)
+        frame.thumb = self._analysis.pictures.thumb(frame.index)
         try:
             if self._aim is None:
                 self._aim = self._begin(frame)

@@ -10,12 +10,13 @@ import numpy as np
 from ....stages.decode import decode, display_size
 from ....stages.frame import THUMB_LINES, Frame, Picture
 from ....stages.media.pixels.planes import SmallPicture
-from ....stages.media.read.clip import Clip
+from ...footage import Stills
+from ...job.plan import Plan
 from ...storage.memory import Memory
 from ...storage.seeker import Seeker
 
 THUMB_BYTES = 256 << 20
-"""Exact small frames, which the tracker needs: about 390 of a 16:9 clip."""
+"""Exact small frames, which following needs: about 390 of a 16:9 clip."""
 
 PROXY_BYTES = 256 << 20
 """The same frames as JPEG, good enough to scrub through: several thousand."""
@@ -23,27 +24,20 @@ PROXY_BYTES = 256 << 20
 LARGE_BYTES = 64 << 20
 
 
-class Footage:
-    def __init__(self, clip: Clip) -> None:
-        self.clip = clip
-        self.draft_size = display_size(clip, THUMB_LINES)
-        self._thumbs = Memory[np.ndarray](THUMB_BYTES)
+class Pictures(Stills):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan, THUMB_BYTES)
+        self.draft_size = display_size(self.clip, THUMB_LINES)
         self._proxies = Memory[bytes](PROXY_BYTES)
         self._larges = Memory[Picture](LARGE_BYTES)
-        self._small = Seeker[Frame](lambda start: decode(clip, start))
-        self._large = (0, Seeker[Frame](lambda start: decode(clip, start)))
+        self._large = (0, Seeker[Frame](lambda start: decode(self.clip, start)))
         self._lock = threading.Lock()
 
-    def keep(self, frame: Frame) -> np.ndarray:
-        if self._proxies.get(frame.index) is None:
-            proxy = jpeg(frame.thumb)
-            self._proxies.put(frame.index, proxy, len(proxy))
-        return self._thumbs.put(frame.index, frame.thumb, frame.thumb.nbytes)
-
-    def thumb(self, index: int) -> np.ndarray:
-        """`Frame.thumb`, exactly as a render would see it."""
-        kept = self._thumbs.get(index)
-        return self.keep(self._small.read(index)) if kept is None else kept
+    def keep(self, index: int, thumb: np.ndarray) -> np.ndarray:
+        if self._proxies.get(index) is None:
+            proxy = jpeg(thumb)
+            self._proxies.put(index, proxy, len(proxy))
+        return super().keep(index, thumb)
 
     def draft(self, index: int) -> np.ndarray:
         """The thumb, or its proxy where that saves a seek."""
@@ -61,13 +55,13 @@ class Footage:
         picture = self._larges.get((index, lines))
         if picture is None:
             frame = self._seeker(lines).read(index)
-            self.keep(frame)
+            self.keep(index, frame.thumb)
             width, height = frame.picture.size
             picture = self._larges.put((index, lines), frame.picture, 3 * width * height)
         return picture
 
     def close(self) -> None:
-        self._small.close()
+        super().close()
         self._large[1].close()
 
     def _seeker(self, lines: int) -> Seeker[Frame]:
