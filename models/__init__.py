@@ -1,4 +1,7 @@
-"""Arrays in, arrays out. `Renderer` and `Matte` are the public names; the rest is private."""
+"""Arrays in, arrays out. `Renderer` and `Matte` are the public names; the rest is private.
+
+Imports no other folder.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Runs jobs. `load_job` and `render` are the interface; the modules behind them are private."""
+"""Runs jobs. `load_job` and `render` are the interface; the modules behind them are private.
+
+May import `stages` and `models`.
+"""
 
 from __future__ import annotations
 

@@ -1,1 +1,4 @@
-"""Steps of a job. Each takes an iterator of frames and yields frames."""
+"""Steps of a job. Each takes an iterator of frames and yields frames.
+
+May import `models`.
+"""

@@ -1,4 +1,7 @@
-"""Choose and load a depth model. Importing this is cheap; loading imports torch."""
+"""Choose and load a depth model. Importing this is cheap; loading imports torch.
+
+May import `models.motion` and `models.runtime`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
 """Many jobs: batch files, the run over them, and Ray's workers.
 
-May import the chain, `pipeline.job`, `pipeline.storage`, `stages` and `models`.
+May import `pipeline`, `stages` and `models`, but not `pipeline.cli` or `pipeline.studio`.
 """

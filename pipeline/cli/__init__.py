@@ -1,6 +1,6 @@
 """The `focuspull` command: arguments, commands, previews and contact sheets.
 
-May import anything in the package. Nothing imports it.
+May import `pipeline`, `stages` and `models`. Nothing imports it.
 """
 
 from .entry import launch, main

@@ -64,7 +64,8 @@ def check_devices(depth: bool) -> Iterator[Finding]:
 def scene(width: int, height: int) -> Plate:
     """A striped ball in focus, on a chequered floor, before a wall with lamps."""
     y, x = np.mgrid[:height, :width].astype(np.float32) / height
-    squares = (np.floor(x * 45) + np.floor(y * 45)) % 2
+    rows = min(45, height / 6)  # Smaller squares would pass for grain, which is put back.
+    squares = (np.floor(x * rows) + np.floor(y * rows)) % 2
     image = (0.3 + 0.2 * squares)[..., None] * np.stack([0.6 + 0.2 * x, 1 - 0.3 * y, 1 + 0 * y], 2)
     disparity = 0.05 + 1.6 * np.maximum(y - 0.55, 0)
     image[np.hypot(x % 0.3 - 0.15, y - 0.15) < 0.008] = 1

@@ -1,4 +1,4 @@
 """What outlives a run: the depth cache, digests, batch records, and safe writes.
 
-May import `stages` and `models`.
+May import `pipeline.scalars`, `stages` and `models`.
 """

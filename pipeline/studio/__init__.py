@@ -1,4 +1,4 @@
 """The local web page: its server, and the session behind it.
 
-May import the chain, `pipeline.job`, `pipeline.storage`, `stages` and `models`.
+May import `pipeline`, `stages` and `models`, but not `pipeline.cli` or `pipeline.batch`.
 """

@@ -1,4 +1,4 @@
 """The renderer on the CPU. docs/renderer.md explains the method.
 
-May import the rest of `models.renderer` but `cuda`, `models.lens` and `models.runtime`.
+May import `models.renderer`, `models.lens` and `models.runtime`, but not `models.renderer.cuda`.
 """

@@ -1,4 +1,5 @@
 """The hybrid's networks in torch, for training and for GPUs.
 
-May import the renderer's shared tables, `models.lens` and `models.runtime`.
+May import `models.renderer`, `models.lens` and `models.runtime`, but not `models.renderer.cpu` or
+`models.renderer.cuda`.
 """

@@ -1,4 +1,5 @@
 """Any frame of the opened clip, analysed and rendered on demand.
 
-May import the chain, `pipeline.job`, `pipeline.storage`, `stages` and `models`.
+May import `pipeline`, `stages` and `models`, but not `pipeline.cli`, `pipeline.batch` or
+`pipeline.studio.editing`.
 """

@@ -1,4 +1,4 @@
 """Opening, probing and decoding an input, whatever state it is in.
 
-May import `media.pixels` and `models`.
+May import `stages.media` and `models`, but not `stages.media.tracks` or `stages.media.write`.
 """

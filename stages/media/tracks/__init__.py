@@ -1,4 +1,4 @@
 """What travels beside the picture: sound, subtitles, timecode and metadata.
 
-May import `media.read`, `media.pixels` and `models`.
+May import `stages.media` and `models`, but not `stages.media.write`.
 """

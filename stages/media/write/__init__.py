@@ -1,4 +1,4 @@
 """Encoders, pieces, resuming, and the finished file.
 
-May import the rest of `media`, and `models`.
+May import `stages.media`, `stages.frame` and `models`.
 """

@@ -1,4 +1,4 @@
 """The hybrid's networks as compiled kernels, so that a render never imports torch.
 
-May import what `models.renderer.cpu` may.
+May import `models.renderer`, `models.lens` and `models.runtime`, but not `models.renderer.cuda`.
 """

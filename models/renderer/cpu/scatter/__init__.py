@@ -1,4 +1,4 @@
 """The layered scatter's kernels, with and without occlusion.
 
-May import what `models.renderer.cpu` may.
+May import `models.renderer`, `models.lens` and `models.runtime`, but not `models.renderer.cuda`.
 """

@@ -1,4 +1,4 @@
 """Image files that hold several pictures: the one that a viewer shows, and the names of the rest.
 
-May import `media.pixels`, `read.access` and `models`.
+May import `stages.media.pixels`, `stages.media.read.access` and `models`.
 """
