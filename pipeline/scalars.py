@@ -1,16 +1,22 @@
-"""Numbers and switches, from the text that people type for them."""
+"""Words, numbers and switches, from the text that people type for them."""
 
 from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from typing import Any
 
 from ..models.errors import InputError
 
-_SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+_SWITCHES: dict[str, bool] = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
+
+
+def word(text: object) -> str:
+    """A name in one spelling, whatever its case, its spaces or the way its accents are stored."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).lower().split())
 
 
 def decimal_point(value: Any) -> Any:
@@ -44,7 +50,6 @@ def whole_number(value: object) -> int:
 
 
 def boolean(value: object) -> bool:
-    word = str(value).strip().lower()
-    if word not in _SWITCHES:
+    if word(value) not in _SWITCHES:
         raise InputError(f"{value!r} is not a switch; use true or false")
-    return _SWITCHES[word]
+    return _SWITCHES[word(value)]

@@ -179,7 +179,8 @@ def parse_target(value: object, subjects: Collection[str] = ()) -> Target:
             return Target("name", name)
     meant = coco.EVERYDAY_WORDS.get(value.strip().lower())
     hint = suggestion(meant or value, (*subjects, "near", "far", "auto", *coco.NAMES))
-    raise InputError(f"focus is {value!r:.60}; {hint}use {_TARGET_FORMS}")
+    forms = ", ".join([*subjects, _TARGET_FORMS])
+    raise InputError(f"focus is {value!r:.60}; {hint}use {forms}")
 
 
 def parse_blur(value: object) -> Blur:

@@ -13,6 +13,7 @@ from pathlib import Path
 import yaml
 
 from ...models.errors import InputError
+from ..scalars import word
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 12
@@ -86,6 +87,8 @@ def parse(text: str, name: str, lines: bool = True) -> Node:
             cure = "put a path with backslashes in single quotes"
         elif "cannot start any token" in (error.problem or "") or "values" in (error.problem or ""):
             cure = "check its indentation, and quote a value that has ': ' or starts with a symbol"
+        if re.search(r"^ *\t", text, re.MULTILINE) and re.search(r"^ +\S", text, re.MULTILINE):
+            cure = f"{cure}; indent with spaces or with tabs, not both"
         raise InputError(f"{builder.place(mark)}: {error.problem}; {cure}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
@@ -106,6 +109,8 @@ def decoded(data: bytes, path: Path) -> str:
 
 def _retype(line: str) -> str:
     """Undo what editors do to a line: tabs, no-break spaces and smart quotes round a value."""
+    if re.fullmatch(r"```\w*\s*", line):  # copied from a page along with the job
+        return ""
     body = line.lstrip(" \t\u00a0")
     indent = line[: len(line) - len(body)].replace("\u00a0", " ").expandtabs(2)
     parts = _PLAIN_QUOTED.split(body.rstrip(" \t\u00a0"))
@@ -193,7 +198,7 @@ def _mapping(items: list[Node], where: str, braces: bool) -> dict[Text, Node]:
             if ":" in key:  # {at:0}, typed without the space
                 name, typed = key.split(":", 1)
                 key, value = Text(name, key.where), Text(typed, key.where)
-        key = Text(key.strip().lower(), key.where)
+        key = Text(word(key), key.where)
         if key == "<<":
             for base in value if isinstance(value, list) else [value]:
                 if not isinstance(base, dict):

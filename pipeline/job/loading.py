@@ -16,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from ...models.errors import InputError, closest, question
 from ...stages.subjects.settings import SubjectSettings
-from ..scalars import boolean, decimal_point, number, whole_number
+from ..scalars import boolean, decimal_point, number, whole_number, word
 from .document import Node, Text, located, parse, read_document
 from .schedule import read_cues
 from .schema import Job
@@ -78,7 +78,7 @@ def override_layer(override: str) -> Layer:
     key, equals, typed = override.partition("=")
     if not equals:
         raise InputError(f"{override!r} is not a setting; write key=value, as in blur=30")
-    key, typed = key.strip().lower(), typed.strip()
+    key, typed = word(key), typed.strip()
     value: Node
     if typed.lower() in ("", "null"):
         value = None
@@ -297,13 +297,13 @@ def _typed(key: str, value: Any) -> Any:
     except InputError as error:
         raise located(value, f"{key}: {error}") from None
     if key not in (*PATH_KEYS, "depth.model") and not key.startswith(OPTIONS):
-        text = text.strip().lower()
+        text = word(text)
     # Escaped, `${…}` stays text: OmegaConf would otherwise resolve it, from the environment too.
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
 def _look_layer(look: Any) -> Layer:
-    name = str(look).strip().lower()
+    name = word(look)
     if look is None or name == "none":
         return {}
     if name not in looks():

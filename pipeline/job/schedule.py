@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...models.errors import InputError, closest, question
 from ...stages.cues import TIME_TOLERANCE, Cue, Target, parse_blur, parse_target
-from ..scalars import boolean, decimal_point
+from ..scalars import boolean, decimal_point, word
 from .document import located
 from .times import Time, parse_time
 
@@ -112,6 +112,8 @@ def _read_cue(key: str, cue: Any, number: int, subjects: Collection[str]) -> Wri
             raise located(value or cue, f"{place}{error}") from None
 
     def goal(value: Any) -> object:
+        if key == "focus" and isinstance(value, str) and word(value) in subjects:
+            return Target("subject", word(value))
         value = decimal_point(value)
         return parse_target(value, subjects) if key == "focus" else parse_blur(value)
 

@@ -13,7 +13,7 @@ from ...stages.cues import TIME_TOLERANCE, Target, parse_target
 from ...stages.media.read.clip import probe
 from ...stages.media.read.maps import probe_depth
 from ...stages.subjects.settings import Click, NamedSubject, SubjectSettings
-from ..scalars import decimal_point, number
+from ..scalars import decimal_point, number, word
 from .document import located
 from .times import Time, frame_at, parse_time
 
@@ -89,7 +89,7 @@ def probe_maps(key: str, path: str, clip: Clip, start: int, stop: int) -> tuple[
 
 def _check_name(name: str) -> None:
     with contextlib.suppress(InputError):
-        if parse_target(name, [name]).kind == "subject" and name == name.lower():
+        if parse_target(name, [name]).kind == "subject" and name == word(name):
             return
     raise located(
         name, f"a cue cannot name the subject {name!r}; use a lower-case word such as host"
@@ -104,8 +104,7 @@ def _pick(key: str, value: Any) -> Target | None:
     with contextlib.suppress(InputError):
         if (target := parse_target(value)).kind in ("point", "box", "name"):
             return target
-    word = str(value).strip().lower()
-    hint = suggestion(coco.EVERYDAY_WORDS.get(word, word), coco.NAMES)
+    hint = suggestion(coco.EVERYDAY_WORDS.get(word(value), word(value)), coco.NAMES)
     raise located(
         value,
         f"{key}.pick is {value!r:.60}; {hint}use a point [x, y], a box [x0, y0, x1, y1] or a COCO"

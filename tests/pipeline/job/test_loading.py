@@ -71,8 +71,9 @@ def test_times_stay_as_typed_and_paths_start_at_the_file(load, tmp_path):
         CLEAN.replace("gamma: 2.5", "gamma: 2,5").replace("2.5s", "2,5s"),
         CLEAN.replace("at: 0", "at:0"),
         CLEAN.replace("lens:\n  gamma", "lens.gamma"),
+        f"```yaml\n{CLEAN}```\n",
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_a_file_as_people_save_it_means_the_same(load, typed):
     assert typed != CLEAN
@@ -103,6 +104,7 @@ def test_a_file_as_people_save_it_means_the_same(load, typed):
         ("focus: [0.3, 0.5\nblur: 3", "line 1: "),
         ('input: "C:\\new\\take.mov"', "line 1: a backslash escapes"),
         ("blur: 3\ninput: café.mov".encode("cp1252"), "line 2: not UTF-8"),
+        ("focus:\n  - at: 0\n\tto: far", "with spaces or with tabs, not both"),
         ("- 1", "expected keys and values"),
         ("blur: !!python/name:math.pi", "tags"),
         ("input: http://localhost/a.mp4", "is an address"),

@@ -55,6 +55,13 @@ def test_a_plan_has_its_subjects_by_frame_and_cues_name_them(plan, tmp_path):
     assert [cue.to for cue in made.focus.focus] == [Target("subject", n) for n in ("host", "dog")]
 
 
+@pytest.mark.parametrize("typed", ["Cafe\u0301 sign", "café\u00a0sign", "ｃａｆé  sign"])
+def test_a_name_is_the_same_however_it_is_stored(plan, typed):
+    for name, target in (typed, "café sign"), ("café sign", typed):
+        made = plan(f"subjects: {{{name}: {{pick: dog}}}}\nfocus: {target}")
+        assert made.focus.focus[0].to == Target("subject", made.subjects[0].name)
+
+
 def test_under_a_range_analysis_starts_at_the_earliest_mark(plan, tmp_path):
     short = f"subjects.sign.matte={tmp_path}/short/%04d.png"
     made = plan(JOB, "range.start=5f", "focus=host", short)
@@ -100,6 +107,7 @@ def test_overrides_edit_replace_and_remove_subjects(plan, tmp_path):
         ("{a: {matte: short/%04d.png}}", "subjects.a.matte has 3 frames and the input has 8"),
         ("{a: {matte: gone.png}}", "subjects.a.matte: "),
         ("{guest: {pick: dog}}\nfocus: gest", "line 2: focus is 'gest'; did you mean guest?"),
+        ("{guest: {pick: dog}}\nfocus: zzz", "use guest, a disparity"),
     ],
 )
 def test_a_mistake_gets_one_line(plan, subjects, message):
