@@ -40,6 +40,13 @@ def torch_build(extras: list[str], system: str, has_gpu: bool) -> str:
     return "pypi" if has_gpu else "cpu"
 
 
+def is_installed(build: str) -> bool:
+    """Any torch will do, unless one CUDA was asked for."""
+    version = f"*+{build}" if build.startswith("cu") else "*"
+    folders = "Lib/site-packages", "lib/*/site-packages"
+    return any(any(ENVIRONMENT.glob(f"{each}/torch-{version}.dist-info")) for each in folders)
+
+
 def succeeds(*command: str | Path, patience: float | None = None) -> bool:
     """With `patience`, it is only a question: it runs quietly and is not tried twice."""
     quick = {"UV_HTTP_RETRIES": "0"} if patience else {}
@@ -63,11 +70,12 @@ def install(extras: list[str], build: str) -> bool:
     pip = python, "-m", "pip", "install"
     project = "-e", f".[{','.join(extras)}]" if extras else "."
     by_uv = "pip", "install", "--python", python, *project
-    if build != "pypi" and not program("torchrun").exists():
+    if build != "pypi" and not is_installed(build):
         # Only uv knows where torch keeps its builds.
         fetcher = uv or (succeeds(*pip, "-q", "uv") and program("uv"))
         reachable = fetcher and can_have(fetcher, python, build)
-        if fetcher and reachable and succeeds(fetcher, *by_uv, "--torch-backend", build):
+        afresh = "--reinstall-package", "torch", "--reinstall-package", "torchvision"
+        if fetcher and reachable and succeeds(fetcher, *by_uv, *afresh, "--torch-backend", build):
             return True
         print(f"torch's {build} build cannot be had; taking PyPI's", file=sys.stderr)
     return bool(uv and succeeds(uv, *by_uv)) or succeeds(*pip, *project)

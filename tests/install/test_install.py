@@ -27,6 +27,13 @@ def test_torch_suits_the_machine(system, has_gpu, extras, build):
     assert install.torch_build(extras, system, has_gpu) == build
 
 
+def test_an_installed_torch_stays_unless_another_cuda_is_asked_for(monkeypatch, tmp_path):
+    monkeypatch.setattr(install, "ENVIRONMENT", tmp_path)
+    assert not install.is_installed("cpu")
+    (tmp_path / "lib/python3.12/site-packages/torch-2.12.0+cu130.dist-info").mkdir(parents=True)
+    assert [install.is_installed(one) for one in ("cpu", "cu130", "cu126")] == [True, True, False]
+
+
 @pytest.mark.parametrize(
     ("has_uv", "failing", "steps"),
     [
