@@ -68,7 +68,7 @@ def renderer_rows(clip: Path) -> Iterable[Row]:
     (frame,) = steady(depth(frames, plan.job.depth, "cpu"), True)
     assert frame.disparity is not None
     image = frame.picture.rgb()
-    disparity = enlarge(frame.disparity, image, fringe=True)
+    disparity = enlarge(frame.disparity, image)
     defocus = {blur: signed_defocus(disparity, blur, FOCUS) for blur in BLURS}
 
     def row(name: str, taken: dict[int, float]) -> Row:

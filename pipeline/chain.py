@@ -13,6 +13,7 @@ from ..stages.depth import depth
 from ..stages.focus import focus
 from ..stages.frame import Frame
 from ..stages.motion import motion
+from ..stages.outline import outline
 from ..stages.place import place
 from ..stages.render import render
 from ..stages.steady import steady
@@ -72,7 +73,9 @@ class Chain:
         """The stages that keep no history, and so can be given any frames."""
         job = self.plan.job
         frames = self.stage("place", place(frames))
-        if self.view not in UNRENDERED:
+        unrendered = self.view in UNRENDERED
+        frames = self.stage("outline", outline(frames, job.depth.quality, unseen=unrendered))
+        if not unrendered:
             frames = self.stage("render", render(frames, job.lens, job.render))
         return frames if self.view == "result" else self.stage("view", view(frames, self.view))
 

@@ -10,7 +10,18 @@ from pathlib import Path
 from ..stages.frame import Frame
 from .storage.files import write_whole
 
-STAGES = ("decode", "motion", "depth", "steady", "cache", "subjects", "focus", "render", "encode")
+STAGES = (
+    "decode",
+    "motion",
+    "depth",
+    "steady",
+    "cache",
+    "subjects",
+    "focus",
+    "outline",
+    "render",
+    "encode",
+)
 """Every report times these, whether or not they ran."""
 
 

@@ -50,7 +50,8 @@ class Options:
     def follow(self, frames: Iterator[Frame], start: int, stop: int) -> None:
         """Draw all of `frames`, which is what makes the stages run."""
         for frame in frames:
-            frame.image = None  # It is written, but the stages still hold their last frame.
+            # It is written, but the stages still hold their last frame.
+            frame.image = frame.layers = None
             if self.progress:
                 self.progress(frame.index + 1 - start, stop - start)
 

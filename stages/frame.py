@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from ..models.matting.layers import Layers
 
 Box = tuple[float, float, float, float]
 """x0, y0, x1, y1 in fractions of the upright picture."""
@@ -125,7 +128,8 @@ class Frame:
     """Float32 in [0, 1], the size of the picture: the union of the user's own mattes, if any."""
 
     # outline
-    layers: Any = None
+    layers: Layers | None = None
+    """Full-size disparity and its mixed pixels. None where `disparity` is only to be enlarged."""
 
     # render
     image: np.ndarray | None = None

@@ -13,11 +13,13 @@ import numpy as np
 
 from ..models.lens.settings import LIMITS, LensSettings
 from ..models.renderer.api import check_engine, render_plates
+from ..models.renderer.matte import Matte
 from ..models.renderer.plate import Plate, make_plate
 from ..models.runtime.devices import check_device, resolve_device
 from ..models.runtime.threads import side_by_side
 from .cues import BLUR_LINES
 from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
+from .outline import full_layers
 
 SMALL_PIXELS = 1280 * 720
 """The CPU renders two frames this small at once. A larger one keeps the cores busy by itself, and
@@ -89,17 +91,15 @@ def _through_lens(
 def _in_order(
     frames: Iterable[Frame], lens: LensSettings, engine: str, device: str
 ) -> Iterator[Frame]:
-    from ..models.matting.enlarge import enlarge
-
     under_way: deque[tuple[Frame, np.ndarray, tuple[slice, slice]]] = deque()
 
     def plate(frame: Frame) -> Plate:
-        assert frame.disparity is not None, "the depth stages come before this one"
-        image = frame.picture.rgb()
-        disparity = enlarge(frame.disparity, image, fringe=not frame.given)
+        image, layers = frame.picture.rgb(), full_layers(frame)
         inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
         under_way.append((frame, image, inside))
-        return make_plate(image[inside], disparity[inside], **_arguments(frame, lens))
+        matte = Matte(*(plane[inside] for plane in layers.planes())) if layers.mixed else None
+        arguments = _arguments(frame, lens)
+        return make_plate(image[inside], layers.disparity[inside], matte=matte, **arguments)
 
     for rendered in render_plates(map(plate, frames), engine, device):
         frame, image, inside = under_way.popleft()

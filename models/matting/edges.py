@@ -60,14 +60,15 @@ def no_edges(disparity: np.ndarray) -> Edges:
     return Edges(zeros, zeros, zeros, disparity, disparity)
 
 
-def depth_edges(disparity: np.ndarray) -> Edges:
-    """The map's own strong edges."""
+def depth_edges(disparity: np.ndarray, noticed: tuple[float, float] = (0, 1)) -> Edges:
+    """The map's own strong edges, of those that reach into the `noticed` range of disparity."""
     low, high = cv2.erode(disparity, square(9)), cv2.dilate(disparity, square(9))
     span = high - low
     wide_span = cv2.dilate(high, square(13)) - cv2.erode(low, square(13))
     # A slope's span grows with the window and an edge's does not. Slopes must stay smooth.
     abrupt = np.maximum(ramp(span / (wide_span + 1e-6), 0.5, 0.65), ramp(span, 0.15, 0.25))
-    on_edge = cv2.blur(ramp(span, *STEP) * abrupt, (3, 3))
+    beyond = np.maximum(low - noticed[1], noticed[0] - high)
+    on_edge = cv2.blur(ramp(span, *STEP) * abrupt * ramp(beyond, 0.1, 0), (3, 3))
     if on_edge.max() < 1e-3:
         return no_edges(disparity)
     steepness = on_edge * cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, square(3)) ** 2
@@ -108,14 +109,26 @@ def subject_and_ground(disparity: np.ndarray, mask: np.ndarray) -> tuple[np.ndar
     return level(mask), level(1 - mask)
 
 
+def _left_by(outline: Edges) -> np.ndarray:
+    """0 as far as the outline may move, and rising to 1 just beyond."""
+    taken = (outline.freedom > 0).astype(np.float32)
+    return ramp(cv2.blur(cv2.dilate(taken, square(7)), (5, 5)), 0.99, 0.01)
+
+
+def clear_of(edges: Edges, disparity: np.ndarray, mask: np.ndarray) -> Edges:
+    """`edges`, without those close to the outline of `mask`."""
+    left = _left_by(mask_edges(mask))
+    near, far = mix(disparity, edges.near, left), mix(disparity, edges.far, left)
+    return edges._replace(freedom=left * edges.freedom, near=near, far=far)
+
+
 def with_subjects(edges: Edges, disparity: np.ndarray, mask: np.ndarray) -> Edges:
     """`edges`, which give way to the outline of `mask` wherever that is close."""
     outline, (subject, ground) = mask_edges(mask), subject_and_ground(disparity, mask)
     # Whatever passes in front of a subject is the near side of that stretch of its outline.
     in_front = (cv2.blur(subject - ground, (9, 9)) * 100 + 0.5).clip(-1, 1)
     near, far = np.maximum(subject, ground), np.minimum(subject, ground)
-    taken = ramp(outline.freedom, 0, 0.01)
-    left = 1 - cv2.blur(cv2.dilate(taken, square(5)), (5, 5)).clip(0, 1)
+    left = _left_by(outline)
     return Edges(
         mix(outline.side * in_front, edges.side, left),
         mix(outline.masked, edges.masked, left),

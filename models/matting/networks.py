@@ -11,8 +11,10 @@ import numpy as np
 from ..runtime.threads import cores
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
-FEATURES = 8
+FEATURES = 6
 """How many planes the coarse network hands to the fine one. The first is the opacity's logit."""
+COLOURS = 11
+"""And how many at half size: each side's colour, and a discriminant between the two."""
 HALO = 4
 """Pixels that the fine network takes off each side of a tile."""
 BLOCK, MARGIN = 640, 24
@@ -56,7 +58,7 @@ def coarse(
     inputs = np.pad([*picture.transpose(2, 0, 1), side, masked], [(0, 0), *padding], "edge")
     height, width = inputs.shape[1:]
     features = np.zeros((FEATURES, height, width), np.float32)
-    colours = np.zeros((6, height // 2, width // 2), np.float32)
+    colours = np.zeros((COLOURS, height // 2, width // 2), np.float32)
     for top in range(0, height, BLOCK):
         for left in range(0, width, BLOCK):
             block = wanted[top : top + BLOCK, left : left + BLOCK]

@@ -79,10 +79,12 @@ class Opacity:
         # The hold grows as doubt ends, so that no seam shows where the tiles do.
         hold = (self.hold + HOLD / 10 * (1 - self.doubt) * np.sign(self.logit))[None]
         for tiles in covering(self.doubt > 0, self.image.shape[:2]):
+            pixels = np.maximum(tiles.cut(self.image, HALO), 0)
             logit, colour = networks.fine(
-                np.maximum(tiles.cut(self.image, HALO), 0),
+                pixels,
                 tiles.sample(self.features, covers, HALO),
                 tiles.sample(self.colours, half, HALO),
             )
             alpha = _sigmoid(logit + tiles.sample(hold, covers)[:, 0])
-            yield tiles, ramp(alpha, CLEAR, 1 - CLEAR), colour
+            brightest = np.maximum(pixels.max(axis=(1, 2, 3), keepdims=True), 1)
+            yield tiles, ramp(alpha, CLEAR, 1 - CLEAR), np.minimum(colour, brightest)

@@ -6,11 +6,37 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
+import numba
 import numpy as np
 
 SIDE = 24
 BATCH = 16
 """So many tiles at once stay in the processor's cache."""
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _sample(
+    out: np.ndarray, planes: np.ndarray, corners: np.ndarray, down: float, across: float
+) -> None:
+    side, (height, width) = out.shape[2], planes.shape[1:]
+    before, after = np.empty((2, side), np.uintp), np.empty((2, side), np.uintp)
+    share, rows = np.empty((2, side), np.float32), np.empty((height, side), np.float32)
+    for tile in range(len(corners)):
+        for axis in range(2):
+            scale, last = (across, width - 1) if axis else (down, height - 1)
+            for i in range(side):
+                at = min(max((corners[tile, axis] + i + 0.5) * scale - 0.5, 0), last)
+                before[axis, i], after[axis, i] = int(at), min(int(at) + 1, last)
+                share[axis, i] = at - int(at)
+        for plane in range(len(planes)):
+            for y in range(int(before[0, 0]), int(after[0, -1]) + 1):
+                for x in range(side):
+                    left, right = planes[plane, y, before[1, x]], planes[plane, y, after[1, x]]
+                    rows[y, x] = left + share[1, x] * (right - left)
+            for y in range(side):
+                above, below, part = rows[before[0, y]], rows[after[0, y]], share[0, y]
+                for x in range(side):
+                    out[tile, plane, y, x] = above[x] + part * (below[x] - above[x])
 
 
 @dataclass
@@ -39,17 +65,10 @@ class Tiles:
 
     def sample(self, planes: np.ndarray, covers: tuple[float, ...], halo: int = 0) -> np.ndarray:
         """(n, planes, side, side), bilinear. The picture `covers` so many rows and columns."""
-        rows, columns = (
-            ((lines + 0.5) * (small / full) - 0.5).astype(np.float32)
-            for lines, small, full in zip(self._lines(halo), covers, self.shape, strict=True)
-        )
-        side = rows.shape[1]
-        x, y = columns.repeat(side, axis=0), rows.reshape(-1, 1).repeat(side, axis=1)
-        sampled = (
-            cv2.remap(plane, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-            for plane in planes
-        )
-        return np.stack([plane.reshape(-1, side, side) for plane in sampled], axis=1)
+        out = np.empty((len(self.corners), len(planes), *(SIDE + 2 * halo,) * 2), np.float32)
+        down, across = covers[0] / self.shape[0], covers[1] / self.shape[1]
+        _sample(out, planes, self.corners - halo, down, across)
+        return out
 
     def paste(self, tiles: np.ndarray, image: np.ndarray) -> None:
         for (y, x), tile in zip(self.corners.tolist(), tiles, strict=True):
@@ -65,6 +84,6 @@ def covering(wanted: np.ndarray, shape: tuple[int, ...]) -> Iterator[Tiles]:
         bounds += [starts * small // full, np.minimum(-(-(starts + SIDE) * small // full), small)]
     top, bottom, left, right = bounds
     strips = sums[bottom] - sums[top]
-    corners = SIDE * np.argwhere(strips[:, right] > strips[:, left])
+    corners = np.ascontiguousarray(SIDE * np.argwhere(strips[:, right] > strips[:, left]))
     for first in range(0, len(corners), BATCH):
         yield Tiles(shape, corners[first : first + BATCH])

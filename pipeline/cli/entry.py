@@ -14,7 +14,7 @@ from ...models.errors import InputError
 from ..console import describe, escape_what_cannot_be_shown, say, show_notices
 from .process import tune
 
-VIEWS = ("result", "split", "depth", "peaking")
+VIEWS = ("result", "split", "depth", "matte", "peaking")
 
 EXAMPLES = """examples:
   focuspull render clip.mp4 -o out.mp4

@@ -120,6 +120,8 @@ class Examples:
         if not whole:
             backdrop = self.backdrops[rng.integers(len(self.backdrops))]
             far = _graded(rng, _turned(rng, self._patch(rng, backdrop, size)))
+            if rng.random() < 0.15:  # the photos' own backgrounds are mostly green or grey
+                far = np.ascontiguousarray(far[..., rng.permutation(3)])
             if rng.random() < 0.15:
                 far = _blur(far, between(rng, 0.5, 2.5))
             if rng.random() < 0.12:  # one light on both brings their colours together

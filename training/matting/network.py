@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from focuspull.models.matting.networks import FEATURES, HALO
+from focuspull.models.matting.networks import COLOURS, FEATURES, HALO
 
 
 def toned(picture: Tensor) -> Tensor:
@@ -46,6 +46,46 @@ def _side_colours(weighted: Tensor, fade: float) -> Tensor:
     return torch.cat([sums[:, :3] / (sums[:, 6:7] + 1e-7), sums[:, 3:6] / (sums[:, 7:] + 1e-7)], 1)
 
 
+def _moments(tones: Tensor, weights: Tensor, passes: int) -> tuple[Tensor, Tensor]:
+    """The mean colour round each pixel at half size, and its covariance: rr gg bb rg gb br."""
+    products = [torch.ones_like(weights), tones, tones * tones, tones * tones[:, [1, 2, 0]]]
+    sums = _down(torch.cat(products, 1) * (weights + 1e-9))
+    for _ in range(passes):
+        sums = F.avg_pool2d(sums, 3, 1, 1)
+    mean, squares = (sums[:, 1:] / sums[:, :1]).split([3, 6], 1)
+    return mean, squares - torch.cat([mean * mean, mean * mean[:, [1, 2, 0]]], 1)
+
+
+def _discriminant(tones: Tensor, near: Tensor, far: Tensor, passes: int) -> Tensor:
+    """Fisher's linear discriminant between the sides' colours round each pixel, at half size.
+
+    It reads opacity along the direction of colour in which the background varies least. The planes
+    are three gains, an offset, and how well it parts the sides, from 0 to 1.
+    """
+    tones = tones - 0.6
+    # Strands lie mostly outside an outline, so the far side is read from further off.
+    near, far = F.avg_pool2d(near, 3, 1, 1) ** 4, F.avg_pool2d(far, 5, 1, 2) ** 8
+    near_mean, near_spread = _moments(tones, near, passes)
+    far_mean, far_spread = _moments(tones, far, passes)
+    own, shared = (far_spread + 0.4 * near_spread).split(3, 1)
+    (rr, gg, bb), (rg, gb, br) = (own + 1e-4).split(1, 1), shared.split(1, 1)
+    apart = near_mean - far_mean
+    r, g, b = apart.split(1, 1)
+    xx, yy, zz = gg * bb - gb * gb, rr * bb - br * br, rr * gg - rg * rg
+    xy, yz, zx = gb * br - rg * bb, rg * br - gb * rr, rg * gb - br * gg
+    solved = [xx * r + xy * g + zx * b, xy * r + yy * g + yz * b, zx * r + yz * g + zz * b]
+    direction = torch.cat(solved, 1) / (rr * xx + rg * xy + br * zx).clamp(min=1e-13)
+    distance = (direction * apart).sum(1, keepdim=True).relu()
+    gains = direction / (distance + 4)
+    offset = -(gains * (far_mean + 0.6)).sum(1, keepdim=True)
+    return torch.cat([gains, offset, distance / (distance + 4)], 1)
+
+
+def _keyed(tones: Tensor, discriminant: Tensor) -> Tensor:
+    """Opacity by colour alone, scaled by how well colour parts the sides."""
+    return ((tones * discriminant[:, :3]).sum(1, keepdim=True) + discriminant[:, 3:4]).clamp(-1, 2)
+
+
 def _likeness(from_near: Tensor, from_far: Tensor) -> list[Tensor]:
     """Which side a colour is more like, from -1 to 1, and how far it lies from each."""
     near = (from_near * from_near).sum(1, keepdim=True) + 2e-4
@@ -64,9 +104,14 @@ def _conv(
     return conv
 
 
-def _stack(*widths: int) -> nn.Sequential:
-    layers = [(_conv(a, b), nn.ReLU(inplace=True)) for a, b in pairwise(widths)]
-    return nn.Sequential(*(layer for pair in layers for layer in pair))
+def _stack(*widths: int, padded: bool = True) -> nn.Sequential:
+    """Without normalisation the activations swell and most units die. Export folds it away."""
+    layers = []
+    for inputs, outputs in pairwise(widths):
+        conv = _conv(inputs, outputs, padded=padded)
+        conv.bias = None
+        layers += [conv, nn.BatchNorm2d(outputs, momentum=0.03), nn.ReLU(inplace=True)]
+    return nn.Sequential(*layers)
 
 
 class Coarse(nn.Module):
@@ -82,7 +127,7 @@ class Coarse(nn.Module):
         self.head = _conv(16, FEATURES, 1, gain=0.3)
 
     def forward(self, picture: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:
-        """Features at the picture's size, and both sides' toned colours at half of it.
+        """Features at the picture's size, and both sides' colours and discriminant at half.
 
         The picture's sides are multiples of 8. `hints` has two planes: the map's side, from -1 far
         to 1 near, and whether that comes from a subject's mask.
@@ -92,11 +137,14 @@ class Coarse(nn.Module):
         near, far = small_hints[:, :1].relu().square(), (-small_hints[:, :1]).relu().square()
         guess = _side_colours(_weighted(small_tones, near * near, far * far), 0.7)
         likeness = _likeness(tones - _up(guess[:, :3]), tones - _up(guess[:, 3:]))
-        planes = torch.cat([4 * tones - 2.4, hints, *likeness], 1)
+        key = _discriminant(small_tones, near, far, 4)
+        keyed = 2 * _keyed(tones, _up(_up(key)))
+        planes = torch.cat([4 * tones - 2.4, hints, likeness[0], keyed, likeness[2]], 1)
 
         skips = [self.encode[0](planes.contiguous(memory_format=torch.channels_last))]
         skips.append(self.encode[1](_down(skips[-1])))
-        context = _down(torch.cat([4 * guess - 2.4, small_hints], 1))
+        context = _down(torch.cat([4 * guess - 2.4, small_hints[:, :1]], 1))
+        context = torch.cat([context, 2 * key[:, 4:]], 1)
         skips.append(self.encode[2](torch.cat([_down(skips[-1]), context], 1)))
         planes = self.encode[3](_down(skips[-1]))
         for narrow, decode in zip(self.narrow, self.decode, strict=True):
@@ -107,7 +155,8 @@ class Coarse(nn.Module):
         alpha = logit.detach().sigmoid()
         near, far = alpha.square().square(), (1 - alpha).square().square()
         colours = _side_colours(_down(_weighted(tones, near * near, far * far)), 0.1)
-        return torch.cat([logit, features[:, 1:]], 1), colours
+        key = _up(_discriminant(small_tones, _down(near), _down(far), 2))
+        return torch.cat([logit, features[:, 1:]], 1), torch.cat([colours, key], 1)
 
 
 class Fine(nn.Module):
@@ -115,26 +164,25 @@ class Fine(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.first = _conv(16, 16, padded=False)
-        self.middle = nn.ModuleList([_conv(16, 16, padded=False) for _ in range(2)])
+        self.body = _stack(16, 16, 16, 16, padded=False)
         self.head = _conv(16, 8, padded=False, gain=0.1)
 
     def forward(self, picture: Tensor, features: Tensor, colours: Tensor) -> tuple[Tensor, Tensor]:
         """The opacity's logit and the near colour, `HALO` smaller all round than the inputs."""
         tones = toned(picture)
-        to_near, to_far = colours[:, :3] - tones, colours[:, 3:] - tones
+        to_near, to_far = colours[:, :3] - tones, colours[:, 3:6] - tones
         logit, likeness = features[:, :1], _likeness(to_near, to_far)[:2]
         inputs = [2 * (0.3 * logit).tanh(), features[:, 1:], 5 * to_near, 5 * to_far, *likeness]
+        keyed, parted = 2 * _keyed(tones, colours[:, 6:]), colours[:, 10:]
+        inputs += [1.5 * keyed, 2 * parted]
         planes = torch.cat(inputs, 1).contiguous(memory_format=torch.channels_last)
-        planes = self.first(planes).relu()
-        for conv in self.middle:
-            planes = conv(planes).relu()
-        out = self.head(planes)
+        out = self.head(self.body(planes))
 
-        tones, to_near, to_far, logit = (
-            one[..., HALO:-HALO, HALO:-HALO] for one in (tones, to_near, to_far, logit)
+        tones, to_near, to_far, logit, lean = (
+            one[..., HALO:-HALO, HALO:-HALO]
+            for one in (tones, to_near, to_far, logit, keyed - parted)
         )
-        logit = logit + 3 * out[:, :1]
+        logit = logit + 3 * out[:, :1] + 3 * out[:, 6:7] * lean
         # An opaque pixel keeps its colour. A mixed one moves along the two sides' own colours.
         change = (1 + out[:, 1:2]) * to_near + (out[:, 2:3] - 0.2) * to_far + 0.2 * out[:, 3:6]
         return logit, _untoned(tones + (-logit).sigmoid() * change)
@@ -151,7 +199,12 @@ def export(networks: Networks, folder: Path) -> None:
     sized, tiles = {2: "height", 3: "width"}, {0: "tiles", 2: "side", 3: "side"}
     graphs = (
         ("coarse", {"picture": 3, "hints": 2}, ["features", "colours"], sized),
-        ("fine", {"picture": 3, "features": FEATURES, "colours": 6}, ["logit", "colour"], tiles),
+        (
+            "fine",
+            {"picture": 3, "features": FEATURES, "colours": COLOURS},
+            ["logit", "colour"],
+            tiles,
+        ),
     )
     for name, inputs, outputs, axes in graphs:
         torch.onnx.export(

@@ -22,9 +22,11 @@ Batch = dict[str, Tensor]
 
 VIEWS = 16
 """In a batch."""
-RATE = 4e-3
-PAIRS_FROM, WIDE_FROM, DECAY_FROM = 0.55, 0.7, 0.35
+RATE = 3e-3
+PAIRS_FROM, WIDE_FROM, DECAY_FROM = 0.55, 0.75, 0.2
 """Shares of the run at which scenes come in shifted pairs, views widen, and the rate falls."""
+FROZEN_FROM = 0.9
+"""And at which the normalisations keep their statistics, as they will in use."""
 STEADINESS = 1.0
 """The weight of the difference between two views, beside that of the error."""
 
@@ -63,8 +65,9 @@ def losses(networks: Networks, batch: Batch, paired: bool) -> dict[str, Tensor]:
     seen = (alpha * colour.square() + (1 - alpha) * batch["behind"] + 1e-4).sqrt()
     miss = (seen - (batch["truth"].square() + 1e-4).sqrt()) * exact
     entropy = F.binary_cross_entropy_with_logits
+    hinted = F.avg_pool2d(batch["hints"][:, :1].abs(), 3, 1, 1).mul(3).clamp(max=1)
     terms = {
-        "coarse": entropy(features[:, :1], batch["small_alpha"]),
+        "coarse": entropy(features[:, :1], batch["small_alpha"], hinted),
         "entropy": entropy(logit, batch["alpha"], exact),
         "opacity": ((alpha - batch["alpha"]).abs() * exact).mean(),
         "picture": _root_mean_square(_fine_detail(miss), 0.01).mean(),
@@ -110,7 +113,7 @@ def train(pool: Path, run: Path, minutes: float) -> None:
         # Views vary in size, or the network would learn to lean on their padded borders.
         cells = rng.choice((48, 64, 80) if done > WIDE_FROM else (32, 40, 48, 64))
         batch = draw(examples, rng, int(cells), paired)
-        networks.zero_grad()
+        networks.train(done < FROZEN_FROM).zero_grad()
         terms = losses(networks, batch, paired)
         torch.stack([WEIGHTS[name] * term for name, term in terms.items()]).sum().backward()
         torch.nn.utils.clip_grad_norm_(networks.parameters(), 2, error_if_nonfinite=True)
@@ -119,11 +122,11 @@ def train(pool: Path, run: Path, minutes: float) -> None:
             optimiser.step()
         step, spent = step + 1, time.process_time() - began
         done = spent / (60 * minutes)
-        if spent - saved > min(240, saved + 30) or done >= 1:
+        if spent - saved > min(180, saved + 45) or done >= 1:
             saved = spent
             torch.save(([part.state_dict() for part in parts], step, spent), run / "next.pt")
             (run / "next.pt").replace(run / "state.pt")
-            export(networks, run)
+            export(networks.eval(), run)
             print(f"step {step}, {done:.0%}:", validate(networks, pool), flush=True)
 
 
