@@ -2,17 +2,22 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 from ...models.errors import InputError
+from ...stages.cues import parse_target
 from ..console import describe
 from ..job.plan import Plan
 from .editing.clashes import Answer, Clash
+from .playback.follow_focus import FollowFocus
+from .playback.outlines import outlines, portrait
 from .playback.pictures import jpeg
+from .playback.priority import Behind
 from .playback.viewer import look_at, thumbnail
 from .session import Session
 
@@ -30,9 +35,32 @@ class Edits(BaseModel):
     edits: dict[str, Any]
 
 
-class FrameRequest(Edits):
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class OnFrame(Edits):
     index: int
-    view: Literal["result", "split", "depth", "peaking", "source"] = "result"
+
+
+class PickRequest(OnFrame):
+    place: list[Share]
+    """A point or a box."""
+    sketched: bool = False
+    """Whether the page has had the quick answer."""
+
+
+class FixRequest(OnFrame):
+    subject: str
+    point: tuple[Share, Share]
+    add: bool
+
+
+class PortraitRequest(Edits):
+    subject: str
+
+
+class FrameRequest(OnFrame):
+    view: Literal["result", "split", "depth", "peaking", "source", "matte"] = "result"
     lines: int | None = Field(None, ge=16, le=4320)
     """None asks for a quick draft."""
 
@@ -49,6 +77,11 @@ class WriteRequest(Edits):
 def make_app(session: Session) -> FastAPI:
     app = FastAPI(openapi_url=None)
     files = {file.name: file for file in PAGE.iterdir() if file.suffix in TYPES}
+
+    def on_frame(asked: OnFrame) -> tuple[Plan, FollowFocus, int]:
+        plan = session.plan(asked.edits)
+        _check_frames(plan, asked.index)
+        return plan, session.follow(plan), asked.index
 
     @app.get("/api/session")
     def opened() -> Response:
@@ -72,9 +105,7 @@ def make_app(session: Session) -> FastAPI:
     @app.post("/api/frame")
     def frame(asked: FrameRequest) -> Response:
         with session.priority.foreground():
-            plan = session.plan(asked.edits)
-            _check_frames(plan, asked.index)
-            image, facts = look_at(plan, session.follow(plan), asked.index, asked.view, asked.lines)
+            image, facts = look_at(*on_frame(asked), asked.view, asked.lines)
             data = jpeg(image, 95 if asked.lines else 88)
         return Response(data, headers={"X-Frame": json.dumps(facts)}, media_type="image/jpeg")
 
@@ -83,6 +114,40 @@ def make_app(session: Session) -> FastAPI:
         plan = session.plan(asked.edits)
         _check_frames(plan, asked.start, asked.stop - 1)
         return _json(session.follow(plan).curves(plan, asked.start, asked.stop))
+
+    @app.post("/api/prepare")
+    def prepare(asked: OnFrame) -> Response:
+        session.clicks.prepare(*on_frame(asked)[1:])
+        return _json({})
+
+    @app.post("/api/pick")
+    def pick(asked: PickRequest) -> Response:
+        target = parse_target(asked.place)
+        return _json(session.clicks.pick(*on_frame(asked), target, asked.sketched))
+
+    @app.post("/api/fix")
+    def fix(asked: FixRequest) -> Response:
+        return _json(session.clicks.fix(*on_frame(asked), asked.subject, asked.point, asked.add))
+
+    @app.post("/api/outlines")
+    def subjects(asked: OnFrame) -> Response:
+        return _json({"subjects": outlines(*on_frame(asked))})
+
+    @app.post("/api/portrait")
+    def subject(asked: PortraitRequest) -> Response:
+        plan = session.plan(asked.edits)
+        image = portrait(plan, session.follow(plan), asked.subject)
+        return Response(jpeg(image), media_type="image/jpeg")
+
+    @app.get("/api/sound")
+    def sound() -> Response:
+        if session.sound.state != "ready":
+            raise HTTPException(404)
+        return FileResponse(session.sound.file, media_type="audio/wav")
+
+    @app.get("/api/waveform")
+    def waveform() -> Response:
+        return Response(bytes(session.sound.peaks), media_type="application/octet-stream")
 
     @app.post("/api/save")
     def save(asked: WriteRequest) -> Response:
@@ -106,7 +171,7 @@ def make_app(session: Session) -> FastAPI:
             raise HTTPException(404)
         return Response(files[name].read_bytes(), media_type=TYPES[files[name].suffix])
 
-    for kind in (InputError, Clash, RequestValidationError, Exception):
+    for kind in (InputError, Clash, Behind, RequestValidationError, Exception):
         app.add_exception_handler(kind, _failure)
     return app
 
@@ -118,6 +183,8 @@ def _check_frames(plan: Plan, *indices: int) -> None:
 
 
 def _failure(request: Request, error: Exception) -> Response:
+    if isinstance(error, Behind):
+        return _json({"behind": str(error)}, 202)
     if isinstance(error, Clash):
         return _json({"clash": vars(error)}, 409)
     if isinstance(error, RequestValidationError):

@@ -22,9 +22,11 @@ from .editing.edits import editable, for_page, presets, with_edits
 from .editing.save import JobFile
 from .export import Export
 from .playback.analysis import Analysis
+from .playback.clicks import Clicks
 from .playback.follow_focus import FollowFocus
 from .playback.pictures import Pictures
 from .playback.priority import Priority
+from .playback.soundtrack import PEAKS_A_SECOND, Soundtrack
 
 
 class Session:
@@ -49,6 +51,7 @@ class Session:
         self.priority, self.pictures, self.export = Priority(), Pictures(plan), Export()
         draft = self.plan(self._edits)
         logging.getLogger("focuspull").addHandler(self._notices)
+        self.clicks, self.sound = Clicks(self.priority), Soundtrack(plan)
         self._first = draft.first
         self._follow = self._start(plan, draft)
 
@@ -108,6 +111,9 @@ class Session:
             },
             "job": for_page(edits, plan),
             "unsaved": edits != self._saved,
+            "masks": plan.job.depth.quality != "fast",
+            "ownDepth": bool(plan.job.depth.source),
+            "peaksASecond": PEAKS_A_SECOND,
             **presets(plan),
             "choices": {"eases": list(EASES), "names": list(coco.NAMES), "sensors": list(SENSORS)},
             "status": self.status(),
@@ -122,6 +128,7 @@ class Session:
                 "error": analysis.failure,
             },
             "cuts": [cut for cut, _ in analysis.shots()[1:]],
+            "sound": self.sound.state,
             "file": {"path": str(self.job_file.path), "stored": self.job_file.stored},
             "render": self.export.status,
             "notices": list(self._notices.latest),
@@ -129,6 +136,8 @@ class Session:
 
     def close(self) -> None:
         self.export.close()
+        self.clicks.close()
+        self.sound.close()
         self._follow.close()
         self.pictures.close()
         logging.getLogger("focuspull").removeHandler(self._notices)

@@ -3,15 +3,16 @@
 import { clip, inRange, last } from "./clip.js";
 import * as cues from "./cues.js";
 import { commit } from "./job.js";
+import { notify } from "./notices.js";
 import { playUntil } from "./player.js";
 import { set, state } from "./state.js";
 
 /** A pull begins on its cue's frame, where nothing has changed yet, so it is played through. */
-export function focusOn(kind, value, frame) {
+export function focusOn(kind, value, frame, keys = {}) {
   const cue = cues.aimed(cues.cueOn("focus", frame), kind, value);
-  commit(cues.withCue("focus", cue));
+  commit({ ...keys, ...cues.withCue("focus", cue) });
   set({ selected: cues.governing("focus", frame).id });
-  if (state.playPulls) playUntil(inRange(cues.landing("focus", cue)));
+  if (state.playPulls && state.frame === frame) playUntil(inRange(cues.landing("focus", cue)));
 }
 
 /** A cue that holds the present value. The playhead goes to where a new value will show. */
@@ -71,6 +72,15 @@ export function nudgeSelected(step) {
   if (!cue || cues.cuesOf(track).some((each) => each.frame === frame)) return;
   set({ selected: cue.id, speed: 0, frame });
   commit(cues.withCue(track, cues.movedTo(cue, frame)));
+}
+
+/** Go to where a subject is next lost or in doubt, and choose that subject. */
+export function nextDoubt(step) {
+  const start = (doubt) => inRange(doubt.start);
+  const ahead = state.curves.doubts.filter((doubt) => (start(doubt) - state.frame) * step > 0);
+  const [doubt] = ahead.toSorted((one, other) => (one.start - other.start) * step);
+  if (!doubt) return notify(`No ${step > 0 ? "later" : "earlier"} frame is marked`);
+  set({ speed: 0, frame: start(doubt), selected: null, subject: doubt.subject });
 }
 
 /** The next cue or cut in a direction, or else that end of the clip. */

@@ -8,6 +8,7 @@ import { byId, make } from "./dom.js";
 import { commit } from "./job.js";
 import { session } from "./server.js";
 import { set, state, watch } from "./state.js";
+import { subjectsOf } from "./subjects.js";
 
 const STOPS = [0.7, 0.8, 0.95, 1.1, 1.2, 1.4, 1.6, 1.8, 2, 2.2, 2.5, 2.8, 3.2, 3.5, 4, 4.5, 5, 5.6,
   6.3, 7.1, 8, 9, 10, 11, 13, 14, 16, 18, 20, 22];
@@ -58,11 +59,19 @@ function focusSection() {
   const names = make("optgroup", { label: "By name" });
   names.append(...session.choices.names.toSorted().map(option));
   const kinds = ["auto", "near", "far"];
-  const target = make("select", { ariaLabel: "Target" }, own, ...kinds.map(option), names);
+  const subjects = make("optgroup", { label: "Subjects" });
+  const target = make("select", { ariaLabel: "Target" }, own, ...kinds.map(option));
+  target.append(subjects, names);
   target.onchange = () => {
-    const aim = kinds.includes(target.value) ? [target.value] : ["name", target.value];
+    const kind = subjectsOf().has(target.value) ? "subject" : "name";
+    const aim = kinds.includes(target.value) ? [target.value] : [kind, target.value];
     commit(aimAt("focus", ...aim));
   };
+  watch("job", () => {
+    const named = [...subjectsOf().keys()];
+    subjects.replaceChildren(...named.map((value) => make("option", { value }, value)));
+    subjects.hidden = !subjects.children.length;
+  });
   const distance = slider({
     label: "Distance", title: "Disparity: 0 is far and 1 is near", min: 0, max: 1, step: 0.001,
     text: (value) => value.toFixed(3),
@@ -81,7 +90,8 @@ function focusSection() {
   watch("job frame selected shown playPulls", () => {
     const cue = cues.current("focus");
     own.textContent = cues.isPointed(cue) ? `${titled(cue.kind)} in the picture` : "Fixed distance";
-    target.value = cue.kind === "name" ? cue.value : kinds.includes(cue.kind) ? cue.kind : "";
+    const named = ["name", "subject"].includes(cue.kind);
+    target.value = named ? cue.value : kinds.includes(cue.kind) ? cue.kind : "";
     distance.show(cue.kind === "disparity" ? cue.value : (state.shown?.focus ?? 0));
     follow.show(cue.track);
     follow.element.inert = ["disparity", "near", "far"].includes(cue.kind);

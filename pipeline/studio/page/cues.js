@@ -30,6 +30,7 @@ export const amountText = (kind, value) =>
 export function nameOf(cue) {
   if (cue.kind === "disparity") return cue.value.toFixed(2);
   if (["k", "f", "px"].includes(cue.kind)) return String(amountText(cue.kind, cue.value));
+  if (cue.kind === "subject") return cue.value;
   const word = cue.kind === "name" ? cue.value : cue.kind;
   return word[0].toUpperCase() + word.slice(1) + (cue.track || !isPointed(cue) ? "" : ", fixed");
 }

@@ -26,7 +26,8 @@ function refresh() {
   setTimeout(async () => {
     const body = question();
     asked = JSON.stringify(body);
-    const curves = await ask("curves", body).catch(() => ({ shots: [], whole: true }));
+    const none = { shots: [], doubts: [], whole: true };
+    const curves = await ask("curves", body).catch(() => none);
     waiting = false;
     set({ curves });
   }, DELAY_MS);

@@ -3,16 +3,19 @@
 
 import { byId } from "./dom.js";
 import { edits } from "./job.js";
+import { frameAfter } from "./player.js";
 import { Refusal, request } from "./server.js";
 import { set, state, watch } from "./state.js";
 
 const REST_MS = 220;
 const RETRY_MS = 100;
+const LONGEST_LEAD = 1; // seconds
 
 const canvas = byId("frame");
 const busy = { draft: false, sharp: false };
 let drawn = {};
 let timer = 0;
+let delay = 0; // seconds that a draft takes during playback, which asks that far ahead of the sound
 
 const wanted = () => ({ job: state.job, index: state.frame, view: state.view });
 const isWanted = (asked) => Object.entries(wanted()).every(([key, is]) => asked[key] === is);
@@ -30,7 +33,7 @@ function update() {
 }
 
 async function load(kind, lines) {
-  const asked = wanted();
+  const [asked, began] = [{ ...wanted(), index: frameAfter(delay) }, performance.now()];
   busy[kind] = true;
   let [facts, bitmap] = [{ index: asked.index }, null];
   try {
@@ -43,6 +46,8 @@ async function load(kind, lines) {
     else facts.behind = "server";
   }
   busy[kind] = false;
+  const took = Math.min((performance.now() - began) / 1000, LONGEST_LEAD);
+  delay = state.speed ? (delay + took) / 2 : 0;
   if (kind === "draft" || isWanted(asked)) {
     // While an edit is worked out, the frame as it was is a better stand-in than the source.
     if (bitmap && !(facts.behind && drawn.index === asked.index)) paint(bitmap);

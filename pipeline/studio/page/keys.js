@@ -1,12 +1,13 @@
 // The keyboard, as in an editor. This table is also the list that `?` shows.
 
-import { addCue, deleteSelected, nextMark, nudgeSelected } from "./actions.js";
+import { addCue, deleteSelected, nextDoubt, nextMark, nudgeSelected } from "./actions.js";
 import { clip, last, nominalRate } from "./clip.js";
 import { byId, make } from "./dom.js";
 import { redo, undo } from "./job.js";
 import { save } from "./output.js";
 import { pause, seek, shuttle, toggle } from "./player.js";
 import { zoom, zoomToFit } from "./scale.js";
+import { toggleMute } from "./sound.js";
 import { set, state } from "./state.js";
 import { VIEWS } from "./transport.js";
 
@@ -28,6 +29,9 @@ const KEYS = [
   ["←  →", "One frame; with Shift, one second", { arrowleft: step(-1), arrowright: step(1) }],
   ["↑  ↓", "Previous or next cue or cut",
     { arrowup: () => seek(nextMark(-1)), arrowdown: () => seek(nextMark(1)) }],
+  ["N", "Next frame on which a subject is lost or in doubt; with Shift, the previous",
+    { n: (event) => nextDoubt(event.shiftKey ? -1 : 1) }],
+  ["Shift + click", "Add to the subject; with Alt, take from it", {}],
   ["Home  End", "First or last frame", { home: () => seek(clip.start), end: () => seek(last) }],
   ["F  B", "Add a focus or a blur cue",
     { f: once(() => addCue("focus")), b: once(() => addCue("blur")) }],
@@ -35,9 +39,11 @@ const KEYS = [
     { ",": () => nudgeSelected(-1), ".": () => nudgeSelected(1) }],
   ["Delete", "Delete the selected cue",
     { delete: once(deleteSelected), backspace: once(deleteSelected) }],
-  ["Esc", "Call off a drag, or deselect", { escape: () => set({ selected: null }) }],
-  ["1 to 5", "Result, split, depth, peaking, source",
+  ["Esc", "Call off a drag, or deselect",
+    { escape: () => set({ selected: null, subject: null, tool: "focus" }) }],
+  ["1 to 6", "Result, split, depth, peaking, source, matte",
     Object.fromEntries(VIEWS.map((view, place) => [place + 1, () => set({ view })]))],
+  ["M", "Mute", { m: once(toggleMute) }],
   ["Z", "Viewer at 1:1", { z: once(() => set({ zoomed: !state.zoomed })) }],
   ["+  −  0", "Zoom the timeline; also Ctrl + wheel",
     { "+": () => zoom(2), "=": () => zoom(2), "-": () => zoom(0.5), 0: zoomToFit }],

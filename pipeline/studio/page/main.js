@@ -7,6 +7,8 @@ import { watch } from "./state.js";
 import "./viewer.js";
 import "./frames.js";
 import "./transport.js";
+import "./outlines.js";
+import "./subject-panel.js";
 import "./cue-panel.js";
 import "./lens-panel.js";
 import "./timeline.js";

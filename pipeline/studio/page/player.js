@@ -1,6 +1,8 @@
-// The playhead. It follows the clock, and the viewer shows as many frames as it can keep up with.
+// The playhead. It follows the sound, or else the clock, and the viewer shows as many frames as it
+// can keep up with.
 
 import { clip, frameShownAt, inRange, last } from "./clip.js";
+import { heard, playSound } from "./sound.js";
 import { set, state } from "./state.js";
 
 const FASTEST = 8;
@@ -39,19 +41,35 @@ function start(speed, stopAt) {
   const time = speed > 0 ? clip.times[state.frame] : clip.times[state.frame + 1] - 1e-4;
   origin = { now: performance.now(), time };
   until = stopAt;
+  playSound(time, speed);
   set({ speed });
   cancelAnimationFrame(ticking);
   ticking = requestAnimationFrame(tick);
 }
 
+function clock() {
+  const [now, time] = [performance.now(), heard()];
+  if (time !== null) origin = { now, time };
+  return origin.time + (state.speed * (now - origin.now)) / 1000;
+}
+
+/** The frame that the playhead will be on after some seconds. */
+export function frameAfter(seconds) {
+  if (!state.speed) return state.frame;
+  const frames = Math.trunc(state.speed * seconds * clip.rate);
+  return Math.min(inRange(state.frame + frames), until ?? last);
+}
+
 function tick() {
   if (!state.speed) return;
-  let time = origin.time + (state.speed * (performance.now() - origin.now)) / 1000;
+  let time = clock();
   const [begin, end] = [clip.times[clip.start], clip.times[clip.stop]];
   if (until !== null && time >= clip.times[until]) return set({ speed: 0, frame: until });
   if (time < begin || time >= end) {
     if (!state.loop) return set({ speed: 0, frame: time < begin ? clip.start : last });
     time -= Math.floor((time - begin) / (end - begin)) * (end - begin);
+    origin = { now: performance.now(), time };
+    playSound(time, state.speed);
   }
   set({ frame: inRange(frameShownAt(time)) });
   ticking = requestAnimationFrame(tick);

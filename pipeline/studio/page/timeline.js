@@ -1,4 +1,4 @@
-// The timeline's ruler, cuts and playhead, and scrubbing.
+// The timeline's ruler, marks and playhead, and scrubbing.
 
 import { clip, nominalRate, timecode } from "./clip.js";
 import { byId, drag, make, surface } from "./dom.js";
@@ -41,6 +41,19 @@ function drawCuts() {
   byId("cuts").replaceChildren(...places.map(line));
 }
 
+function drawDoubts() {
+  const mark = ({ subject, kind, start, stop }) => {
+    const title = `${subject ?? "The subject"} is ${kind === "lost" ? "lost" : "in doubt"} (N)`;
+    const element = make("div", { className: kind, title });
+    const from = Math.max(start, clip.start);
+    element.style.left = `${Math.round(xOf(from))}px`;
+    element.style.width = `${Math.max(3, (stop - from) * perFrame())}px`;
+    return element;
+  };
+  const shown = state.curves.doubts.filter(({ stop }) => stop > clip.start);
+  byId("doubts").replaceChildren(...shown.map(mark));
+}
+
 byId("timeline").addEventListener("pointerdown", (down) => {
   if (down.button !== 0) return;
   const scrub = (event) => seek(frameUnder(event));
@@ -50,4 +63,5 @@ byId("timeline").addEventListener("pointerdown", (down) => {
 
 watch("span", drawRuler);
 watch("span status", drawCuts);
+watch("span curves", drawDoubts);
 watch("span frame", () => (byId("playhead").style.left = `${Math.round(xOf(state.frame))}px`));

@@ -6,7 +6,7 @@ import { byId, setIcon } from "./dom.js";
 import { pause, play, seek, toggle } from "./player.js";
 import { set, state, watch } from "./state.js";
 
-export const VIEWS = ["result", "split", "depth", "peaking", "source"];
+export const VIEWS = ["result", "split", "depth", "peaking", "source", "matte"];
 
 const buttons = {
   "to-start": () => seek(clip.start),

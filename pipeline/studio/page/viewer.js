@@ -1,11 +1,11 @@
 // The viewer: its size, the marks over the picture, and pointing at a subject.
 
-import { focusOn } from "./actions.js";
 import { clamp, clip } from "./clip.js";
 import { cuesOf, isPointed } from "./cues.js";
 import { byId, drag } from "./dom.js";
 import { pause } from "./player.js";
 import { set, state, watch } from "./state.js";
+import { fix, pick } from "./subjects.js";
 
 const MARGIN = 10;
 const SMALLEST_BOX = 6; // pixels; anything less is a click
@@ -13,7 +13,7 @@ const SIZES = [540, 720, 1080, 1440, 2160];
 const WAITING = {
   depth: "Depth for this frame is on its way",
   subject: "Following the subject to this frame",
-  search: "Looking for the named subject",
+  search: "Looking for the subject",
 };
 
 const [stage, picture, badge] = ["stage", "picture", "badge"].map(byId);
@@ -79,11 +79,13 @@ picture.addEventListener("pointerdown", (down) => {
     return [Math.min(ax, bx), Math.min(ay, by), Math.max(ax, bx), Math.max(ay, by)];
   };
   const frame = state.frame;
+  const tool = down.altKey ? "remove" : down.shiftKey ? "add" : state.tool;
+  if (tool === "add" || tool === "remove") return fix(place(down), frame, tool === "add");
   pointing = true;
   mark("aim", target(down));
   drag(picture, down, (event) => mark("aim", target(event)), (up) => {
     pointing = false;
-    if (up) focusOn(target(up).length === 2 ? "point" : "box", target(up), frame);
+    if (up) pick(target(up), frame);
     showMarks();
   });
 });
@@ -93,5 +95,6 @@ watch("zoomed", () => {
   fit();
   centreOnSubject();
 });
+watch("tool", () => (picture.dataset.tool = state.tool));
 watch("shown job", showMarks);
 watch("shown online", showBadge);

@@ -18,14 +18,18 @@ from ....stages.frame import Body, Frame
 from ....stages.media.read.clip import Clip
 from ....stages.subjects.casting import Cast, Casting, check_picks
 from ....stages.subjects.footage import Workbench
-from ....stages.subjects.settings import Script
-from ....stages.subjects.subject import Subject
+from ....stages.subjects.picks import picked
+from ....stages.subjects.settings import NamedSubject, Script
+from ....stages.subjects.subject import Masked, Maskless, Matted, Subject
 from ...job.plan import Plan
 from ...storage.memory import Memory
 from .analysis import Analysis
 from .priority import Behind, Patience
 
 Answer = TypeVar("Answer")
+
+Marked = tuple[np.ndarray | None, float]
+"""A subject's mask on some frame, and its estimated disparity on the frame of its pick."""
 
 CASTS = 4096
 HISTORY_BYTES = 128 << 20
@@ -46,7 +50,7 @@ class Casts:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
         self._lock = threading.Lock()
-        self._stored, self._live = _Stored(analysis), _Analysed(analysis)
+        self._stored, self._live = _Stored(analysis), AnalysedFootage(analysis)
         self._castings: dict[tuple[int, str], Casting] = {}
         self._casts = Memory[Cast](CASTS)
         self._histories = Memory[list[Body]](HISTORY_BYTES)
@@ -58,14 +62,28 @@ class Casts:
         """`Frame.subjects`."""
         return self._ask(plan, plan.script, index, lambda cast: cast.at(index), patience)
 
-    def masks(self, plan: Plan, index: int, patience: Patience) -> dict[str, np.ndarray]:
-        """The named subjects' masks, which wait neither for the cues nor for earlier frames."""
+    def named(self, plan: Plan, index: int, patience: Patience) -> dict[str, Marked]:
+        """The named subjects, which wait neither for the cues nor for the frames before."""
 
-        def read(cast: Cast) -> dict[str, np.ndarray]:
-            found = {str(name): subject.mask(index) for name, subject in cast.subjects.items()}
-            return {name: mask for name, mask in found.items() if mask is not None}
+        def read(cast: Cast) -> dict[str, Marked]:
+            return {
+                str(name): (subject.mask(index), subject.marked)
+                for name, subject in cast.subjects.items()
+                if isinstance(subject, Masked | Matted | Maskless)
+            }
 
         return self._ask(plan, replace(_unmoved(plan.script), stop=0), index, read, patience)
+
+    def picked(self, plan: Plan, named: NamedSubject) -> np.ndarray | None:
+        """For a request: a subject's mask on its own frame, if it has one."""
+        if named.matte:
+            index = min(max(named.index - named.matte_start, 0), named.matte.frames - 1)
+            return (self._analysis.pictures.matte(named.matte, index) * 255).astype(np.uint8)
+        quality, stored = self._quality(plan, Patience.of_request(0)), _Stored(self._analysis)
+        if quality == "fast" or not named.pick:
+            return None
+        found = picked(Workbench(stored, stored, quality, plan.device), named.pick, named.index)
+        return found.mask if found else None
 
     def histories(self, plan: Plan, cut: int, patience: Patience) -> dict[Hashable, list[Body]]:
         """Each subject from the cut on, as far as `follow` has come, without its pixels."""
@@ -154,7 +172,7 @@ class _NotStored(Behind):
     """Only a network can say."""
 
 
-class _Analysed:
+class AnalysedFootage:
     """The subjects stage's `Footage`, for as long as `patience` lasts."""
 
     def __init__(self, analysis: Analysis) -> None:
@@ -179,7 +197,7 @@ class _Analysed:
         return self._pictures.matte(matte, index)
 
 
-class _Stored(_Analysed):
+class _Stored(AnalysedFootage):
     """Also a `MaskStore` that breaks off where a network would run."""
 
     def read(self, key: tuple, index: int) -> Sighting | None:

@@ -14,13 +14,14 @@ from ....models.errors import InputError
 from ....stages.focus import focus
 from ....stages.frame import Body, Frame
 from ....stages.subjects.casting import has_masks
+from ....stages.subjects.settings import NamedSubject
 from ...console import describe
 from ...job.plan import Plan
 from ...job.times import frame_at
 from ...runner import GRACE_SECONDS
 from .aims import AimCache
 from .analysis import Analysis
-from .casts import Casts, script_key
+from .casts import Casts, Marked, script_key
 from .priority import Behind, Patience, Priority
 
 CURVE_POINTS = 1500
@@ -55,10 +56,14 @@ class FollowFocus:
             frame.disparity = self.analysis.frame(index, urgent=True).disparity
             return frame
 
-    def masks(self, plan: Plan, index: int, patience: Patience) -> dict[str, np.ndarray]:
-        """The named subjects' masks, which are known sooner than the frame is."""
+    def named(self, plan: Plan, index: int, patience: Patience) -> dict[str, Marked]:
+        """The named subjects on a frame, which are known sooner than its lens is."""
         with self._asking(plan, index):
-            return self._casts.masks(plan, index, patience)
+            return self._casts.named(plan, index, patience)
+
+    def picked(self, plan: Plan, named: NamedSubject) -> np.ndarray | None:
+        with self._asking(plan, None):
+            return self._casts.picked(plan, named)
 
     def curves(self, plan: Plan, start: int, stop: int) -> dict[str, Any]:
         """The lens over frames [start, stop), as far as it is known, in one list for each shot."""
@@ -90,13 +95,13 @@ class FollowFocus:
         self._thread.join(GRACE_SECONDS)
 
     @contextlib.contextmanager
-    def _asking(self, plan: Plan, index: int) -> Iterator[None]:
+    def _asking(self, plan: Plan, index: int | None) -> Iterator[None]:
         if failure := self._failed(plan):
             raise InputError(failure)
         try:
             yield
         except Behind:
-            self._awaited = index
+            self._awaited = self._awaited if index is None else index
             raise
 
     def _failed(self, plan: Plan) -> str | None:
@@ -170,7 +175,7 @@ class FollowFocus:
 
         if awaited is not None:
             with attempt():
-                self._casts.masks(plan, awaited, patience)
+                self._casts.named(plan, awaited, patience)
                 self._casts.follow(plan, self.analysis.shot_start(awaited), awaited, patience)
                 self._casts.bodies(plan, awaited, patience)
         with attempt():

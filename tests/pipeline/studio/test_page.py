@@ -1,7 +1,9 @@
 """The studio's page, used in Chromium as a person would use it."""
 
+import contextlib
 import re
 import shutil
+import threading
 from pathlib import Path
 
 import pytest
@@ -9,23 +11,27 @@ from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.studio import OFFLINE
 from focuspull.pipeline import load_job
-from tests.support.clips import read_frames
+from focuspull.pipeline.studio.playback import clicks
+from tests.support.clips import read_frames, write_clip
 from tests.support.studios import (
     BACK,
     CUT,
     FRAMES,
     MIDDLE,
     NEAR,
+    ON_DOG,
     STILL_SUBJECT,
     eventually,
     moving_subject,
+    on_person,
     open_studio,
+    write_cards,
     write_scene,
 )
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 NAME = "<img src=x onerror=alert(1)>&amp;.mkv"
-PATIENCE_MS = 120_000
+PATIENCE_MS = 50_000
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no chromium on PATH")
 
@@ -43,8 +49,14 @@ def browser():
 def page(browser, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_scene(tmp_path, NAME)
-    settings = (f"input={NAME}", "depth.source=maps.mkv", "render.engine=classical")
-    with open_studio(*settings, "output=out.mp4", job=tmp_path / "job.yaml") as studio:
+    with open_page(browser, f"input={NAME}", "depth.source=maps.mkv") as page:
+        yield page
+
+
+@contextlib.contextmanager
+def open_page(browser, *settings):
+    settings = (*settings, "render.engine=classical", "output=out.mp4")
+    with open_studio(*settings, job=Path("job.yaml").absolute()) as studio:
         page = browser.new_page(viewport={"width": 1280, "height": 900})
         page.set_default_timeout(PATIENCE_MS)
         errors, requests = [], []
@@ -212,3 +224,90 @@ def test_render_asks_about_a_file_and_names_stay_text(page):
     expect(page.locator("#render-text")).to_have_text("Rendered out-2.mp4")
     assert Path("out.mp4").read_text() == "precious"
     assert len(read_frames("out-2.mp4")) == FRAMES
+
+
+def outline_spans(page, left, right, state="exact"):
+    """Its outermost columns, in pixels of the cards' clip."""
+    page.wait_for_function(
+        """([left, right, state]) => {
+          const outline = document.querySelector("#outline");
+          const { x, width } = outline.lastChild.getBBox();
+          const error = Math.abs(192 * x - left) + Math.abs(192 * (x + width) - right);
+          return outline.dataset.state === state && error < 3;
+        }""",
+        arg=[left, right, state],
+    )
+
+
+def test_a_click_names_a_subject_which_is_corrected_moved_and_undone(
+    browser, by_colour, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    write_cards(tmp_path)
+    go_on, pick = threading.Event(), clicks.picked
+    monkeypatch.setattr(clicks, "picked", lambda *asked: go_on.wait(120) and pick(*asked))
+    with open_page(browser, "input=cards.mkv", "focus=0.1") as page:
+        page.get_by_label("Play new pulls").uncheck()
+        page.mouse.click(*place(page, *on_person(0)))
+        outline_spans(page, 10, 40, "sketch")
+        expect(page.locator("#busy")).to_be_visible()
+        go_on.set()
+        outline_spans(page, 10, 40)
+        expect(page.locator("#busy")).to_be_hidden()
+        expect(page.locator(".subject canvas")).to_have_attribute("data-loaded", "true")
+        page.get_by_label("Name", exact=True).fill("Host")
+        page.keyboard.press("Enter")
+
+        scrub(page, 8)
+        page.get_by_role("button", name="Add to host").click()
+        page.mouse.click(*place(page, 0.66, 0.55))
+        outline_spans(page, 34, 130)
+        scrub(page, 6)
+        outline_spans(page, 28, 130)
+        page.keyboard.down("Alt")
+        page.mouse.click(*place(page, *ON_DOG))
+        page.keyboard.up("Alt")
+        outline_spans(page, 28, 58)
+        assert [set(fix) for fix in saved(page).subjects["host"].fixes] == [
+            {"at", "add"},
+            {"at", "remove"},
+        ]
+        for key in ("Control+z", "Control+z", "Escape"):
+            page.keyboard.press(key)
+
+        x, y = middle(page.get_by_role("slider", name="Distance of host"))
+        drag(page, (x + 20, y), (x, y))
+        focused_on(page, 0.5)
+        page.get_by_role("button", name="Name a subject").click()
+        page.mouse.click(*place(page, *ON_DOG))
+        page.get_by_role("button", name="Pull focus to dog1").click()
+        expect(page.locator("#doubts .lost")).to_have_count(1)
+        page.keyboard.press("n")
+        expect(page.locator("#frame-number")).to_have_text(re.compile("^(29|30)f"))
+        job = saved(page)
+    assert job.focus == [{"at": "0f", "to": "host"}, {"at": "6f", "to": "dog1"}]
+    host, dog = job.subjects["host"], job.subjects["dog1"]
+    assert (host.at, host.fixes, dog.at) == ("0f", [], "6f")
+    assert [host.depth, *dog.pick] == pytest.approx([0.5, *ON_DOG], abs=0.01)
+
+
+def test_the_playhead_follows_the_sound(browser, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_clip("talk.mp4", 2 * FRAMES, audio=True)
+    with open_page(browser, "input=talk.mp4", "depth.source=talk.mp4", "focus=0.5") as page:
+        expect(page.locator("#waveform")).to_have_attribute("data-drawn", "true")
+        page.keyboard.press("Shift+ArrowRight")
+        page.keyboard.press(" ")
+        # Slowed behind the page's back, the sound parts from the clock.
+        start, heard, frame = page.locator("#sound").evaluate(
+            """async (sound) => {
+              const start = sound.currentTime;
+              sound.playbackRate = 0.25;
+              while (sound.currentTime < start + 0.3) await new Promise(requestAnimationFrame);
+              return [start, sound.currentTime, document.querySelector("#frame-number").innerText];
+            }"""
+        )
+        assert start >= 1
+        assert int(frame[:-1]) == pytest.approx(24 * heard, abs=1.5)
+        page.keyboard.press(" ")
+        assert page.locator("#sound").evaluate("sound => sound.paused")

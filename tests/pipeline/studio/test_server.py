@@ -25,7 +25,7 @@ from focuspull.pipeline.studio.editing.jobtext import job_text
 from focuspull.pipeline.studio.playback import analysis, pictures
 from focuspull.pipeline.studio.server import serve
 from focuspull.stages import aims
-from tests.support.clips import read_rgb
+from tests.support.clips import SAMPLE_RATE, read_rgb, read_sound, write_clip
 from tests.support.studios import (
     CUT,
     FRAMES,
@@ -193,6 +193,20 @@ def test_each_view_is_its_own_picture():
     assert np.array_equal(views["split"][:, :72], views["source"][:, :72])
     assert np.array_equal(views["split"][:, 88:], views["result"][:, 88:])
     assert len({picture.tobytes() for picture in views.values()}) == len(names)
+
+
+def test_the_sound_starts_on_the_first_frame_of_the_range():
+    write_clip("talk.mov", 24, audio="pcm_s16le", stamps=range(5, 29))
+    settings = ("input=talk.mov", "depth.source=talk.mov", "range.start=6f", "range.end=18f")
+    with open_studio(*settings) as studio, open_studio(*SHORT) as silent:
+        eventually(lambda: studio.status()["sound"] == "ready")
+        Path("sent.wav").write_bytes(studio.http.get("api/sound").content)
+        peaks = np.frombuffer(studio.http.get("api/waveform").content, np.uint8)
+        assert studio.http.get("api/sound", headers={"Range": "bytes=100-"}).status_code == 206
+        assert (silent.status()["sound"], silent.http.get("api/sound").status_code) == ("none", 404)
+    wanted = read_sound("talk.mov")[1][SAMPLE_RATE // 4 : 3 * SAMPLE_RATE // 4]
+    assert np.allclose(read_sound("sent.wav")[1], wanted, atol=1e-4)
+    assert np.allclose(peaks / 256, np.abs(wanted).reshape(100, -1).max(axis=1), atol=0.005)
 
 
 def test_a_draft_of_hybrid_leaves_out_the_networks():

@@ -14,7 +14,7 @@ from focuspull.pipeline import load_job, render
 from focuspull.pipeline.studio.playback.pictures import jpeg
 from tests.support.clips import read_rgb
 from tests.support.segmenters import SIZE
-from tests.support.studios import FRAMES, ON_DOG, on_person, open_studio, write_cards
+from tests.support.studios import FRAMES, ON_DOG, eventually, on_person, open_studio, write_cards
 
 CARDS = ("input=cards.mkv", "render.engine=classical")
 HOST = {"pick": on_person(10), "at": "10f"}
@@ -104,6 +104,33 @@ def test_only_a_changed_subject_is_followed_again(by_colour):
     (lost,) = doubts
     assert (lost["subject"], lost["kind"]) == ("pet", "lost")
     assert 27 <= lost["start"] <= 30 < lost["stop"] <= 34
+
+
+def test_a_prepared_frame_is_sketched_without_encoding_and_a_click_knows_its_subject(by_colour):
+    def answer(route, edits, **more):
+        def ready():
+            response = studio.post(route, edits, index=10, **more)
+            return response.status_code != 202 and response.json()
+
+        return eventually(ready)
+
+    def width(found):
+        return round(np.ptp(np.concatenate(found["outline"])[:, 0]) * SIZE[0])
+
+    nobody, host = {"focus": 0.5}, {"focus": 0.5, "subjects": {"host": HOST}}
+    with open_studio(*CARDS, "focus=0.5") as studio:
+        studio.curves(nobody)
+        studio.post("prepare", nobody, index=10)
+        eventually(lambda: by_colour.encoded)
+        sketch = answer("pick", nobody, place=ON_DOG)
+        assert (sketch["exact"], width(sketch), by_colour.encoded) == (False, 30, 1)
+        assert answer("pick", nobody, place=ON_DOG, sketched=True)["thing"] == "dog"
+        assert answer("pick", nobody, place=[0.9, 0.1], sketched=True)["outline"] is None
+        studio.curves(host)
+        for place in (on_person(10), [0.2, 0.25, 0.38, 0.85]):
+            assert answer("pick", host, place=place, sketched=True)["known"] == "host"
+        assert width(answer("fix", host, subject="host", point=ON_DOG, add=True)) == 90
+        assert "a point" in answer("pick", host, place=[0.5])["error"]
 
 
 def test_subjects_are_saved_readably_and_the_page_cannot_name_a_matte(folder):
