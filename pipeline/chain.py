@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..models.depth import load_estimator
+from ..stages.cutout import Cutout, cutout
 from ..stages.decode import decode, thumbnails
 from ..stages.depth import depth
 from ..stages.focus import focus
@@ -45,6 +46,8 @@ class Chain:
     """Shrinks the picture, for a preview."""
     view: str = "result"
     report: Report | None = None
+    cutout: Cutout | None = None
+    """Ends the chain with one subject's matte, in place of the lens."""
 
     def pictures(self, wanted: Sequence[int], cut: int | None = None) -> Frames:
         """The `wanted` frames, finished. The lens is followed from the first frame, or `cut`."""
@@ -72,6 +75,8 @@ class Chain:
     def draw(self, frames: Frames) -> Frames:
         """The stages that keep no history, and so can be given any frames."""
         job = self.plan.job
+        if self.cutout:
+            return self.stage("cutout", cutout(frames, self.cutout, job.depth.quality))
         frames = self.stage("place", place(frames))
         unrendered = self.view in UNRENDERED
         frames = self.stage("outline", outline(frames, job.depth.quality, unseen=unrendered))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -61,7 +62,8 @@ class Stills:
         index = 0 if matte.kind == "still" else index
         if (kept := self._maps.get((matte.path, index))) is not None:
             return kept
-        reader = self._readers.setdefault(matte.path, Seeker(lambda at: read_maps(matte, at)))
+        read = functools.partial(read_maps, matte, matte=matte is not self._plan.maps)
+        reader = self._readers.setdefault(matte.path, Seeker(read))
         values = reader.read(index)
         return self._maps.put((matte.path, index), values, values.nbytes)
 

@@ -20,11 +20,11 @@ def place(frames: Iterable[Frame]) -> Iterator[Frame]:
             assert frame.disparity is not None
             frame.disparity, frame.mask = placing.place(frame.disparity, masked)
         if mattes := [body.alpha for body in bodies if body.alpha is not None]:
-            sized = [_at_size(matte, frame.picture.size) for matte in mattes]
+            sized = [at_size(matte, frame.picture.size) for matte in mattes]
             frame.alpha = np.maximum.reduce(sized)
         yield frame
 
 
-def _at_size(matte: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def at_size(matte: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     method = cv2.INTER_AREA if matte.shape[1] > size[0] else cv2.INTER_LINEAR
     return cv2.resize(matte, size, interpolation=method)

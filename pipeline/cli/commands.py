@@ -41,6 +41,13 @@ def depth(args: Namespace) -> None:
     _run(args, lambda options: export_depth(job, options))
 
 
+def matte(args: Namespace) -> None:
+    job = _job(args, own_output=True)
+    from ..matte import export_matte
+
+    _run(args, lambda options: export_matte(job, options, args.subject))
+
+
 def studio(args: Namespace) -> None:
     from ..job.loading import file_layer, merge
     from ..studio.server import serve

@@ -138,10 +138,15 @@ def _parser() -> argparse.ArgumentParser:
         ("render", "render a video or an image"),
         ("preview", "render small and fast; OUT.png is a contact sheet"),
         ("depth", "write 16-bit disparity, in which white is near"),
+        ("matte", "write a subject's 16-bit matte; OUT.mov is the subject with alpha"),
     ):
         sub = command(name, summary, job=True)
         sub.add_argument("-o", "--output", metavar="OUT", help="default: beside IN")
         writes(sub)
+        if name == "matte":
+            sub.add_argument(
+                "--subject", metavar="NAME", help="the job's or COCO's; default: the one in focus"
+            )
         if name == "preview":
             sub.add_argument("--view", type=str.lower, choices=VIEWS, default="result")
             sub.add_argument(

@@ -17,6 +17,7 @@ SAMPLED = 24
 """The frames of a sequence of distances that set its scale, spread from first to last."""
 STRAY = 0.001
 """The share of a frame's distances that may be nearer than the scale's near end."""
+OPAQUE = 0.99
 
 
 def probe_depth(name: str) -> Clip:
@@ -34,16 +35,19 @@ def probe_depth(name: str) -> Clip:
     return clip
 
 
-def read_maps(clip: Clip, start: int = 0) -> Iterator[np.ndarray]:
-    """Upright (h, w) float32 maps from frame `start`, from 0 to 1. A still repeats for ever."""
+def read_maps(clip: Clip, start: int = 0, matte: bool = False) -> Iterator[np.ndarray]:
+    """Upright (h, w) float32 maps from frame `start`, from 0 to 1. A still repeats for ever.
+
+    A `matte` that is partly transparent is read from its alpha.
+    """
     if clip.kind == "still":
         ((_, planes),) = read_planes(clip, 0, 1)
-        values = _levels(planes, clip)
+        values = _levels(planes, clip, matte)
         while True:
             yield values.copy()
     with closing(read_planes(clip, start, clip.frames)) as frames:
         for _, planes in frames:
-            yield _levels(planes, clip)
+            yield _levels(planes, clip, matte)
 
 
 def _nearness(planes: Planes) -> np.ndarray:
@@ -52,8 +56,11 @@ def _nearness(planes: Planes) -> np.ndarray:
     return np.divide(1, distance, out=np.zeros_like(distance), where=distance > 1e-12)
 
 
-def _levels(planes: Planes, clip: Clip) -> np.ndarray:
+def _levels(planes: Planes, clip: Clip, matte: bool) -> np.ndarray:
     """Luma, or the mean of RGB, as a share of full scale. A map is data, so it has no gamma."""
+    peak = planes.signal.layout.peak
+    if matte and planes.alpha is not None and planes.alpha.min() < OPAQUE * peak:
+        return np.clip(planes.alpha / np.float32(peak), 0, 1)
     if clip.channel:
         far, near = clip.nearness
         return np.clip((_nearness(planes) - far) / (near - far if near > far else 1), 0, 1)

@@ -15,7 +15,9 @@ from .settings import EncodeSettings
 if TYPE_CHECKING:
     from ..read.clip import Clip
 
-CONTENTS = ("picture", "preview", "disparity")
+MAPS = ("disparity", "matte")
+"""The contents that are one 16-bit value for each pixel."""
+CONTENTS = ("picture", "preview", *MAPS)
 PREVIEW_QUALITY = {"h264": 20, "hevc": 22, "vp9": 28, "av1": 30}
 DEFAULT_SPEEDS = {"h264": "veryfast", "hevc": "superfast", "vp9": "faster", "av1": "faster"}
 _PACKED = {"gbrp": "rgb24", "gbrap": "rgba", "gbrp16le": "rgb48le", "gbrap16le": "rgba64le"}
@@ -103,7 +105,7 @@ def _suffix(clip: Clip, path: str, codec: str) -> str:
 
 def _source_signal(clip: Clip, content: str) -> Signal:
     """What `Frame.image` stands for."""
-    if content == "disparity":
+    if content in MAPS:
         return Signal(Layout("grey", 16), full_range=True, transfer=colour.UNSPECIFIED)
     if content == "picture":
         return clip.signal
@@ -116,7 +118,7 @@ def _source_signal(clip: Clip, content: str) -> Signal:
 def _automatic(clip: Clip, source: Signal, held: list[str], content: str) -> str:
     layout = source.layout
     wishes = []
-    if content == "disparity":
+    if content in MAPS:
         wishes = ["ffv1", "png"]
     elif content == "picture" and "prores" in held:  # The containers used for editing.
         editing = {"prores": "prores", "dnxhd": "dnxhr", "ffv1": "ffv1"}

@@ -19,7 +19,7 @@ from ..pixels.planes import Planes
 from ..read import tags
 from ..read.buffers import pack
 from ..read.clip import Clip
-from .delivery import DeliverySpec
+from .delivery import MAPS, DeliverySpec
 from .encoder import open_encoder
 
 _ORIENTATION = 0x0112
@@ -43,7 +43,7 @@ def icc_profile(spec: DeliverySpec, clip: Clip) -> bytes:
     """The source's profile, if it describes the output's channels."""
     profile = clip.side_data.get("ICC_PROFILE", b"")
     space = b"GRAY" if spec.signal.layout.family == "grey" else b"RGB "
-    return profile if spec.content != "disparity" and profile[16:20] == space else b""
+    return profile if spec.content not in MAPS and profile[16:20] == space else b""
 
 
 def losses(spec: DeliverySpec, clip: Clip) -> list[str]:

@@ -144,7 +144,7 @@ class Movie:
     def _carry_over(self, source: InputContainer) -> None:
         picture = main_stream(source, self._clip.path)
         for stream in source.streams:
-            if stream.index != picture.index:
+            if stream.index != picture.index and self._plan.content != "matte":
                 self._add_track(stream)
         if self._format.muxer == "gif":
             return

@@ -30,8 +30,8 @@ LEAST_PIECE = 24
 class Output:
     """Frames [start, stop) of `clip`, bound for `path`. Making one writes nothing.
 
-    `content` is picture, preview or disparity. Runs with the same non-empty `key` share their
-    stored pieces.
+    `content` is picture, preview, disparity or matte. Runs with the same non-empty `key` share
+    their stored pieces.
     """
 
     def __init__(

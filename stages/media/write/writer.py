@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import av
@@ -15,6 +16,7 @@ from ..pixels.planes import Planes, from_map, from_rgb
 from ..read.buffers import pack
 from ..read.damage import spans
 from . import images, pieces
+from .delivery import MAPS
 from .encoder import Encoder
 from .movie import Movie
 from .output import Output
@@ -126,7 +128,7 @@ def _take(frames: Iterator[Frame], index: int, output: Output) -> tuple[Frame, P
         got = "nothing" if frame is None else f"frame {frame.index}"
         raise RuntimeError(f"the encoder needs the image of frame {index}, and was given {got}")
     spec, image, source = output.spec, frame.image, frame.picture
-    if spec.content == "disparity":
+    if spec.content in MAPS:
         return frame, from_map(image, spec.signal)
     if spec.content == "preview":
         across, down = spec.signal.layout.shift
@@ -135,9 +137,14 @@ def _take(frames: Iterator[Frame], index: int, output: Output) -> tuple[Frame, P
             image[: height >> down << down, : width >> across << across], spec.signal
         )
     matches = isinstance(source, Planes) and source.size == image.shape[1::-1]
-    return frame, from_rgb(
-        image, spec.signal, source if isinstance(source, Planes) and matches else None
+    planes = from_rgb(
+        image[..., :3], spec.signal, source if isinstance(source, Planes) and matches else None
     )
+    if image.shape[2] == 4:
+        layout = spec.signal.layout
+        alpha = (image[..., 3].clip(0, 1) * layout.peak).round().astype(layout.dtype)
+        planes = replace(planes, alpha=alpha)
+    return frame, planes
 
 
 def _mention_strays(output: Output) -> None:
