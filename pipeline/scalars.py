@@ -9,9 +9,7 @@ from typing import Any
 
 from ..models.errors import InputError
 
-_SWITCHES: dict[str, bool] = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
-    ("false", "no", "off", "0"), False
-)
+_ON, _OFF = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 
 
 def word(text: object) -> str:
@@ -50,6 +48,6 @@ def whole_number(value: object) -> int:
 
 
 def boolean(value: object) -> bool:
-    if word(value) not in _SWITCHES:
+    if word(value) not in _ON + _OFF:
         raise InputError(f"{value!r} is not a switch; use true or false")
-    return _SWITCHES[word(value)]
+    return word(value) in _ON
