@@ -49,7 +49,7 @@ def place(
     radius = max(round(HALO * min(shape)), 1)
     placed = source.copy()
     if around := bounds(union):
-        around = around.padded(4 * radius + 2, shape)
+        around = around.padded(5 * radius, shape)
         around.of(placed)[:] = _without_halo(around.of(source), around.of(union), radius)
     for mask, (_, level) in sorted(zip(masks, bodies, strict=True), key=lambda each: each[1][1]):
         if box := bounds(mask):
@@ -75,5 +75,5 @@ def _without_halo(disparity: np.ndarray, mask: np.ndarray, radius: int) -> np.nd
     behind = spread(opened, (opened >= 0) * np.clip(4 * away - 1, 0, 1))
     square = np.ones((4 * radius + 1,) * 2, np.uint8)
     own = cv2.dilate(np.where(inside, disparity, np.float32(0)), square)
-    kept = np.maximum(away - 1, (disparity - own) / OCCLUDER - 0.5).clip(0, 1)
+    kept = np.maximum(away - 1.5, (disparity - own) / OCCLUDER - 0.5).clip(0, 1)
     return behind + (disparity - behind) * kept
