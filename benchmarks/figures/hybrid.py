@@ -58,9 +58,9 @@ def _row(tracer: Tracer, lens: ThinLens, shift: int, left: int, top: int) -> lis
     """One crop for each column, with depth edges moved outwards by `shift` pixels."""
     image, disparity = tracer.trace((0, 0, *SIZE), ThinLens())
     disparity = (dilated if shift > 0 else eroded)(disparity, abs(shift))
-    lens = {"blur": lens.blur, "focus": lens.focus, "blades": lens.blades}
+    keys = {"blur": lens.blur, "focus": lens.focus, "blades": lens.blades}
     classical, hybrid = (
-        Renderer(engine, "cpu")(image, disparity, **lens) for engine in ("classical", "hybrid")
+        Renderer(engine, "cpu")(image, disparity, **keys) for engine in ("classical", "hybrid")
     )
     defocus = np.float32(lens.blur) * (disparity - np.float32(lens.focus))
     base = scatter(image, defocus, 2.2, Aperture(lens.blades), occlusion=True)

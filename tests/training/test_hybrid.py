@@ -11,7 +11,8 @@ from training.hybrid import batches
 from training.hybrid import train as train_hybrid
 from training.hybrid.examples import Examples
 from training.hybrid.losses import picture_loss, true_error_map
-from training.tracing.trace_scenes import trace_crop, trace_scene
+from training.tracing import truth as traced
+from training.tracing.crops import trace_crop
 
 
 @pytest.fixture
@@ -63,13 +64,23 @@ def test_a_stopped_run_goes_on_to_the_same_weights(tmp_path, photos, monkeypatch
         torch.testing.assert_close(resumed[name], weights)
 
 
-def test_the_benchmark_scores_a_traced_scene(tmp_path, photos, capsys):
-    trace_scene(photos, 0, tmp_path / "still", (64, 48))
+def test_the_benchmark_scores_traced_truth(tmp_path, capsys):
+    traced.main([str(tmp_path), "--stills", "1", "--frames", "2", "--size", "64x48"])
     stills, clips = find_cases(tmp_path)
-    assert len(stills) == 6 and not clips
+    assert len(stills) == 6 and [len(clip) for clip in clips] == [2]
     assert psnr(stills[0].truth() * 0 + 0.1, stills[0].truth() * 0) == pytest.approx(20)
     quality.main([str(tmp_path)])
     lines = [line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()]
     classical, hybrid = (next(c for c in lines if c[0] == name) for name in ("classical", "hybrid"))
     assert float(hybrid[1].split()[0]) > float(classical[1].split()[0]) + 1
-    assert "In the worst frame" in quality.steadiness(stills[:2])
+    assert any("In the worst frame" in line for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"), [(["--size", "big"], "'big' is not a size"), ([], "choose another OUT")]
+)
+def test_bad_requests_for_truth_are_refused(tmp_path, capsys, flags, message):
+    (taken := tmp_path / "file").touch()
+    with pytest.raises(SystemExit) as stop:
+        traced.main([str(taken), *flags])
+    assert stop.value.code == 2 and message in capsys.readouterr().err

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from training.tracing.scenes import find_photos
-from training.tracing.trace_scenes import BORDER, CROP, trace_crop
+from training.tracing.crops import BORDER, CROP, trace_crop
 from training.tracing.tracer import TEXELS, Layer, ThinLens, Tracer
 
 WINDOW = (0, 0, 48, 48)

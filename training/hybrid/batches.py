@@ -16,7 +16,7 @@ from focuspull.models.renderer.hybrid.networks import Networks
 from focuspull.models.renderer.hybrid.pyramid import TensorLevel
 from focuspull.models.renderer.hybrid.tiles import Tiles, enlarged, trimmed
 
-from ..tracing.trace_scenes import BORDER, CROP
+from ..tracing.crops import BORDER, CROP
 from .examples import Examples
 from .losses import error_loss, evening_weight, picture_loss
 

@@ -15,7 +15,7 @@ from focuspull.models.renderer.cpu.scatter.render import scatter
 from focuspull.models.renderer.hybrid.pyramid import TensorLevel
 from focuspull.models.renderer.hybrid.tiles import trimmed
 
-from ..tracing.trace_scenes import BORDER
+from ..tracing.crops import BORDER
 from .corruption import estimated, misplaced
 from .losses import true_error_map
 
@@ -61,7 +61,7 @@ class Examples:
     def __init__(self, crops: Path, store: Path) -> None:
         paths = sorted(crops.glob("*.npz"))
         if not paths:
-            raise SystemExit(f"{crops} holds no crops; make them with training.trace_scenes")
+            raise SystemExit(f"{crops} holds no crops; make them with training.tracing.crops")
         store.mkdir(parents=True, exist_ok=True)
         self._crops = []
         for path in paths:

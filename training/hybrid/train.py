@@ -2,7 +2,7 @@
 
 python -m training.hybrid.train CROPS WORK
 
-CROPS comes from `training.trace_scenes`. WORK gets the base renders, the checkpoint and, when
+CROPS comes from `training.tracing.crops`. WORK gets the base renders, the checkpoint and, when
 both steps are done, hybrid.safetensors.
 """
 

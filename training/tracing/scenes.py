@@ -58,7 +58,7 @@ def _cut_out(
 ) -> tuple[np.ndarray, np.ndarray]:
     kind = rng.random()
     path = photos[rng.integers(len(photos))]
-    if kind < 0.2 and path.with_suffix(".png").exists():
+    if kind < 0.2 and path.suffix == ".jpg" and path.with_suffix(".png").exists():
         disparity = np.asarray(cv2.imread(str(path.with_suffix(".png")), cv2.IMREAD_GRAYSCALE))
         colour = _graded(rng, cv2.resize(_read(path), (size, size)))
         return colour, outlines.silhouette(rng, disparity[4:-4, 4:-4], size)

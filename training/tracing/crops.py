@@ -1,19 +1,16 @@
-"""Trace training crops, or whole validation scenes laid out for `benchmarks.quality`.
+"""Trace the crops that the hybrid's networks train on.
 
-python -m training.tracing.trace_scenes crops PHOTOS OUT --count 1500
-python -m training.tracing.trace_scenes scenes PHOTOS OUT --count 4
+python -m training.tracing.crops PHOTOS OUT --count 1400
 
-Each item is seeded by its number and skipped if it is there, so a stopped run goes on.
+Each crop is seeded by its number and skipped if it is there, so a stopped run goes on.
 """
 
 from __future__ import annotations
 
 import argparse
 import dataclasses
-import json
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from .scenes import find_photos, random_scene
@@ -54,50 +51,18 @@ def trace_crop(photos: list[Path], seed: int) -> dict[str, np.ndarray]:
     }
 
 
-def _save(path: Path, picture: np.ndarray) -> None:
-    cv2.imwrite(str(path), np.rint(picture[..., ::-1].clip(0, 1) * 255).astype(np.uint8))
-
-
-def trace_scene(photos: list[Path], seed: int, folder: Path, size: tuple[int, int]) -> None:
-    """One scene at K of 12, 24 and 48, each focused on a cut-out and on something else."""
-    rng = np.random.default_rng([1, seed])
-    layers, levels = random_scene(rng, photos, *size, things=7, margin=56)
-    for layer in layers:
-        layer.colour = layer.colour.clip(0, 1)  # An 8-bit picture cannot hold more.
-    tracer, window = Tracer(layers), (0, 0, *size)
-    image, disparity = tracer.trace(window, ThinLens())
-    folder.mkdir(exist_ok=True)
-    _save(folder / "sharp.png", image)
-    cv2.imwrite(
-        str(folder / "disparity.png"), np.rint(disparity.clip(0, 1) * 65535).astype(np.uint16)
-    )
-    cases = []
-    for blur in (12, 24, 48):
-        for focus in (round(levels[0] + 0.05, 2), round(sorted(levels)[-3], 2)):
-            name = f"k{blur}_f{round(100 * focus)}.png"
-            _save(folder / name, tracer.trace(window, ThinLens(blur, focus), rays=512)[0])
-            files = {"sharp": "sharp.png", "disparity": "disparity.png", "truth": name}
-            cases.append({**files, "radius_px": blur, "focus": focus})
-    (folder / "cases.json").write_text(json.dumps(cases, indent=1))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("kind", choices=["crops", "scenes"])
     parser.add_argument("photos", type=Path, help="a folder of .jpg photos")
     parser.add_argument("out", type=Path)
     parser.add_argument("--count", type=int, required=True)
     arguments = parser.parse_args()
-    photos = find_photos(arguments.photos, held_out=arguments.kind == "scenes")
+    photos = find_photos(arguments.photos, held_out=False)
     arguments.out.mkdir(parents=True, exist_ok=True)
     for seed in range(arguments.count):
-        if arguments.kind == "scenes":
-            folder = arguments.out / f"still-{seed}"
-            if not (folder / "cases.json").exists():
-                trace_scene(photos, seed, folder, (512, 288))
-        elif not (path := arguments.out / f"{seed:05}.npz").exists():
+        if not (path := arguments.out / f"{seed:05}.npz").exists():
             with path.with_suffix(".part").open("wb") as file:
                 np.savez(file, allow_pickle=False, **trace_crop(photos, seed))
             path.with_suffix(".part").rename(path)
