@@ -154,6 +154,8 @@ def test_the_shipped_files_load_and_the_defaults_file_is_true():
     defaults = LOOKS.parent / "defaults.yaml"
     assert load_job(defaults) == Job()
     manual = (Path(__file__).parents[3] / "docs" / "job-file.md").read_text()
+    lens = (Path(__file__).parents[3] / "docs" / "lens.md").read_text()
+    manual += lens.replace("| `", "| `lens.")
     assert [key for key in schema() if f"`{key}`" not in manual] == []
 
 
