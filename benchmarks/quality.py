@@ -4,6 +4,7 @@ python -m benchmarks.quality FOLDER
 
 Each folder under FOLDER has a cases.json: a list of {"sharp", "disparity", "truth", "radius_px",
 "focus"}, with pictures at gamma 2.2 and disparity white for near.
+`python -m training.tracing.truth FOLDER` makes such a folder.
 """
 
 from __future__ import annotations
@@ -16,10 +17,10 @@ from pathlib import Path
 import numpy as np
 
 from focuspull.models import Renderer
-from focuspull.models.lens.aperture import Aperture
-from focuspull.models.lens.settings import signed_defocus
 from focuspull.models.renderer.cpu.hybrid.repair import repair
 from focuspull.models.renderer.cpu.scatter.render import scatter
+from focuspull.models.renderer.framing import framed
+from focuspull.models.renderer.plate import make_plate
 from training.hybrid.corruption import blurred, dilated, eroded
 
 from .cases import Case, find_cases, psnr, ssim
@@ -39,8 +40,9 @@ def render(method: str, image: np.ndarray, disparity: np.ndarray, case: Case) ->
     """An engine through the public `Renderer`, or the hybrid with IUNet taken out."""
     if method != BILINEAR:
         return Renderer(method, "cpu")(image, disparity, case.blur, case.focus, GAMMA)
-    defocus = signed_defocus(disparity, case.blur, case.focus, 0.0)
-    base = scatter(image, defocus, GAMMA, Aperture(), occlusion=True)
+    plate = make_plate(image, disparity, case.blur, case.focus)
+    defocus = framed(plate, occlusion=True).defocus
+    base = scatter(image, defocus, GAMMA, plate.lens.aperture, occlusion=True)
     repair(image, defocus, base, GAMMA, guided=False)
     return base
 

@@ -129,7 +129,8 @@ def _candidates(image: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     rows, columns = (top[:, None] * cell + dy).ravel(), (left[:, None] * cell + dx).ravel()
     inside = (rows < height) & (columns < width)
     rows, columns, scores = rows[inside], columns[inside], alone[top, left].repeat(cell**2)[inside]
-    bright = image[rows, columns].max(axis=1, initial=0) > PALE[0] / 2
+    red, green, blue = image.reshape(-1, 3).take(rows * width + columns, axis=0).T
+    bright = np.maximum(np.maximum(red, green), blue) > PALE[0] / 2
     return rows[bright], columns[bright], scores[bright]
 
 
@@ -140,9 +141,12 @@ def find_lights(image: np.ndarray, defocus: np.ndarray, strength: float, gamma: 
     if short < LANES:
         return Lights(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0, np.float32))
     rows, columns, scores = _candidates(image)
+    blurred = np.abs(defocus.take(rows * width + columns)) > 1
+    rows, columns, scores = rows[blurred], columns[blurred], scores[blurred]
     spread = max(short * SPECK, 1.3)
     bell = cv2.getGaussianKernel(2 * round(2 * spread) + 1, spread).ravel()
     _score(image, bell, rows, columns, scores)
+    rows, columns, scores = rows[scores > 0], columns[scores > 0], scores[scores > 0]
 
     # A glint on a sharp subject's rim may have the background's depth, and must not become a halo.
     radius = np.abs(defocus[rows, columns])

@@ -15,6 +15,18 @@ def _ring(radius: float, count: int, turn: float = 0.0) -> list[tuple[int, int]]
     return [(round(point.imag), round(point.real)) for point in points]
 
 
+# Specks: scraps of a map between the two sides of an edge.
+SPECK_REACH = 3
+"""How many cells away those sides may be."""
+SPECK_STEP, SPECK_STEP_SHARE = 6.0, 0.1
+"""Sides that differ by less than the step, or than this share of `blur`, may be one steep floor.
+At twice that they are surely two surfaces."""
+RAMP_SLOPE, RAMP_SHARE = 0.15, 0.025
+"""Specks lie on ramps, where the defocus changes by more than the slope for each pixel. Unless this
+share of the surroundings does, the map is all clean steps and is believed."""
+SPECK_SHARE = 0.8
+"""A speck gets this share of the sharper side's radius."""
+
 # Snap: a pixel near a depth edge joins one side of it.
 SPAN_TAPS = np.array(_ring(3, 8))
 """Where the two sides' defocus is read, as rows and columns."""
@@ -61,6 +73,25 @@ OPEN_SLACK, OPEN_FADE = 3.0, 3.0
 FLOOR_SHARE, FLOOR_SLACK = 0.3, 1.0
 """A layer starts to be shut out when it lies this share of that depth, plus the slack, behind it,
 and is shut out wholly at twice that. So a dent in a subject's map is no window through it."""
+LEAST_SURE = 0.1
+"""A guess that is less sure than this counts for ever less."""
+
+# Their texture, which is borrowed from patches of 3×3 cells.
+TEXTURE_KEPT, TEXTURE_GONE = 2.0, 6.0
+"""The hidden surface's radii over which its texture is blurred away, and so left out.
+Over the same radii its colour changes from that of the closest cells to a broader mean."""
+VEIL_START, VEIL_FULL = 1.0, 3.0
+"""The front surface's radii over which the texture comes to be seen through it."""
+PATCH_TAPS = np.array(
+    [(y, x, 0.85) for ring in range(5) for y, x in _ring(4 * 1.6**ring, 8, ring / 2)], np.float32
+)
+"""Where to look for a patch, closest first: the offset in cells, and its detail's strength."""
+PATCH_SLACK, PATCH_SHARE = 1.0, 0.15
+"""A patch's defocus must be the hidden surface's, within the slack plus this share of the step."""
+PATCH_TINT = 0.15
+"""The square root of its colour must be this close. At twice either limit it is unfit."""
+PATCH_DARK = 0.01
+"""Detail from a brighter patch is dimmed by the ratio of the two lights, each plus this."""
 
 # Unmix: a pixel on an outline holds some of each side.
 UNMIX_STEP = 1.5
@@ -87,8 +118,6 @@ times their energy."""
 MOSTLY = 0.5
 """Above this opacity a pixel counts as near, and its far colour gives way to the hidden surface's:
 dividing by what little shows would magnify the matte's errors."""
-LEAST_SURE = 0.1
-"""A guess at the hidden surface that is less sure than this gives way to the pixel's own colour."""
 PARTING = 0.75
 """Two parts whose defocus differs by less add up to their pixel exactly. From twice this, the near
 part is exactly the matte's."""

@@ -12,6 +12,7 @@ from ..runtime.threads import parallel
 from .layers import BLOCK, defocus_of
 from .matte import Matte, MixedPixels, main_surface, mixed_pixels
 from .plate import Plate
+from .specks import remove_specks
 
 
 class Framed(NamedTuple):
@@ -62,7 +63,8 @@ def _defocus(disparity: np.ndarray, matte: Matte | None, lens: LensState) -> np.
     return defocus
 
 
-def framed(plate: Plate) -> Framed:
+def framed(plate: Plate, occlusion: bool) -> Framed:
+    """Without `occlusion` the map is taken as it is, specks and all."""
     image, disparity, matte, lens = plate.image, plate.disparity, plate.matte, plate.lens
     if lens.zoom != 1:
         if matte is None:
@@ -71,4 +73,7 @@ def framed(plate: Plate) -> Framed:
             disparity, matte = _magnify_matte(image, disparity, matte, lens.zoom)
         image = magnify(image, lens.zoom, cv2.INTER_CUBIC)
     mixed = None if matte is None else mixed_pixels(image, disparity, matte, lens)
-    return Framed(image, _defocus(disparity, matte, lens), mixed)
+    defocus = _defocus(disparity, matte, lens)
+    if occlusion:
+        remove_specks(defocus, mixed, lens.blur)
+    return Framed(image, defocus, mixed)

@@ -41,7 +41,7 @@ DEPTH_STARTS = (1.5, 3.5, 7.0, 13.0, 21.0, 34.0, 56.0, 90.0, 150.0, 220.0, 440.0
 """The boundaries between layers that hide one another, on each side of the focal plane."""
 DEPTH_LEVEL_STARTS = (7.0, 34.0, 90.0, 220.0, 440.0)
 """Those of them at which the size is halved. Halving later costs time and keeps rims crisper."""
-OPAQUE = 0.06
+OPAQUE = 0.03
 """Less of the aperture than this left open counts for ever less: it is rounding, not a gap."""
 UNCHANGED = 1e-6
 """Light that has changed by less than this share of itself was only rounded."""

@@ -55,7 +55,9 @@ def main_surface(near: np.ndarray, alpha: np.ndarray, far: np.ndarray) -> np.nda
 
 
 def _linear(encoded: np.ndarray, gamma: float) -> np.ndarray:
-    return np.copysign(np.abs(encoded) ** np.float32(gamma), encoded)
+    import cv2
+
+    return np.copysign(cv2.pow(np.abs(encoded), gamma), encoded) if encoded.size else encoded
 
 
 def mixed_pixels(
@@ -73,11 +75,12 @@ def mixed_pixels(
         for picture in (image, matte.colour)
     )
     # Neither part can hold more light than the pixel does.
-    front = np.clip(colour * alpha[:, None], np.minimum(light, 0), np.maximum(light, 0))
+    opacity = alpha.repeat(3).reshape(-1, 3)
+    front = np.minimum(np.maximum(colour * opacity, np.minimum(light, 0)), np.maximum(light, 0))
     table = np.empty((len(places), LESSER_LIGHT + 3), np.float32)
     table[:, PIXEL_Y], table[:, PIXEL_X] = np.divmod(places, disparity.shape[1])
     table[:, OPACITY] = alpha
     table[:, NEAR_DEFOCUS] = defocus_of(near, lens)
     table[:, FAR_DEFOCUS] = defocus_of(np.minimum(far, near), lens)
-    table[:, LESSER_LIGHT:] = np.where(alpha[:, None] > MOSTLY, light - front, front)
+    table[:, LESSER_LIGHT:] = np.where(opacity > MOSTLY, light - front, front)
     return MixedPixels(table, 1 - matted.astype(np.float32))

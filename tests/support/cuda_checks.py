@@ -161,6 +161,12 @@ class BackEnd:
         lens = EVERYTHING if kind == "every feature" else {}
         self.compare(engine, image, disparity, blur=16, focus=0.2, matte=matte, **lens)
 
+    def test_texture_behind_a_blurred_foreground(self):
+        image, disparity = wall(75, 109).colour, np.zeros((75, 109), np.float32)
+        image[20:, 30:75], disparity[20:, 30:75] = 0.2, 1
+        out = self.compare("occlusion", image, disparity, blur=16, focus=0)
+        assert np.abs(np.diff(out[40:, 32:36], 2, axis=0)).mean() > 0.003
+
     def test_the_networks_change_the_picture(self):
         base, repaired = (Renderer(e, "cuda")(*scene(), 16, 0.9) for e in ("occlusion", "hybrid"))
         with pytest.raises(AssertionError, match="they differ"):

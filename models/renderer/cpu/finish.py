@@ -31,6 +31,7 @@ from ...runtime.lanes import (
     load_rgb,
     maximum,
     minimum,
+    most,
     permute,
     sqrt,
     store_rgb,
@@ -44,6 +45,21 @@ def noise_lost(radius: Lanes, area: float) -> Lanes:
     square = maximum(radius * radius - SHARP**2, 0)
     grains = square * square * (math.pi / area) / (square + PIXEL_SPREAD)
     return grains / (1 + grains)
+
+
+@inline
+def _store_within(
+    out: np.ndarray,
+    red: Lanes,
+    green: Lanes,
+    blue: Lanes,
+    limits: tuple[float, float],
+    y: int,
+    x: int,
+) -> None:
+    low, high = limits
+    red, green = minimum(maximum(red, low), high), minimum(maximum(green, low), high)
+    store_rgb(out, red, green, minimum(maximum(blue, low), high), y, 3 * x)
 
 
 @kernel
@@ -77,6 +93,9 @@ def finish(
             lost = maximum(
                 noise_lost(load(defocus, y, x), area), clamp(change * (1 / (3 * VEILED)))
             )
+            if most(lost) <= 0:
+                _store_within(out, red, green, blue, limits, y, x)
+                continue
 
             luma = LUMA[0] * red + LUMA[1] * green + LUMA[2] * blue
             place = clamp(luma) * LAST_KNOT
@@ -94,6 +113,4 @@ def finish(
             bluish = load(field, BLUE, row, column) * grain * share * colour
             red, blue = red + grey + reddish, blue + grey + bluish
             green += grey + CHROMA[0][1] * reddish + CHROMA[1][1] * bluish
-            red = minimum(maximum(red, limits[0]), limits[1])
-            green = minimum(maximum(green, limits[0]), limits[1])
-            store_rgb(out, red, green, minimum(maximum(blue, limits[0]), limits[1]), y, 3 * x)
+            _store_within(out, red, green, blue, limits, y, x)

@@ -54,10 +54,10 @@ def _finished(out: np.ndarray, image: np.ndarray, defocus: np.ndarray, plate: Pl
 
 
 def render_on_cpu(plate: Plate, engine: str) -> np.ndarray:
-    lens = plate.lens
-    image, defocus, mixed = framed(plate)
+    lens, occlusion = plate.lens, engine != "classical"
+    image, defocus, mixed = framed(plate, occlusion)
     lit = _boosted(image, defocus, lens) if lens.highlights else image
-    out = scatter(lit, defocus, lens.gamma, lens.aperture, engine != "classical", mixed)
+    out = scatter(lit, defocus, lens.gamma, lens.aperture, occlusion, mixed)
     if engine in ("hybrid", "neural"):
         unmatted = None if mixed is None else mixed.unmatted
         repair(lit, defocus, out, lens.gamma, fuse=engine == "hybrid", unmatted=unmatted)

@@ -56,14 +56,14 @@ def _add_grain(
 
 
 def _start(plate: Plate, engine: str, networks: Networks | None, stream: Stream) -> Finish:
-    lens, gamma = plate.lens, plate.lens.gamma
-    picture, radii, mixed = framed(plate)
+    lens, gamma, occlusion = plate.lens, plate.lens.gamma, engine != "classical"
+    picture, radii, mixed = framed(plate, occlusion)
     image, defocus = stream.upload("image", picture), stream.upload("defocus", radii)
     lit, matte = image, None if mixed is None else send_matte(stream, mixed)
     if lens.highlights:
         lit = _boosted(stream, image, find_lights(picture, radii, lens.highlights, gamma))
     span = defocus_span(radii, mixed)
-    base = scatter(stream, lit, defocus, span, gamma, lens.aperture, engine != "classical", matte)
+    base = scatter(stream, lit, defocus, span, gamma, lens.aperture, occlusion, matte)
     noise = measure_noise(picture) if lens.grain else SILENCE
 
     def finish() -> Tensor:

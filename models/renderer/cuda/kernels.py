@@ -25,6 +25,7 @@ FILES = (
     "hidden",
     "unmix",
     "split",
+    "texture",
     "mixed",
     "sources",
     "gather",

@@ -15,7 +15,7 @@ from ...lens.aperture import Aperture
 from ...runtime.lanes import LANES
 from ..cpu.gamma import MARGIN
 from ..cpu.passes import extent
-from ..edges import CELL, search_taps
+from ..edges import CELL, PATCH_TAPS, search_taps
 from ..layers import BARREL, BLOCK, EDGE, IN, LEVEL, OUT, REACH, tables_for
 from ..matte import FAR_DEFOCUS, NEAR_DEFOCUS, MixedPixels
 from .kernels import TILE, launch
@@ -71,7 +71,7 @@ def _surfaces(planes: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
 
 
 def _split_at_edges(
-    stream: Stream, planes: Tensor, matte: DeviceMatte, deepest: float
+    stream: Stream, planes: Tensor, shown: int, matte: DeviceMatte, deepest: float
 ) -> DeviceGBuffer:
     height, width = planes.shape[0], planes.shape[1] - MARGIN
     is_split = empty(-(-height // BLOCK), -(-width // BLOCK), dtype=torch.int32)
@@ -86,18 +86,25 @@ def _split_at_edges(
         launch("mark_mixed", matte.table, matte.table, is_split)
     split = _surfaces(planes)
     launch("split_pixels", split[0], planes, guess, outlook, is_split, matte.unmatted, *split)
+    patches = empty(*cells.shape[:2], 3), empty(*cells.shape[:2], 2)
+    launch("widen", cells, cells, *patches)
+    taps = stream.keep("patch taps", PATCH_TAPS[None])
+    launch(
+        "add_texture", split[0], planes, cells, *patches, guess, outlook, taps, shown, *split[:2]
+    )
     return DeviceGBuffer(*split, occlusion=True)
 
 
 def _split(
-    stream: Stream, planes: Tensor, matte: DeviceMatte, deepest: float, occlusion: bool
+    stream: Stream, planes: Tensor, shown: int, matte: DeviceMatte, deepest: float, occlusion: bool
 ) -> DeviceGBuffer:
+    """`shown` is the picture's width, which the planes' padding runs past."""
     table = matte.table
     if occlusion:
         snapped = _snap_edges(planes, matte.unmatted)
         if table is not None:
             launch("lift_strands", table, table, snapped)
-        gbuffer = _split_at_edges(stream, snapped, matte, deepest)
+        gbuffer = _split_at_edges(stream, snapped, shown, matte, deepest)
     elif table is None:
         return DeviceGBuffer(planes, planes, empty(1, 1, 2), empty(1, 1), occlusion=False)
     else:
@@ -159,7 +166,7 @@ def scatter(
     low, high = map(float, span)
     tables = tables_for(aperture, occlusion, matte is not None)
     matte = matte or DeviceMatte(None, stream.keep("no matte", np.ones((1, 1))))
-    gbuffer = _split(stream, planes, matte, low, occlusion)
+    gbuffer = _split(stream, planes, width, matte, low, occlusion)
     if not occlusion:
         low, high = max(low, -high, 0), max(high, -low)
 

@@ -57,7 +57,7 @@ def test_each_part_is_blurred_by_its_own_radius(engine, near, far):
 
 
 @pytest.mark.parametrize(
-    ("focus", "least"), [(0.7, 38), (0.62, 37), (0.4, 35), (1.0, 37), (0.1, 26), (0.0, 28)]
+    ("focus", "least"), [(0.7, 38), (0.62, 37), (0.4, 35), (1.0, 37), (0.1, 25), (0.0, 27)]
 )
 def test_fur_over_a_busy_wall_at_any_focus(focus, least):
     """Most of the error is in the wall that the ball hides, and is the same without a matte."""

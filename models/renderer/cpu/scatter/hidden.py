@@ -10,11 +10,13 @@ import numpy as np
 
 from ....runtime.lanes import (
     LANES,
+    Lanes,
     absolute,
     clamp,
     group_least,
     group_most,
     group_total,
+    inline,
     kernel,
     load,
     maximum,
@@ -23,7 +25,17 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...edges import CELL, EDGE_DOUBT, FAR_SHARE, FAR_SLACK, LEAST_CONFIDENCE, OPEN_FADE, OPEN_SLACK
+from ...edges import (
+    CELL,
+    EDGE_DOUBT,
+    FAR_SHARE,
+    FAR_SLACK,
+    LEAST_CONFIDENCE,
+    OPEN_FADE,
+    OPEN_SLACK,
+    TEXTURE_GONE,
+    TEXTURE_KEPT,
+)
 from ..gamma import DEFOCUS, MARGIN
 
 FARTHEST, NEAREST, CONFIDENCE = 3, 4, 5
@@ -79,6 +91,21 @@ def summarise(
                 cells[plane, row, column] = cells[plane, row, end - 1]
 
 
+@inline
+def detail_kept(defocus: Lanes) -> Lanes:
+    """How much of a hidden surface's fine detail its blur would leave."""
+    return clamp((TEXTURE_GONE - absolute(defocus)) * (1 / (TEXTURE_GONE - TEXTURE_KEPT)))
+
+
+@inline
+def _plus(
+    sums: tuple[Lanes, ...], vote: Lanes, cells: np.ndarray, y: int, x: int
+) -> tuple[Lanes, ...]:
+    """Add cells to sums of red, green, blue and weight."""
+    red, green = sums[0] + vote * load(cells, 0, y, x), sums[1] + vote * load(cells, 1, y, x)
+    return red, green, sums[2] + vote * load(cells, 2, y, x), sums[3] + vote
+
+
 @kernel
 def search(
     cells: np.ndarray, taps: np.ndarray, deepest: float, guess: np.ndarray, start: int, stop: int
@@ -90,7 +117,8 @@ def search(
             own = load(cells, NEAREST, row, column)
             limit, bottom = most(own) - deepest, load(cells, FARTHEST, row, column)
             seen, radius = bottom, maximum(absolute(own), absolute(bottom)) + OPEN_SLACK
-            red = green = blue = defocus = weight = sure = splat(0)
+            defocus = sure = zero = splat(0)
+            broad = close = zero, zero, zero, zero
             for tap in range(len(taps)):
                 fall = taps[tap, 2]
                 if fall >= limit:
@@ -106,14 +134,14 @@ def search(
                 within = clamp((radius - taps[tap, 5]) * (1 / OPEN_FADE))
                 seen = minimum(seen, bottom + (farthest - bottom) * evidence * within)
                 vote = evidence * load(cells, CONFIDENCE, y, x) * taps[tap, 4]
-                red, green = red + vote * load(cells, 0, y, x), green + vote * load(cells, 1, y, x)
-                blue, defocus = blue + vote * load(cells, 2, y, x), defocus + vote * farthest
-                weight += vote
-            scale = sure / maximum(weight, 1e-20)
-            store(guess, red * scale, 0, row, column)
-            store(guess, green * scale, 1, row, column)
-            store(guess, blue * scale, 2, row, column)
-            store(guess, defocus * scale, DEFOCUS, row, column)
+                broad, defocus = _plus(broad, vote, cells, y, x), defocus + vote * farthest
+                close = _plus(close, vote * (taps[tap, 4] * taps[tap, 4]), cells, y, x)
+            scale = 1 / maximum(broad[3], 1e-20)
+            sharp, defocus = detail_kept(defocus * scale), defocus * scale
+            for plane in range(3):
+                light, local = broad[plane] * scale, close[plane] / maximum(close[3], 1e-20)
+                store(guess, (light + (local - light) * sharp) * sure, plane, row, column)
+            store(guess, defocus * sure, DEFOCUS, row, column)
             store(guess, sure, SURE, row, column)
             store(guess, seen, DEEPEST, row, column)
         for plane in range(6):

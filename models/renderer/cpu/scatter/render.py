@@ -12,7 +12,7 @@ import numpy as np
 from ....lens.aperture import Aperture
 from ....runtime.lanes import LANES
 from ....runtime.threads import parallel
-from ...edges import CELL, lean, search_taps
+from ...edges import CELL, PATCH_TAPS, lean, search_taps
 from ...layers import BLOCK, IN, LEVEL, OUT, SHARP, Tables, tables_for
 from ...matte import PIXEL_X, PIXEL_Y, MixedPixels
 from ..gamma import DEFOCUS, MARGIN, linearise
@@ -23,6 +23,7 @@ from .mixed import lift_strands, split_mixed
 from .snap import cast_votes, take_sides
 from .sources import ALPHA, BACK, BACK_DEFOCUS, GBuffer, deposit, deposit_scratch, survey
 from .split import split_pixels
+from .texture import add_texture, widen
 from .window import scratch
 
 _kept: dict[str, np.ndarray] = {}
@@ -62,6 +63,9 @@ def _split_at_edges(gbuffer: GBuffer) -> None:
     parallel(lambda *band: summarise(gbuffer.planes, cells, np.empty((6, LANES), "f"), *band), rows)
     _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
     _run(split_pixels, len(gbuffer.is_split), gbuffer, guess)
+    if gbuffer.is_split.any():
+        widen(cells, patches := _buffer("patches", 5, rows, columns))
+        _run(add_texture, rows, gbuffer, cells, patches, guess, PATCH_TAPS)
 
 
 def _split_with_matte(gbuffer: GBuffer, table: np.ndarray) -> None:

@@ -29,7 +29,7 @@ from .unmix import unmix
 
 
 @inline
-def _enlarged(guess: np.ndarray, plane: int, y: int, x: int) -> Lanes:
+def enlarged(guess: np.ndarray, plane: int, y: int, x: int) -> Lanes:
     """A plane of cells, interpolated at the eight pixels from (x, y)."""
     position = max((y + 0.5) / CELL - 0.5, 0.0)
     row, column = int(position), MARGIN + x // CELL - 1
@@ -60,15 +60,15 @@ def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> 
                     continue
                 at = MARGIN + x
                 own = load(planes, DEFOCUS, y, at)
-                sure = _enlarged(guess, np.intp(SURE), y, x)
+                sure = enlarged(guess, np.intp(SURE), y, x)
                 scale = 1 / maximum(sure, 1e-20)
                 for plane in range(3):
                     store(split, load(planes, plane, y, at), plane, y, at)
-                    store(split, _enlarged(guess, plane, y, x) * scale, BACK + plane, y, at)
-                behind = _enlarged(guess, np.intp(DEFOCUS), y, x) * scale
+                    store(split, enlarged(guess, plane, y, x) * scale, BACK + plane, y, at)
+                behind = enlarged(guess, np.intp(DEFOCUS), y, x) * scale
                 store(split, own, DEFOCUS, y, at)
                 store(split, 1, ALPHA, y, at)
                 store(split, if_above(sure, 1e-6, behind, own), BACK_DEFOCUS, y, at)
                 store(split, sure, HIDDEN, y, at)
-                store(split, minimum(_enlarged(guess, np.intp(DEEPEST), y, x), own), FLOOR, y, at)
+                store(split, minimum(enlarged(guess, np.intp(DEEPEST), y, x), own), FLOOR, y, at)
                 unmix(planes, split, unmatted_at(gbuffer, y, x), y, at)

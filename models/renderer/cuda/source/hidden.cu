@@ -36,6 +36,11 @@ KERNEL summarise(Grid<float4> planes, Grid<Cell> cells) {
     cells(row, column) = {light, low, high, confidence / brightest};
 }
 
+// How much of a hidden surface's fine detail its blur would leave.
+INLINE float detail_kept(float defocus) {
+    return clamp((TEXTURE_GONE - fabsf(defocus)) / (TEXTURE_GONE - TEXTURE_KEPT));
+}
+
 // Fill `guess` with light and defocus, each times how sure it is. `outlook` gets that sureness, and
 // the deepest defocus that the cell can see. No defocus is below `deepest`.
 KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4> guess, Grid<float2> outlook) {
@@ -43,7 +48,7 @@ KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4
     if (!guess.has(row, column)) return;
     const float own = cells.nearest(row, column).nearest, bottom = cells.nearest(row, column).farthest;
     const float radius = fmaxf(fabsf(own), fabsf(bottom)) + OPEN_SLACK;
-    float4 sum = nothing();
+    float4 sum = nothing(), close = nothing();
     float weight = 0.f, surest = 0.f, seen = bottom;
     for (int index = 0; index < taps.width; ++index) {
         const SearchTap tap = taps(0, index);
@@ -53,11 +58,14 @@ KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4
         if (evidence <= 0.f) continue;
         const float vote = evidence * cell.confidence * tap.weight;
         sum = sum + with(cell.light, cell.farthest) * vote;
+        close = close + with(cell.light, 1.f) * (vote * (tap.weight * tap.weight));
         weight += vote;
         surest = fmaxf(surest, evidence);
         const float within = clamp((radius - tap.gap) * (1.f / OPEN_FADE));
         seen = fminf(seen, mix(bottom, cell.farthest, evidence * within));
     }
-    guess(row, column) = sum * (surest / fmaxf(weight, 1e-20f));
+    const float4 broad = sum * (1.f / fmaxf(weight, 1e-20f));
+    const float3 local = rgb(close) * (1.f / fmaxf(close.w, 1e-20f));
+    guess(row, column) = with(mix(rgb(broad), local, detail_kept(broad.w)), broad.w) * surest;
     outlook(row, column) = make_float2(surest, seen);
 }

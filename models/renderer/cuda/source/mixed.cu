@@ -27,7 +27,8 @@ KERNEL lift_strands(Grid<MixedPixel> table, Grid<float4> planes) {
     if (!table.has(thread_y(), thread_x())) return;
     const MixedPixel mixed = table(thread_y(), thread_x());
     float4& pixel = planes((int)mixed.y, (int)mixed.x);
-    if (mixed.alpha <= MOSTLY) pixel = with((rgb(pixel) - mixed.lesser) * (1.f / (1.f - mixed.alpha)), pixel.w);
+    if (mixed.alpha > MOSTLY) return;
+    pixel = with((rgb(pixel) - mixed.lesser) * (1.f / (1.f - mixed.alpha)), pixel.w);
 }
 
 INLINE float between_zero_and(float value, float limit) {
@@ -54,6 +55,7 @@ KERNEL split_mixed(Grid<MixedPixel> table, Grid<float4> planes, int occlusion,
                                      between_zero_and(far.z, light.z / rest));
     front(y, x) = with(light - mix(alike * rest, shown, apart), mixed.alpha);
     back(y, x) = with(mix(alike, far, apart), (float)occlusion);
-    depths(y, x) = occlusion ? make_float2(mixed.near, mixed.far) : make_float2(fabsf(mixed.near), fabsf(mixed.far));
+    depths(y, x) = occlusion ? make_float2(mixed.near, mixed.far)
+                             : make_float2(fabsf(mixed.near), fabsf(mixed.far));
     floors(y, x) = fminf(floors(y, x), mixed.far);
 }

@@ -28,7 +28,9 @@ INLINE float2 span(Grid<float4> planes, const Offset (&taps)[count], int y, int 
 }
 
 // Whether a matte has the edges here right already. One cell of `unmatted` may stand for them all.
-INLINE bool is_matted(Grid<float> unmatted, int y, int x) { return unmatted.nearest(y / CELL, x / CELL) <= 0.f; }
+INLINE bool is_matted(Grid<float> unmatted, int y, int x) {
+    return unmatted.nearest(y / CELL, x / CELL) <= 0.f;
+}
 
 // 0 for a defocus on the far side of an edge, 1 on the near side.
 INLINE float nearness(float defocus, float low, float high) {

@@ -1,5 +1,6 @@
 """The real back end and its kernel source, run on the host and compared with the CPU path."""
 
+from collections import Counter
 from itertools import pairwise
 from unittest import mock
 
@@ -10,11 +11,13 @@ import torch
 pytest.importorskip("cupy")
 
 from focuspull.models import Renderer
+from focuspull.models.renderer.api import render_plates
 from focuspull.models.renderer.hybrid import tiles
 from focuspull.models.renderer.hybrid.tiles import GPU_TILE
+from focuspull.models.renderer.plate import make_plate
 from focuspull.models.runtime.devices import resolve_device
 from focuspull.stages.render import LensSettings, RenderSettings, render
-from tests.support.cuda_checks import EVERYTHING, BackEnd, assert_agree, clip, scene
+from tests.support.cuda_checks import EVERYTHING, BackEnd, assert_agree, clip, matted, scene
 from tests.support.simulated_gpu import simulate
 
 
@@ -76,6 +79,25 @@ def test_the_classical_stage_waits_once_a_frame_with_two_more_queued(machine):
         assert len(frame["wait"]) == 1
     for frame, second, third in zip(frames, frames[1:], frames[2:], strict=False):
         assert frame["wait"][0] > max(second["download"][0], third["encode"][0])
+
+
+def traffic(machine, engine, matte=False, **lens):
+    """One more frame's uploads, downloads and waits, once each stream has its lasting tables."""
+    image, disparity, true_matte = matted()
+    plate = make_plate(image, disparity, 10, 0.7, matte=true_matte if matte else None, **lens)
+    counts = []
+    for frames in 3, 3, 4:
+        machine.log.clear()
+        list(render_plates([plate] * frames, engine, "cuda:0"))
+        counts.append(Counter(what for what, _ in machine.log))
+    return [counts[2][what] - counts[1][what] for what in ("upload", "download", "wait")]
+
+
+def test_a_frame_makes_the_copies_and_waits_that_the_manual_lists(machine):
+    assert traffic(machine, "occlusion") == [4, 1, 1]
+    assert traffic(machine, "occlusion", matte=True, grain=1) == [7, 1, 1]
+    uploads, downloads, waits = traffic(machine, "hybrid", matte=True)
+    assert (uploads, downloads) == (6, 1) and waits <= 14
 
 
 def test_the_next_frame_is_queued_before_the_networks_make_the_host_wait(machine):
