@@ -76,10 +76,10 @@ class Chain:
         """The stages that keep no history, and so can be given any frames."""
         job = self.plan.job
         if self.cutout:
-            return self.stage("cutout", cutout(frames, self.cutout, job.depth.quality))
+            return self.stage("cutout", cutout(frames, self.cutout, self.plan.quality))
         frames = self.stage("place", place(frames))
         unrendered = self.view in UNRENDERED
-        frames = self.stage("outline", outline(frames, job.depth.quality, unseen=unrendered))
+        frames = self.stage("outline", outline(frames, self.plan.quality, unseen=unrendered))
         if not unrendered:
             frames = self.stage("render", render(frames, job.lens, job.render))
         return frames if self.view == "result" else self.stage("view", view(frames, self.view))

@@ -17,6 +17,8 @@ MISMATCH = 10.0
 """A difference in grey levels at which a pixel's flow counts half."""
 SLACK = 1.5
 """Pixels by which the two sides may differ on the outline before that counts as doubt."""
+SAME_COLOUR = 45.0
+"""The summed difference in 8-bit R, G and B within which a pixel is the one carried there."""
 INVERSION_STEPS = 3
 
 
@@ -34,6 +36,7 @@ class Inbetweener:
         self._shape = before.mask.shape
         self._crop = first.union(last).with_room(self._shape)
         self._greys = [self._grey(key.thumb) for key in (before, after)]
+        self._colours = [self._crop.of(key.thumb) for key in (before, after)]
         self._distances = [signed_distance(self._crop.of(key.mask)) for key in (before, after)]
         centres = [np.argwhere(key.mask > HALF).mean(axis=0)[::-1] for key in (before, after)]
         self._travel = (centres[1] - centres[0]).astype(np.float32)
@@ -46,11 +49,19 @@ class Inbetweener:
         """
         grey = self._grey(thumb)
         shifts = share * self._travel, (share - 1) * self._travel
-        early, late = map(_carried, self._greys, self._distances, (grey, grey), shifts)
+        flows = list(map(_way_back, self._greys, self._distances, (grey, grey), shifts))
+        early, late = map(warp, self._distances, flows)
         disputed = (early > 0) != (late > 0)
         doubt = np.count_nonzero(disputed & (np.abs(early - late) > 2 * SLACK)) / self._outline
+        distance = early + share * (late - early)
+        # A thin limb that the two sides put apart would vanish in that mean, so a side's claim
+        # stands wherever it brings along the colour that is really there.
+        for claim, colours, flow in zip((early, late), self._colours, flows, strict=True):
+            unlike = cv2.absdiff(warp(colours, flow), self._crop.of(thumb)).astype(np.float32)
+            unlike = cv2.blur(cv2.transform(unlike, np.ones((1, 3))), (3, 3))
+            distance = np.maximum(distance, np.minimum(claim, 2 * (1 - unlike / SAME_COLOUR)))
         mask = np.zeros(self._shape, np.uint8)
-        self._crop.of(mask)[:] = from_distance(early + share * (late - early))
+        self._crop.of(mask)[:] = from_distance(distance)
         return mask, doubt
 
     def _grey(self, thumb: np.ndarray) -> np.ndarray:
@@ -63,14 +74,15 @@ def expected_bounds(key: KeyPicture, thumb: np.ndarray) -> Crop | None:
         cv2.pyrDown(x)
         for x in (*(cv2.cvtColor(t, cv2.COLOR_RGB2GRAY) for t in (key.thumb, thumb)), key.mask)
     ]
-    moved = _carried(small[0], signed_distance(small[2]), small[1], np.zeros(2, np.float32))
+    distance = signed_distance(small[2])
+    moved = warp(distance, _way_back(small[0], distance, small[1], np.zeros(2, np.float32)))
     return bounds(cv2.resize(from_distance(moved), key.mask.shape[::-1]))
 
 
-def _carried(
+def _way_back(
     start: np.ndarray, distance: np.ndarray, end: np.ndarray, shift: np.ndarray
 ) -> np.ndarray:
-    """`distance`, which belongs to the picture `start`, moved to where the subject is in `end`.
+    """The subject's flow from the picture `end` back to `start`, to which `distance` belongs.
 
     Only flow from well inside the subject is believed. Near the outline it follows whichever side
     has more texture, and would leave a plain coat behind on a busy wall.
@@ -87,4 +99,4 @@ def _carried(
     back = -flow
     for _ in range(INVERSION_STEPS):
         back = -warp(flow, back)
-    return warp(distance, back)
+    return back
