@@ -115,7 +115,9 @@ def scenes(seed: int = 0) -> Iterator[Scene]:
     for layer, coat in ((cat, fur), (cat, strands.WHISKERS), (horse, strands.FUZZ)):
         strands.grow(rng, layer, coat)
     lawn = np.pad(data.grass(), ((0, 208), (0, 768)), "symmetric")[..., None] * (0.7, 0.9, 0.5)
-    backdrops = {"workshop": data.stereo_motorcycle()[0][:417], "lawn": lawn.astype(np.uint8)}
+    shelves = data.stereo_motorcycle()[0][:90, 340:]
+    shelves = np.pad(shelves, ((0, 360), (200, 200), (0, 0)), "symmetric")
+    backdrops = {"shelves": shelves, "lawn": lawn.astype(np.uint8)}
     for name, layer in {"astronaut": astronaut, "cat": cat, "horse": horse}.items():
         for place, photo in backdrops.items():
             backdrop = _linear(cv2.resize(photo, SIZE, interpolation=cv2.INTER_CUBIC))

@@ -1,6 +1,6 @@
 """Train both matting networks together. Run it again to resume.
 
-python -m training.matting.train POOL RUN --minutes 40
+python -m training.matting.train POOL RUN --minutes 24
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ Batch = dict[str, Tensor]
 
 VIEWS = 16
 """In a batch."""
-RATE = 3e-3
+RATE = 2e-3
 PAIRS_FROM, WIDE_FROM, DECAY_FROM = 0.55, 0.75, 0.2
 """Shares of the run at which scenes come in shifted pairs, views widen, and the rate falls."""
 FROZEN_FROM = 0.9
@@ -134,7 +134,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pool", type=Path)
     parser.add_argument("run", type=Path)
-    parser.add_argument("--minutes", type=float, default=40, help="of CPU time")
+    parser.add_argument("--minutes", type=float, default=24, help="of CPU time")
     args = parser.parse_args()
     torch.set_flush_denormal(True)
     train(args.pool, args.run, args.minutes)
