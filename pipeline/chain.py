@@ -76,7 +76,7 @@ class Chain:
         """The stages that keep no history, and so can be given any frames."""
         job = self.plan.job
         if self.cutout:
-            return self.stage("cutout", cutout(frames, self.cutout, self.plan.quality))
+            return self.stage("cutout", cutout(frames, self.cutout))
         frames = self.stage("place", place(frames))
         unrendered = self.view in UNRENDERED
         frames = self.stage("outline", outline(frames, self.plan.quality, unseen=unrendered))

@@ -21,7 +21,7 @@ class Cutout:
     """Whether the image is the subject with alpha, (H, W, 4), and not its matte, (H, W)."""
 
 
-def cutout(frames: Iterable[Frame], wanted: Cutout, quality: str) -> Iterator[Frame]:
+def cutout(frames: Iterable[Frame], wanted: Cutout) -> Iterator[Frame]:
     """Set `frame.image`. Its colour is freed of the background's, and is not premultiplied."""
     from ..models.matting.cutout import cut_out, freed_colour
 
@@ -33,7 +33,7 @@ def cutout(frames: Iterable[Frame], wanted: Cutout, quality: str) -> Iterator[Fr
             alpha = at_size(body.alpha, frame.picture.size)
             image = freed_colour(image, alpha) if wanted.coloured else image
         elif body is not None and body.mask is not None and body.box:
-            alpha, image = cut_out(image, body.mask / np.float32(255), careful=quality == "best")
+            alpha, image = cut_out(image, body.mask / np.float32(255))
         else:
             alpha = np.zeros(image.shape[:2], np.float32)
             empty.append(frame.index)

@@ -38,7 +38,6 @@ def outline(frames: Iterable[Frame], quality: str, unseen: bool = False) -> Iter
                 frame.alpha,
                 learned=learned,
                 exact=exact,
-                careful=quality == "best",
                 noticed=(frame.focus - reach, frame.focus + reach),
             )
         yield frame

@@ -12,20 +12,18 @@ from .shrink import shrink, small_size
 GAMMA = 2.2
 
 
-def cut_out(
-    image: np.ndarray, mask: np.ndarray, careful: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
+def cut_out(image: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A subject's opacity, (H, W), and its colour freed of the background's, (H, W, 3).
 
     `image` is (H, W, 3) float32 and gamma-encoded. `mask` is the subject, from 0 to 1, at any size.
     The colour is encoded like `image` and not premultiplied. Where the opacity is 0 or 1 it is the
-    picture's. `careful` is for `depth.quality=best`.
+    picture's.
     """
     image = np.ascontiguousarray(image, np.float32)
     mask = shrink(mask.astype(np.float32), small_size(image))
     edges = mask_edges(mask)
     wanted, colour = edges.freedom > 0, image.copy()
-    opacity = Opacity(image, edges, wanted, careful)
+    opacity = Opacity(image, edges, wanted)
     inside = np.where(wanted, opacity.sides(wanted.shape), mask > 0.5).astype(np.float32)
     alpha = cv2.resize(inside, image.shape[1::-1]).round()
     for tiles, part, freed in opacity.on_tiles():

@@ -84,12 +84,12 @@ def _holds_both(alpha: np.ndarray, near: np.ndarray, far: np.ndarray) -> np.ndar
     return (alpha > 0) & (alpha < 1) & (near - far > LEAST_GAP)
 
 
-def _learned(image: np.ndarray, plain: np.ndarray, edges: Edges, careful: bool) -> Layers:
+def _learned(image: np.ndarray, plain: np.ndarray, edges: Edges) -> Layers:
     """`plain` is the map at full size, which stays as it is away from `edges`."""
     wanted = (edges.freedom > 0) & (edges.near - edges.far > LEAST_GAP)
     if not wanted.any():
         return Layers(plain)
-    opacity = Opacity(image, edges, wanted, careful)
+    opacity = Opacity(image, edges, wanted)
     full = enlarge(np.where(opacity.sides(wanted.shape), edges.near, edges.far), image)
     planes, parts = np.stack([edges.near, edges.far]), []
     for tiles, alpha, colour in opacity.on_tiles():
@@ -126,14 +126,13 @@ def layers_of(
     *,
     learned: bool = True,
     exact: bool = False,
-    careful: bool = False,
     noticed: tuple[float, float] = (0, 1),
 ) -> Layers:
     """Layers for `image`, (H, W, 3) float32, from a map and a mask of subjects at any size.
 
     `alpha` is an opacity that is already known. Only that is used unless the matte is `learned`.
     An `exact` map's own edges are left alone, and so are any that lie wholly outside the `noticed`
-    range of disparity. `careful` takes a second look.
+    range of disparity.
     """
     layers, size = Layers(enlarge(disparity, image)), small_size(image)
     small = cv2.resize(disparity, size)
@@ -145,5 +144,5 @@ def layers_of(
             edges = with_subjects(edges, small, shrink(mask, size))
         if alpha is not None:
             edges = clear_of(edges, small, shrink(alpha, size))
-        layers = _learned(image, layers.disparity, edges, careful)
+        layers = _learned(image, layers.disparity, edges)
     return layers if alpha is None else _with_own(layers, image, small, alpha)

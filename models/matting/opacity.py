@@ -17,7 +17,7 @@ MOST_RATIO = 3.2
 """The fine network enlarges the coarse one's answer by no more than this."""
 CLEAR = 0.03
 """An opacity this close to 0 or 1 is made exactly that."""
-SURE = 3.0
+SURE = 2.0
 """Beyond this logit the coarse network is believed, and the fine one is not asked."""
 HOLD = 30.0
 """The logit that keeps a pixel on the map's side where it has no freedom."""
@@ -27,13 +27,11 @@ def _sigmoid(logit: np.ndarray) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(0.5 * logit)
 
 
-def _sizes(shape: tuple[int, ...], first: tuple[int, ...], careful: bool) -> list[tuple[int, int]]:
+def _sizes(shape: tuple[int, ...], first: tuple[int, ...]) -> list[tuple[int, int]]:
     """The width and height of each pass of the coarse network."""
     ratios = [max(shape[0] / first[0], shape[1] / first[1])]
     while ratios[-1] > MOST_RATIO:
         ratios.append(max(ratios[-1] / 2, 2))
-    if careful:
-        ratios.append(min(ratios[-1], 2))
     later = [(max(round(shape[1] / r), 1), max(round(shape[0] / r), 1)) for r in ratios[1:]]
     return [(first[1], first[0]), *later]
 
@@ -42,16 +40,16 @@ class Opacity:
     """The coarse network's answer for the `wanted` part of `edges`, and the fine one's on demand.
 
     Each pass of the coarse network starts from the outline that the last one found. A large
-    picture takes several, at growing sizes, and `careful` adds one.
+    picture takes several, at growing sizes.
     """
 
-    def __init__(self, image: np.ndarray, edges: Edges, wanted: np.ndarray, careful: bool) -> None:
+    def __init__(self, image: np.ndarray, edges: Edges, wanted: np.ndarray) -> None:
         self.image = image
         hold = HOLD * (1 - edges.freedom) ** 2 * edges.side
         known = cv2.dilate(abs(edges.side), square(5))
         seen = cv2.dilate(wanted.view(np.uint8), square(5))
         side, outline = edges.side, None
-        for size in _sizes(image.shape, edges.side.shape, careful):
+        for size in _sizes(image.shape, edges.side.shape):
             if outline is not None:
                 rounded = cv2.GaussianBlur(cv2.resize(outline, size), (0, 0), 1)
                 side = cv2.GaussianBlur(2 * ramp(rounded, 0.35, 0.6) - 1, (0, 0), 0.7)

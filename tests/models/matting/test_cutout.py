@@ -11,10 +11,9 @@ def colour_error(colour, scene):
     return np.abs(colour - scene.colour)[(scene.alpha > 0.2) & (scene.alpha < 0.8)].mean()
 
 
-@pytest.mark.parametrize("careful", [False, True])
-def test_the_opacity_finds_fur_that_the_mask_left_out(careful):
+def test_the_opacity_finds_fur_that_the_mask_left_out():
     scene = furry_disc()
-    alpha, _ = cut_out(scene.image, scene.mask, careful)
+    alpha, _ = cut_out(scene.image, scene.mask)
     plain = cv2.resize(scene.mask, scene.alpha.shape[::-1])
     assert np.abs(alpha - scene.alpha).sum() < 0.6 * np.abs(plain - scene.alpha).sum()
     assert (alpha[300:420, 140:260] == 1).all()
