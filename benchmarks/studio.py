@@ -2,7 +2,8 @@
 
     python -m benchmarks.studio demo/cockatoo.mp4 [key=value ...]
 
-Each figure runs from the input event to the new picture being drawn.
+Each figure runs from the input event to the new picture, or outline, being drawn. The clip needs a
+subject at `--point` on its middle frame.
 """
 
 from __future__ import annotations
@@ -27,6 +28,8 @@ OFFLINE = [
     "--no-first-run",
 ]
 
+REST_MS = 3000
+
 STOPWATCH = """() => {
   const picture = document.querySelector("#picture");
   let began = null;
@@ -43,6 +46,12 @@ STOPWATCH = """() => {
     if (began !== null) laps.push(performance.now() - began);
     began = null;
   }).observe(picture, { attributes: true });
+  const outline = document.querySelector("#outline");
+  new MutationObserver(() => {
+    if (began === null || outline.dataset.state === "none") return;
+    laps.push(performance.now() - began);
+    began = null;
+  }).observe(outline, { attributes: true });
 }"""
 
 
@@ -72,6 +81,19 @@ def click(page: Page, selector: str, x: float, y: float) -> None:
     page.mouse.click(box["x"] + x * box["width"], box["y"] + y * box["height"])
 
 
+def pick(page: Page, turn: int, x: float, y: float) -> None:
+    """Click on a frame that has been prepared, and take the new subject back."""
+    click(page, "#ruler", 0.5, 0.5)
+    page.wait_for_timeout(REST_MS)
+    settle(page)
+    page.evaluate("turn => laps.length = turn", turn)
+    click(page, "#picture", x + turn / 2000, y)
+    page.wait_for_selector(".subject")
+    page.keyboard.press("Control+z")
+    page.wait_for_timeout(REST_MS)
+    page.evaluate("turn => laps.length = turn + 1", turn)
+
+
 def laps(page: Page, act: Callable[[int], None], count: int) -> list[float]:
     page.evaluate("laps.length = 0")
     for turn in range(count):
@@ -86,6 +108,7 @@ def main() -> None:
     parser.add_argument("clip")
     parser.add_argument("settings", nargs="*", metavar="key=value")
     parser.add_argument("--count", type=int, default=10, help="changes of each kind")
+    parser.add_argument("--point", type=float, nargs=2, default=(0.5, 0.5), metavar=("X", "Y"))
     args = parser.parse_args()
     with studio_page(merge({"input": args.clip}, *map(override_layer, args.settings))) as page:
         page.evaluate(STOPWATCH)
@@ -94,7 +117,7 @@ def main() -> None:
         changes: dict[str, Callable[[int], None]] = {
             "jump to a frame": lambda turn: click(page, "#ruler", (0.5 + 0.38 * turn) % 0.9, 0.5),
             "blur slider": lambda turn: amount.press("ArrowRight"),
-            "new focus point": lambda turn: click(page, "#picture", 0.3 + turn % 40 / 100, 0.5),
+            "outline of a click": lambda turn: pick(page, turn, *args.point),
         }
         print("| Change | Median, ms | Slowest, ms |\n|---|---|---|")
         for name, act in changes.items():

@@ -19,10 +19,12 @@ JOB = """\
 depth: {model: builtin}
 range: {start: 8.5s}
 look: cinema
+subjects:
+  cockatoo: {pick: [0.5, 0.1, 0.9, 0.62], at: 11.7s}
 focus:
-  - {at: 8.5s, to: [0.5, 0.45]}
+  - {at: 8.5s, to: cockatoo}
   - {at: 9.8s, to: far, over: 0.7s}
-  - {at: 11.7s, to: [0.5, 0.1, 0.9, 0.62], over: 0.7s}
+  - {at: 11.7s, to: cockatoo, over: 0.7s}
 blur:
   - {at: 8.5s, to: 28}
   - {at: 10.6s, to: 48, over: 1.2s}
@@ -40,6 +42,8 @@ def main() -> None:
             click(page, "#ruler", 0.76, 0.5)
             page.wait_for_selector("#picture:not([data-index='170'])")
             page.wait_for_selector("#filmstrip[data-missing='0']")
+            page.hover(".subject .portrait")
+            page.wait_for_selector("#outline[data-state=exact]", state="attached")
             settle(page)
             page.screenshot(path=output, quality=88)
 

@@ -63,6 +63,8 @@ class FrameRequest(OnFrame):
     view: Literal["result", "split", "depth", "peaking", "source", "matte"] = "result"
     lines: int | None = Field(None, ge=16, le=4320)
     """None asks for a quick draft."""
+    subject: str | None = None
+    """Whose matte to show, in place of all that is in focus."""
 
 
 class CurvesRequest(Edits):
@@ -105,7 +107,7 @@ def make_app(session: Session) -> FastAPI:
     @app.post("/api/frame")
     def frame(asked: FrameRequest) -> Response:
         with session.priority.foreground():
-            image, facts = look_at(*on_frame(asked), asked.view, asked.lines)
+            image, facts = look_at(*on_frame(asked), asked.view, asked.lines, asked.subject)
             data = jpeg(image, 95 if asked.lines else 88)
         return Response(data, headers={"X-Frame": json.dumps(facts)}, media_type="image/jpeg")
 

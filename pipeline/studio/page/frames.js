@@ -9,6 +9,7 @@ import { set, state, watch } from "./state.js";
 
 const REST_MS = 220;
 const RETRY_MS = 100;
+const PROVISIONAL_MS = 700;
 const LONGEST_LEAD = 1; // seconds
 
 const canvas = byId("frame");
@@ -17,7 +18,12 @@ let drawn = {};
 let timer = 0;
 let delay = 0; // seconds that a draft takes during playback, which asks that far ahead of the sound
 
-const wanted = () => ({ job: state.job, index: state.frame, view: state.view });
+const wanted = () => ({
+  job: state.job,
+  index: state.frame,
+  view: state.view,
+  matteOf: state.view === "matte" ? state.subject : null,
+});
 const isWanted = (asked) => Object.entries(wanted()).every(([key, is]) => asked[key] === is);
 
 function update() {
@@ -25,7 +31,7 @@ function update() {
   if (busy.draft || !state.online) return;
   const later = (ms, ...how) => (timer = setTimeout(load, ms, ...how));
   if (!isWanted(drawn)) load("draft", null);
-  else if (drawn.behind) later(RETRY_MS, "draft", null);
+  else if (drawn.behind) later(drawn.provisional ? PROVISIONAL_MS : RETRY_MS, "draft", null);
   else if (!state.speed && !busy.sharp && !drawn.error && (drawn.lines ?? 0) < state.lines) {
     // A small clip's draft may be a proxy, so it too is asked for again.
     later(REST_MS, "sharp", Math.max(state.lines, 16));
@@ -37,8 +43,9 @@ async function load(kind, lines) {
   busy[kind] = true;
   let [facts, bitmap] = [{ index: asked.index }, null];
   try {
-    const { index, view } = asked;
-    const response = await request("frame", { edits: edits(asked.job), index, view, lines });
+    const { index, view, matteOf: subject } = asked;
+    const body = { edits: edits(asked.job), index, view, lines, subject };
+    const response = await request("frame", body);
     facts = JSON.parse(response.headers.get("X-Frame"));
     bitmap = await createImageBitmap(await response.blob());
   } catch (error) {
@@ -50,7 +57,8 @@ async function load(kind, lines) {
   delay = state.speed ? (delay + took) / 2 : 0;
   if (kind === "draft" || isWanted(asked)) {
     // While an edit is worked out, the frame as it was is a better stand-in than the source.
-    if (bitmap && !(facts.behind && drawn.index === asked.index)) paint(bitmap);
+    const isSource = facts.behind && !facts.provisional;
+    if (bitmap && !(isSource && drawn.index === asked.index)) paint(bitmap);
     drawn = { ...asked, ...facts, lines };
     set({ shown: { ...facts, view: asked.view, draft: lines === null } });
   }
@@ -69,4 +77,4 @@ request("frame", { edits: edits(), index: state.frame, view: "source" })
   .then(async (response) => createImageBitmap(await response.blob()))
   .then((bitmap) => state.shown || paint(bitmap), () => {});
 
-watch("job frame view speed lines online", update);
+watch("job frame view subject speed lines online", update);

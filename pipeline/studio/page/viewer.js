@@ -51,15 +51,17 @@ function mark(id, place) {
 
 function showMarks() {
   const { index, subject, view, draft } = state.shown ?? {};
-  Object.assign(picture.dataset, { index, view, draft, ready: state.shown?.focus !== undefined });
+  const ready = state.shown?.focus !== undefined && !state.shown.behind;
+  Object.assign(picture.dataset, { index, view, draft, ready });
   mark("subject", subject);
   const cue = cuesOf("focus").findLast((each) => each.frame === index && isPointed(each));
   if (!pointing) mark("aim", cue?.value);
 }
 
 function showBadge() {
-  const { error, behind } = state.shown ?? {};
+  const { error, behind, provisional } = state.shown ?? {};
   let text = state.shown ? (error ?? WAITING[behind]) : "Starting";
+  if (provisional) text = "Provisional, while the subject is followed through the shot";
   if (!state.online) text = "The studio has stopped. Start it again to go on.";
   badge.hidden = !text;
   badge.textContent = text ?? "";

@@ -56,6 +56,7 @@ class Casts:
         self._histories = Memory[list[Body]](HISTORY_BYTES)
         self._working: tuple[Hashable, Casting] | None = None
         self._searched: set[Hashable] = set()
+        self._checked: Hashable = None
         self._models_sought = False
 
     def bodies(self, plan: Plan, index: int, patience: Patience) -> dict[Hashable, Body]:
@@ -103,7 +104,9 @@ class Casts:
 
     def check(self, plan: Plan, patience: Patience) -> None:
         """Raises what would stop a render."""
-        check_picks(plan.script, self._bench(plan, patience), self._analysis.plan.first)
+        if (key := script_key(plan.script, depths=False)) != self._checked:
+            check_picks(plan.script, self._bench(plan, patience), self._analysis.plan.first)
+            self._checked = key
 
     def _history(self, subject: Subject) -> list[Body]:
         return self._histories.get(subject) or []

@@ -43,6 +43,8 @@ class FollowFocus:
         self._failure: tuple[Hashable, str] | None = None
         self._awaited: int | None = None
         """A frame that the page asked for in vain."""
+        self._masks_awaited = False
+        """Whether it lacks even the named subjects' masks, for which other following breaks off."""
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="follow", daemon=True)
         self._thread.start()
@@ -58,8 +60,12 @@ class FollowFocus:
 
     def named(self, plan: Plan, index: int, patience: Patience) -> dict[str, Marked]:
         """The named subjects on a frame, which are known sooner than its lens is."""
-        with self._asking(plan, index):
-            return self._casts.named(plan, index, patience)
+        try:
+            with self._asking(plan, index):
+                return self._casts.named(plan, index, patience)
+        except Behind:
+            self._masks_awaited = True
+            raise
 
     def picked(self, plan: Plan, named: NamedSubject) -> np.ndarray | None:
         with self._asking(plan, None):
@@ -144,9 +150,10 @@ class FollowFocus:
             now = (plan.focus.focus, script_key(plan.script), self.analysis.reached)
             if done == now and awaited is None:
                 continue
-            self._awaited = None
+            self._awaited, self._masks_awaited = None, False
             try:
                 done = now if self._sweep(plan, awaited) else None
+                self._failure = None if done else self._failure
             except Exception as error:
                 self._failure, done = (script_key(plan.script, depths=False), describe(error)), now
 
@@ -156,7 +163,7 @@ class FollowFocus:
         shots.sort(key=lambda shot: awaited not in range(*shot))
         current = range(*shots[0]) if shots else range(0)
 
-        def go_on() -> bool:
+        def still_wanted() -> bool:
             self._priority.give_way()
             index = self._awaited
             elsewhere = index is not None and index not in current and index < self.analysis.reached
@@ -164,7 +171,7 @@ class FollowFocus:
                 return False
             return self.plan is plan or script_key(self.plan.script, depths=False) == picks
 
-        patience, behind = Patience(go_on), []
+        patience, behind = Patience(lambda: still_wanted() and not self._masks_awaited), []
 
         @contextlib.contextmanager
         def attempt() -> Iterator[None]:
@@ -175,7 +182,7 @@ class FollowFocus:
 
         if awaited is not None:
             with attempt():
-                self._casts.named(plan, awaited, patience)
+                self._casts.named(plan, awaited, Patience(still_wanted))
                 self._casts.follow(plan, self.analysis.shot_start(awaited), awaited, patience)
                 self._casts.bodies(plan, awaited, patience)
         with attempt():

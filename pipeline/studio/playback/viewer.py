@@ -9,45 +9,54 @@ import cv2
 import numpy as np
 
 from ....models.errors import InputError
+from ....stages.cutout import Cutout
+from ....stages.frame import Frame
 from ...chain import Chain
 from ...job.plan import Plan
 from .follow_focus import FollowFocus
 from .pictures import Pictures
 from .priority import Behind, Patience
+from .provisional import provisional
 
 PATIENCE = 0.12
 """Seconds that a request spends following a subject, before it answers that it is behind."""
-
-DRAFT_ENGINE = "occlusion"
-"""`hybrid` without its networks, which take most of its time and change only depth edges."""
 
 THUMBNAIL_LINES = 96
 
 
 def look_at(
-    plan: Plan, follow: FollowFocus, index: int, view_name: str, lines: int | None
+    plan: Plan,
+    follow: FollowFocus,
+    index: int,
+    view_name: str,
+    lines: int | None,
+    subject: str | None = None,
 ) -> tuple[np.ndarray, dict[str, Any]]:
-    """The picture, as uint8, and what is known of the lens there.
+    """The picture, as uint8, and what is known of the lens there. A matte is `subject`'s, if any.
 
-    Until the frame can be rendered the picture is the source, and `behind` or `error` says why.
+    Until the frame can be rendered, `behind` or `error` says why. The picture is then the source,
+    or is `provisional`.
     """
     facts: dict[str, Any] = {"index": index}
     pictures = follow.analysis.pictures
     if view_name == "source":
         return _bytes(pictures.picture(index, lines).rgb()), facts
     try:
-        frame = follow.at(plan, index, Patience.of_request(PATIENCE))
-    except Behind as behind:
+        try:
+            frame = follow.at(plan, index, Patience.of_request(PATIENCE))
+        except Behind as behind:
+            facts |= {"behind": str(behind)}
+            frame, lines = provisional(plan, follow, index, Patience.of_request(PATIENCE)), None
+            facts |= {"provisional": True}
+    except Behind:
         failure = follow.analysis.failure
-        facts |= {"error": failure} if failure else {"behind": str(behind)}
-        return pictures.draft(index), facts
+        return pictures.draft(index), {"index": index, "error": failure} if failure else facts
     except InputError as error:
-        return pictures.draft(index), facts | {"error": str(error)}
+        return pictures.draft(index), {"index": index, "error": str(error)}
     frame.picture, frame.thumb = pictures.picture(index, lines), pictures.draft(index)
-    if lines is None and plan.job.render.engine == "hybrid":
-        draft = replace(plan.job.render, engine=DRAFT_ENGINE)
-        plan = replace(plan, job=replace(plan.job, render=draft))
-    (frame,) = Chain(plan, view=view_name).draw(iter([frame]))
+    drawn = plan if lines else _draft(plan)
+    cutout = Cutout(subject) if view_name == "matte" and _in_sight(frame, subject) else None
+    (frame,) = Chain(drawn, view=view_name, cutout=cutout).draw(iter([frame]))
     assert frame.image is not None
     facts |= {"focus": float(frame.focus), "blur": float(frame.blur), "subject": frame.subject}
     return _bytes(frame.image), facts | {"zone": float(frame.sharp_zone)}
@@ -59,5 +68,19 @@ def thumbnail(pictures: Pictures, index: int) -> np.ndarray:
     return cv2.resize(draft, (width, THUMBNAIL_LINES), interpolation=cv2.INTER_AREA)
 
 
+def _in_sight(frame: Frame, subject: str | None) -> bool:
+    body = frame.subjects.get(subject)
+    return bool(body and body.box and body.mask is not None)
+
+
+def _draft(plan: Plan) -> Plan:
+    """Without the networks of `hybrid` and of matting, which take most of a frame's time."""
+    job = plan.job
+    engine = "occlusion" if job.render.engine == "hybrid" else job.render.engine
+    render, depth = replace(job.render, engine=engine), replace(job.depth, quality="fast")
+    return replace(plan, job=replace(job, render=render, depth=depth))
+
+
 def _bytes(image: np.ndarray) -> np.ndarray:
-    return cv2.convertScaleAbs(np.maximum(image, 0), alpha=255)
+    levels = cv2.convertScaleAbs(np.maximum(image, 0), alpha=255)
+    return levels if levels.ndim == 3 else cv2.cvtColor(levels, cv2.COLOR_GRAY2RGB)

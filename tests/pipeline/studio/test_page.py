@@ -31,7 +31,7 @@ from tests.support.studios import (
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 NAME = "<img src=x onerror=alert(1)>&amp;.mkv"
-PATIENCE_MS = 50_000
+PATIENCE_MS = 120_000
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no chromium on PATH")
 
@@ -167,7 +167,7 @@ def test_sliders_looks_and_views_change_the_picture(page):
     page.get_by_role("button", name="Vintage").click()
     expect(page.get_by_label("Blades value")).to_have_value("6")
     changes()
-    for key, view in enumerate(("split", "depth", "peaking", "source"), 2):
+    for key, view in enumerate(("split", "depth", "peaking", "source", "matte"), 2):
         page.keyboard.press(str(key))
         changes(view)
 

@@ -187,7 +187,7 @@ def test_memory_forgets_the_least_recently_used():
 
 def test_each_view_is_its_own_picture():
     with open_studio(*SHORT) as studio:
-        names = ("result", "split", "depth", "peaking", "source")
+        names = ("result", "split", "depth", "peaking", "source", "matte")
         views = {name: studio.frame({"blur": 200}, 5, view=name)[0] for name in names}
     assert np.array_equal(views["source"], as_sent(draw(5), 88))
     assert np.array_equal(views["split"][:, :72], views["source"][:, :72])

@@ -93,6 +93,24 @@ def test_no_request_waits_for_a_network(by_colour, monkeypatch):
     assert threads == {"follow"}
 
 
+def test_a_frame_is_provisional_until_its_subject_has_been_followed_back(by_colour, monkeypatch):
+    def facts():
+        return json.loads(studio.post("frame", edits, index=10).headers["x-frame"])
+
+    go_on, remember = threading.Event(), by_colour.remember
+    monkeypatch.setattr(
+        by_colour, "remember", lambda *a, **k: go_on.wait(120) and remember(*a, **k)
+    )
+    edits = {"subjects": {"host": HOST | {"depth": 0.6}}, "focus": "host"}
+    with open_studio(*CARDS, "focus=0.5") as studio:
+        try:
+            eventually(lambda: "provisional" in facts())
+            assert (facts()["behind"], facts()["focus"]) == ("subject", pytest.approx(0.6))
+        finally:
+            go_on.set()
+        assert "provisional" not in studio.frame(edits, 10)[1]
+
+
 def test_only_a_changed_subject_is_followed_again(by_colour):
     edits = {"subjects": BOTH, "focus": "host"}
     with open_studio(*CARDS, "focus=0.5") as studio:
@@ -101,6 +119,9 @@ def test_only_a_changed_subject_is_followed_again(by_colour):
         for change in ({"focus": "pet"}, {"subjects": {"host": HOST | {"depth": 0.2}}}, {}):
             studio.curves(edits | change)
         assert by_colour.encoded == encoded > 0
+        for subject, columns in ((None, [55]), ("pet", [115])):
+            matte, _ = studio.frame(edits, 10, view="matte", subject=subject)
+            assert [x for x in (55, 85, 115) if matte[60, x].min() > 200] == columns
     (lost,) = doubts
     assert (lost["subject"], lost["kind"]) == ("pet", "lost")
     assert 27 <= lost["start"] <= 30 < lost["stop"] <= 34
