@@ -21,12 +21,20 @@ def own_environment(tmp_path_factory):
         yield
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    """`make test-newest` installs no torch, so there a test that runs a network is skipped."""
-    report = yield
+def skipped_if_it_lacks_torch(report):
+    """`make test-newest` installs no torch, so there a test or a file that needs it is skipped."""
     if report.failed and importlib.util.find_spec("torch") is None:
         said = f"{report.longreprtext} {report.capstderr}"
         if re.search("No module named '(torch|torchvision|timm|transformers|kornia)'", said):
-            report.outcome, report.longrepr = "skipped", (*report.location[:2], "needs torch")
+            report.outcome, report.longrepr = "skipped", (report.fspath, 0, "needs torch")
     return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return skipped_if_it_lacks_torch((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return skipped_if_it_lacks_torch((yield))
