@@ -24,8 +24,9 @@ MISMATCH = 0.13
 """The summed difference in R, G and B at which a carried pixel is half believed."""
 NOISE = 0.04
 """Such a difference that may be no more than noise."""
-STILL_FLOW = 0.12
-"""The median flow, in its pixels a frame, below which the camera is locked off."""
+STILL_FLOW, STILL_SHARE = 0.12, 0.2
+"""The camera is locked off if the flow is under so many of its pixels a frame on this share of the
+picture. The rest may be a subject, or a plain surface on which the flow is noise."""
 
 AGREES, CLASHES = 0.1, 0.25
 """Differences in disparity: up to the first an estimate is averaged with the past, and from the
@@ -80,7 +81,7 @@ def links(key_colour: np.ndarray, steps: Iterable[Step]) -> Iterator[Link]:
         else:
             total, chained = flow + warp(total, flow), np.minimum(confidence, warp(chained, flow))
         unlike = _difference(colour, warp(key_colour, total))
-        locked = locked and float(np.median(length(flow[::4, ::4]))) < STILL_FLOW
+        locked = locked and float(np.mean(length(flow[::4, ::4]) < STILL_FLOW)) > STILL_SHARE
         # A passer-by drags the flow over the background, which has not moved at all.
         unmoved = _difference(colour, key_colour)
         still = _wholly(unmoved < np.minimum(unlike + NOISE, MISMATCH)) & locked

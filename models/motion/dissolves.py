@@ -22,16 +22,21 @@ REACHES = (0.2, 0.5, 1.0)
 MOST_FRAMES = 30
 """The farthest that is looked, whatever the rate, since those frames are held in memory."""
 
+SHORTEST_SHOT = 0.7
+"""Seconds. Sooner than this, a mix is the rest of the dissolve that began the shot."""
+
 SKETCH = (48, 27)
 """Mixing is judged at this size, at which a shot's own motion changes little."""
 DIFFERENT = 14.0
 """The least root-mean-square difference between two shots, in 8-bit levels."""
-UNEXPLAINED = 0.3
+UNEXPLAINED = 0.45
 """The most by which the picture may differ from a mix, as a share of that difference."""
+ALIKE = 0.5
+"""The least correlation with the mix. The smear of a whip pan is as faint, but has none."""
 FADED = 0.85
 """The most detail in the picture, as a share of the two shots' mean. Motion keeps all."""
-OFF_CENTRE = 0.1
-"""How far from an even mix the faintest frame may be."""
+HALF_WAY = (0.47, 0.75)
+"""The shares of the later shot between which a frame counts as the middle."""
 
 
 class _Look(NamedTuple):
@@ -56,7 +61,12 @@ def middles(
         item, now = waiting.popleft()
         earlier, later = list(reversed(past)), [look for _, look in waiting]
         past.append(now)
-        return item, lambda began: _is_middle([x for x in earlier if x.time >= began], now, later)
+
+        def test(began: float) -> bool:
+            within = [look for look in earlier if look.time >= began]
+            return now.time - began >= SHORTEST_SHOT and _is_middle(within, now, later)
+
+        return item, test
 
     for item in items:
         waiting.append((item, _look(*read(item))))
@@ -82,18 +92,18 @@ def _is_middle(earlier: list[_Look], now: _Look, later: list[_Look]) -> bool:
         change = after.sketch - before.sketch
         if (apart := _energy(change)) < DIFFERENT**2:
             continue
-        last, share = (
-            float(np.mean((look.sketch - before.sketch) * change)) / apart
-            for look in (earlier[0], now)
-        )
-        mixed = _energy(now.sketch - before.sketch - share * change) < UNEXPLAINED**2 * apart
+        share = float(np.mean((now.sketch - before.sketch) * change)) / apart
+        mix = before.sketch + share * change
+        mixed = _energy(now.sketch - mix) < UNEXPLAINED**2 * apart and _alike(now.sketch, mix)
         faded = now.detail < FADED * (before.detail + after.detail) / 2
-        # A dissolve longer than the reach is half-way on every frame, so its detail decides.
-        faintest = earlier[0].detail >= now.detail <= later[0].detail
-        half_way = last < 0.5 <= share or (faintest and abs(share - 0.5) < OFF_CENTRE)
-        if mixed and faded and half_way and _unrelated(before, after):
+        if mixed and faded and HALF_WAY[0] < share < HALF_WAY[1] and _unrelated(before, after):
             return True
     return False
+
+
+def _alike(one: np.ndarray, other: np.ndarray) -> bool:
+    one, other = (sketch - sketch.mean(axis=(0, 1)) for sketch in (one, other))
+    return float(np.mean(one * other)) > ALIKE * (_energy(one) * _energy(other)) ** 0.5
 
 
 def _unrelated(before: _Look, after: _Look) -> bool:

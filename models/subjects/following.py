@@ -32,7 +32,7 @@ class Effort(NamedTuple):
 REVISION = 1
 """Part of every stored mask's key. Raise it when picking or following would answer differently."""
 
-EFFORTS = {"standard": Effort(384, 0.5, 0.6), "best": Effort(672, 0.0, 0.0)}
+EFFORTS = {"standard": Effort(384, 0.5, 1.2), "best": Effort(672, 0.0, 0.0)}
 
 BUSY_SPAN = 0.16
 """Seconds between key frames after a span that the flow could not follow."""

@@ -7,7 +7,7 @@ detector's boxes and the depth map's edges choose among the segmenter's answers.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import cv2
@@ -16,6 +16,7 @@ import numpy as np
 from .coco import LIVING
 from .detector import Detection
 from .masks import HALF, Crop, bounds, covers, from_logits, innermost, signed_distance
+from .placing import distance
 from .segmentation import Box, Point, Prompt
 
 if TYPE_CHECKING:
@@ -25,13 +26,20 @@ MOST_TRIED = 3
 """How many detections round a point are segmented in search of it."""
 SAME_BOX = 0.5
 """The overlap at which a drawn box means a detection, whose own box is tighter."""
+SAME_PERSON = 0.75
+"""The overlap at which a detection is of a body that already has a mask."""
 PLAUSIBLE = 0.5
 """The least quality of an answer to a lone point."""
 
-ALIVE = 5.0
+APPEAL = dict.fromkeys(LIVING, 4.0) | {"person": 8.0}
 """How much more prominent a person or an animal is than a thing of its size."""
 NOTICEABLE = 0.15
 """The least prominence of a main subject: a central thing a seventh of the picture across."""
+
+NEIGHBOUR_HEIGHT = 0.25
+"""The least share of the picture's height at which a person's face can be seen to be soft."""
+NEIGHBOUR_DISTANCE = 0.15
+"""The most disparity between a subject and a person whom the lens may show sharp beside it."""
 
 STEP = 0.03
 """A fall in disparity across an outline that sets a thing off from what is behind it."""
@@ -56,29 +64,46 @@ class Picker:
         disparity: Callable[[], np.ndarray],
         things: Sequence[Detection],
     ) -> None:
-        self._segmenter, self._thumb, self._things = segmenter, thumb, things
+        self._segmenter, self.thumb, self._things = segmenter, thumb, things
         self._shape, self._estimate = thumb.shape[:2], disparity
 
     @functools.cached_property
-    def _disparity(self) -> np.ndarray:
+    def disparity(self) -> np.ndarray:
         return cv2.resize(self._estimate(), self._shape[::-1])
 
     def main(self) -> np.ndarray | None:
         """The most prominent of the detector's things, if any is prominent at all."""
         for thing in sorted(self._things, key=_appeal, reverse=True)[:MOST_TRIED]:
-            if _appeal(thing) >= NOTICEABLE and (mask := self.detected(thing)) is not None:
+            if _appeal(thing) >= NOTICEABLE and (mask := self._detected(thing)) is not None:
                 return mask
         return None
+
+    def neighbours(self, subject: np.ndarray, most: int) -> Iterator[np.ndarray]:
+        """Other people at about the distance of the mask `subject`, the most prominent first."""
+        taken, people = [subject], [thing for thing in self._things if thing.name == "person"]
+        for person in people:
+            if len(taken) > most or person.box[3] - person.box[1] < NEIGHBOUR_HEIGHT:
+                continue
+            boxes = [box.box(self._shape) for box in map(bounds, taken) if box]
+            if any(_overlap(person.box, box) > SAME_PERSON for box in boxes):
+                continue
+            mask = self._boxed(person.box)
+            if mask is None or any(np.mean(each[mask > HALF] > HALF) > 0.5 for each in taken):
+                continue
+            own, other = (distance(self.disparity, each) or 0 for each in (subject, mask))
+            if abs(own - other) < NEIGHBOUR_DISTANCE:
+                taken.append(mask)
+                yield mask
 
     def at(self, point: Point) -> np.ndarray | None:
         """The thing under a point, or None if that is sky, a wall or the ground."""
         around = [thing for thing in self._things if _holds(thing.box, point)]
         around.sort(key=lambda thing: (thing.name not in LIVING, _area(thing.box)))
         for thing in around[:MOST_TRIED]:
-            mask = self.detected(thing)
+            mask = self._detected(thing)
             if mask is not None and covers(mask, point):
                 return mask
-        answers = _answers(self._segmenter, self._thumb, point)
+        answers = _answers(self._segmenter, self.thumb, point)
         whole = [
             mask for mask, quality in answers if quality > PLAUSIBLE and self._stands_off(mask)
         ]
@@ -92,11 +117,16 @@ class Picker:
         """The thing in a box, or None if it holds only sky, a wall or the ground."""
         thing = max(self._things, key=lambda thing: _overlap(thing.box, box), default=None)
         if thing and _overlap(thing.box, box) > SAME_BOX:
-            return self.detected(thing)
+            return self._detected(thing)
         mask = self._boxed(box)
         return mask if mask is not None and self._is_body(mask) else None
 
-    def detected(self, thing: Detection) -> np.ndarray | None:
+    def named(self, name: str) -> np.ndarray | None:
+        """The most prominent thing of that name, unless it is missing or is a floor or a table."""
+        thing = next((thing for thing in self._things if thing.name == name), None)
+        return thing and self._detected(thing)
+
+    def _detected(self, thing: Detection) -> np.ndarray | None:
         mask = self._boxed(thing.box)
         return mask if mask is None or thing.name in LIVING or self._is_body(mask) else None
 
@@ -104,27 +134,27 @@ class Picker:
         crop = Crop.of_box(box, self._shape).with_room(self._shape)
         corners = (*crop.place(box[:2], self._shape), *crop.place(box[2:], self._shape))
         points = ((crop.place(point, self._shape), True),) if point else ()
-        picture = self._segmenter.encode(crop.of(self._thumb))
+        picture = self._segmenter.encode(crop.of(self.thumb))
         (segment,) = self._segmenter.prompted(picture, Prompt(points, corners))
         mask = from_logits(segment.logits, crop, self._shape)
         return mask if bounds(mask) else None
 
     def _stands_off(self, mask: np.ndarray) -> bool:
-        distance = signed_distance(mask)
-        outline = np.abs(distance) <= 0.5
+        inward = signed_distance(mask)
+        outline = np.abs(inward) <= 0.5
         if not outline.any():
             return False
         side = 2 * round(STEP_REACH * min(self._shape)) + 1
         square = np.ones((side, side), np.uint8)
-        own = cv2.dilate(np.where(distance > 0, self._disparity, np.float32(-1)), square)
-        beyond = cv2.erode(np.where(distance < 0, self._disparity, np.float32(2)), square)
+        own = cv2.dilate(np.where(inward > 0, self.disparity, np.float32(-1)), square)
+        beyond = cv2.erode(np.where(inward < 0, self.disparity, np.float32(2)), square)
         return float(np.mean((own - beyond)[outline] > STEP)) > OUTLINED
 
     def _is_body(self, mask: np.ndarray) -> bool:
         """A backdrop runs off the picture on several sides, and the ground recedes."""
         inside = mask > HALF
         core = signed_distance(mask)
-        back, front = np.quantile(self._disparity[core >= core.max() / 3], (0.1, 0.9))
+        back, front = np.quantile(self.disparity[core >= core.max() / 3], (0.1, 0.9))
         sides = np.count_nonzero([*inside[[0, -1]].any(1), *inside[:, [0, -1]].any(0)])
         return bool(front - back < DEEPEST) and (int(sides) < 2 or self._stands_off(mask))
 
@@ -164,7 +194,7 @@ def _answers(
 
 
 def _appeal(thing: Detection) -> float:
-    return thing.prominence * (ALIVE if thing.name in LIVING else 1)
+    return thing.prominence * APPEAL.get(thing.name, 1)
 
 
 def _holds(box: Box, point: Point) -> bool:

@@ -90,8 +90,7 @@ class Plan:
 
     @property
     def script(self) -> Script:
-        given = self.job.depth.source and not self.subjects
-        return Script(self.focus, self.subjects, self.stop, cues_pick=not given)
+        return Script(self.focus, self.subjects, self.stop, bool(self.job.depth.source))
 
     @property
     def needs_masks(self) -> bool:

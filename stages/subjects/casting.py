@@ -26,6 +26,9 @@ Kept = TypeVar("Kept")
 SAME = 0.6
 """The overlap at which two picks are of one subject."""
 
+NEIGHBOURS = 2
+"""The most people in a shot who get a mask without having been picked."""
+
 DIM = 64
 """The 8-bit level that a picture's highlights must reach for things to be recognised in it."""
 FADE_IN = 1.5
@@ -66,10 +69,25 @@ class Casting:
             and reading.frame < script.stop
             and reading.frame in self._shot
         }
+        marks = self._marks(script)
         for key, reading in within.items():
-            if subject := self._cued(reading, script, found):
+            if subject := self._cued(reading, script, found, marks):
                 found[key] = subject
+        # Whoever stands beside a subject is as sharp as it is, and so needs as good an outline.
+        room = 0 if script.own_map else NEIGHBOURS
+        for mark in marks:
+            for seen in picks.neighbours(self._bench, mark, NEIGHBOURS if room else 0):
+                if room and not self._same(seen, found.values()):
+                    found["neighbour", room] = self._follow(seen, self._shot.start)
+                    room -= 1
         return Cast(found)
+
+    def _marks(self, script: Script) -> list[Sighting]:
+        """The named subjects that are picked in this shot, each on the frame of its pick."""
+        if self._bench.quality == "fast":
+            return []
+        here = [named for named in script.named if named.pick and named.index in self._shot]
+        return [picks.required(self._bench, named) for named in here]
 
     def _keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         if key not in self._kept:
@@ -99,9 +117,16 @@ class Casting:
         return Masked(self._footage, track.at, shot.start, named.index)
 
     def _cued(
-        self, reading: Reading, script: Script, known: dict[Hashable, Subject]
+        self,
+        reading: Reading,
+        script: Script,
+        known: dict[Hashable, Subject],
+        marks: list[Sighting],
     ) -> Subject | None:
-        """None leaves the cue to the focus stage, which can follow a patch of wall too."""
+        """None leaves the cue to the focus stage, which can follow a patch of wall too.
+
+        A new pick is added to `marks`.
+        """
         target = reading.cue.to
         if target.kind == "subject":
             if target.value in known:
@@ -117,6 +142,7 @@ class Casting:
             seen = picks.picked(self._bench, target, index)
         if not seen:
             return None
+        marks.append(seen)
         subject = self._same(seen, known.values()) or self._follow(seen, self._shot.start)
         if target.kind != "auto":
             return subject

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -27,6 +27,22 @@ def picked(bench: Workbench, target: Target, index: int) -> Sighting | None:
     key = bench.key("pick", target.kind, target.value)
     found = _stored(bench, key, index, lambda: _pick(bench, target, index))
     return found if found.bounds else None
+
+
+def neighbours(bench: Workbench, seen: Sighting, most: int) -> Iterator[Sighting]:
+    """Up to `most` people who stand about as far away as a subject, on its frame."""
+
+    @functools.cache
+    def masks() -> list[np.ndarray]:
+        found = _picker(bench, seen.index).neighbours(seen.mask, most)
+        return [*found, *[np.zeros_like(seen.mask)] * most]
+
+    for rank in range(most):
+        key = bench.key("neighbour", fingerprint(seen), rank)
+        found = _stored(bench, key, seen.index, lambda rank=rank: masks()[rank])
+        if not found.bounds:
+            return
+        yield found
 
 
 def required(bench: Workbench, subject: NamedSubject) -> Sighting:
@@ -75,18 +91,21 @@ def _stored(bench: Workbench, key: tuple, index: int, make: Callable[[], np.ndar
     return found
 
 
-def _pick(bench: Workbench, target: Target, index: int) -> np.ndarray:
+def _picker(bench: Workbench, index: int) -> Picker:
     thumb = bench.footage.thumb(index)
-    things = detect(thumb, bench.device)
-    disparity = functools.cache(lambda: bench.footage.glance(index))
-    picker = Picker(bench.segmenter, thumb, disparity, things)
+    disparity = functools.partial(bench.footage.glance, index)
+    return Picker(bench.segmenter, thumb, disparity, detect(thumb, bench.device))
+
+
+def _pick(bench: Workbench, target: Target, index: int) -> np.ndarray:
+    picker = _picker(bench, index)
     if target.kind == "point":
         mask = picker.at(target.value)
     elif target.kind == "box":
         mask = picker.inside(target.value)
     elif target.kind == "name":
-        named = [thing for thing in things if thing.name == target.value]
-        mask = picker.detected(named[0]) if named else None
-    elif (mask := picker.main()) is None and (salient := candidates(Rgbd(thumb, disparity()))):
-        mask = picker.inside(salient[0].region.box)
-    return np.zeros(thumb.shape[:2], np.uint8) if mask is None else mask
+        mask = picker.named(target.value)
+    elif (mask := picker.main()) is None:
+        salient = candidates(Rgbd(picker.thumb, picker.disparity))
+        mask = picker.inside(salient[0].region.box) if salient else None
+    return np.zeros(picker.thumb.shape[:2], np.uint8) if mask is None else mask

@@ -63,5 +63,10 @@ class Script:
     named: tuple[NamedSubject, ...]
     stop: int
     """Cues from this frame on point nobody out."""
-    cues_pick: bool = True
-    """False where the user's own map is to be taken as given."""
+    own_map: bool = False
+    """Whether disparity is the user's own."""
+
+    @property
+    def cues_pick(self) -> bool:
+        """The user's own map is taken as given, unless subjects are named too."""
+        return bool(self.named) or not self.own_map

@@ -62,9 +62,10 @@ def test_something_filling_half_the_picture_at_once_is_not_a_cut():
 
 def dissolved(frames):
     """Two slow pans, with the second wholly in after frame 20 + `frames`."""
-    first, second = texture(1, width=300), texture(2, width=300, tint=(150, 100, 90))
+    shapes = [cv2.resize(texture(seed, 12, 40), (300, HEIGHT)) for seed in (3, 4)]
+    first, second = (texture(seed, width=300) // 2 + shapes[seed] for seed in (0, 1))
     shares = np.clip((np.arange(frames + 45) - 20) / frames, 0, 1)
-    views = [(first[:, i // 2 :], second[:, 60 - i // 2 :]) for i in range(len(shares))]
+    views = [(first[:, i // 4 :], second[:, 60 - i // 4 :]) for i in range(len(shares))]
     return [
         cv2.addWeighted(a[:, :WIDTH], 1 - share, b[:, :WIDTH], share, 0)
         for (a, b), share in zip(views, shares, strict=True)
@@ -77,6 +78,17 @@ def test_a_dissolve_ends_a_shot_once_near_its_middle(frames):
     _, middle = cuts(pictures)
     assert abs(middle - 20 - frames / 2) <= max(frames / 6, 1)
     assert cuts(pictures[middle:]) == [0]
+
+
+def test_a_whip_pan_is_not_a_dissolve():
+    wide = texture(1, width=900)
+    speeds = np.rint(36 * np.sin(np.linspace(0, np.pi, 20)) ** 2).astype(int)
+    speeds = np.pad(speeds, 10)
+    pictures = [
+        cv2.blur(wide[:, left : left + WIDTH], (speed // 2 + 1, 1))
+        for left, speed in zip(speeds.cumsum(), speeds, strict=True)
+    ]
+    assert cuts(pictures) == [0]
 
 
 def test_a_slow_change_of_light_is_not_a_dissolve():

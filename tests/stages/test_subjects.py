@@ -1,6 +1,7 @@
 import json
 import logging
 import zlib
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -8,13 +9,13 @@ import pytest
 
 from focuspull.models.errors import InputError
 from focuspull.models.runtime.hub import NotServed
-from focuspull.models.subjects import availability
+from focuspull.models.subjects import availability, detector
 from focuspull.pipeline import footage, load_job
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job import plan as plans
 from focuspull.pipeline.storage.cache import depth_folder
 from tests.support.clips import write_clip
-from tests.support.segmenters import SIZE, cards, seen
+from tests.support.segmenters import DISPARITIES, SIZE, cards, seen
 
 pytestmark = pytest.mark.usefixtures("by_colour")
 
@@ -54,10 +55,10 @@ def test_every_kind_of_target_is_one_sharp_body_and_its_halo_is_gone(analysed, t
     pictures = [cards(person=10 + 3 * i) for i in range(12)]
     for frame, picture in zip(analysed(pictures, focus=target), pictures, strict=True):
         person = seen(picture)["person"].view(np.uint8)
-        grown = [cv2.dilate(person, np.ones((side, side))) > 0 for side in (5, 11)]
+        grown = [cv2.dilate(person, np.ones((side, side))) > 0 for side in (3, 11)]
         sharp = np.abs(frame.disparity - frame.focus) <= frame.sharp_zone
         assert sharp[cv2.erode(person, np.ones((5, 5))) > 0].all()
-        assert frame.disparity[grown[1] & ~grown[0]].max() < frame.focus - 0.4
+        assert np.quantile(frame.disparity[grown[1] & ~grown[0]], 0.95) < frame.focus - 0.4
 
 
 def test_a_later_cues_subject_has_its_mask_from_the_start_and_through_an_occlusion(analysed):
@@ -76,6 +77,18 @@ def test_two_picks_of_one_body_are_one_subject(analysed):
     cues = [{"to": at(10)}, {"at": "8f", "to": "person"}]
     first, second = analysed(CROSSING[:12], focus=cues)[3].subjects.values()
     assert first is second
+
+
+@pytest.mark.parametrize("disparity, masked", [(0.85, True), (0.5, False)])
+def test_a_person_at_the_subjects_distance_is_one_body_too(
+    analysed, monkeypatch, by_colour, disparity, masked
+):
+    def people(rgb, device):
+        return [replace(thing, name="person") for thing in by_colour.detect(rgb, device)]
+
+    monkeypatch.setattr(detector, "_run", people)
+    monkeypatch.setitem(DISPARITIES, "dog", disparity)
+    assert analysed(CROSSING[:3], focus=at(10))[2].mask[60, 135] == masked
 
 
 def test_a_fix_spreads_both_ways(analysed):

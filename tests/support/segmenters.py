@@ -51,7 +51,7 @@ class ColourModels:
         rows = np.linspace(0, 0.2, len(rgb), dtype=np.float32)
         disparity = np.tile(rows[:, None], (1, rgb.shape[1]))
         for name, where in seen(rgb).items():
-            halo = cv2.dilate(where.astype(np.float32), np.ones((5, 5)))
+            halo = cv2.dilate(where.astype(np.float32), np.ones((3, 3)))
             disparity = np.maximum(disparity, DISPARITIES[name] * cv2.blur(halo, (3, 3)))
         return disparity
 
