@@ -22,7 +22,7 @@ REACHES = (0.2, 0.5, 1.0)
 MOST_FRAMES = 30
 """The farthest that is looked, whatever the rate, since those frames are held in memory."""
 
-SHORTEST_SHOT = 0.7
+SHORTEST_SHOT = 1.0
 """Seconds. Sooner than this, a mix is the rest of the dissolve that began the shot."""
 
 SKETCH = (48, 27)

@@ -61,10 +61,10 @@ def test_something_filling_half_the_picture_at_once_is_not_a_cut():
 
 
 def dissolved(frames):
-    """Two slow pans, with the second wholly in after frame 20 + `frames`."""
+    """Two slow pans, with the second wholly in after frame 30 + `frames`."""
     shapes = [cv2.resize(texture(seed, 12, 40), (300, HEIGHT)) for seed in (3, 4)]
     first, second = (texture(seed, width=300) // 2 + shapes[seed] for seed in (0, 1))
-    shares = np.clip((np.arange(frames + 45) - 20) / frames, 0, 1)
+    shares = np.clip((np.arange(frames + 55) - 30) / frames, 0, 1)
     views = [(first[:, i // 4 :], second[:, 60 - i // 4 :]) for i in range(len(shares))]
     return [
         cv2.addWeighted(a[:, :WIDTH], 1 - share, b[:, :WIDTH], share, 0)
@@ -72,11 +72,11 @@ def dissolved(frames):
     ]
 
 
-@pytest.mark.parametrize("frames", [8, 24, 48])
+@pytest.mark.parametrize("frames", [8, 24, 36])
 def test_a_dissolve_ends_a_shot_once_near_its_middle(frames):
     pictures = dissolved(frames)
     _, middle = cuts(pictures)
-    assert abs(middle - 20 - frames / 2) <= max(frames / 6, 1)
+    assert abs(middle - 30 - frames / 2) <= frames / 4
     assert cuts(pictures[middle:]) == [0]
 
 

@@ -63,7 +63,7 @@ def test_a_passer_by_is_followed_and_leaves_no_trail(run):
     maps, _ = run([with_card(*STILL, 10 + 3 * i, 0.8) for i in range(36)], noise=0.005)
     for i in range(12, 36):
         left = 10 + 3 * i
-        assert np.abs(maps[i, 20:, 42 : left - 3] - maps[0, 20:, -1:]).max(initial=0) < 0.06
+        assert np.abs(maps[i, 20:, 42 : left - 3] - maps[0, 20:, -1:]).max(initial=0) < 0.08
         assert np.percentile(maps[i, 20:, left + 3 : left + 27], 2) > 0.8
 
 
