@@ -100,7 +100,7 @@ class Clicks:
 
         def sketch(bench: Workbench, *_: object) -> np.ndarray:
             marks = ((innermost(before), True), (point, add))
-            (mask, _), *_ = self._segments(bench, index, Prompt(marks, mask=before / 255))
+            mask = self._segments(bench, index, Prompt(marks, mask=before / 255))[0][0]
             return np.maximum(before, mask) if add else np.minimum(before, mask)
 
         return {"outline": rings(self._answer(self._quick, follow, sketch, index, key, point, add))}
