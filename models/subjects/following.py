@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 class Effort(NamedTuple):
     side: int
     """Of the segmenter's input, in pixels."""
+    pick_side: int
+    """The same for a pick, which is larger: a hand that it misses stays missed."""
     longest_span: float
     """Seconds between key frames while the flow can follow the subject."""
     doubt: float
@@ -32,7 +34,7 @@ class Effort(NamedTuple):
 REVISION = 1
 """Part of every stored mask's key. Raise it when picking or following would answer differently."""
 
-EFFORTS = {"standard": Effort(384, 0.5, 1.2), "best": Effort(672, 0.0, 0.0)}
+EFFORTS = {"standard": Effort(384, 640, 0.5, 1.2), "best": Effort(672, 672, 0.0, 0.0)}
 
 BUSY_SPAN = 0.16
 """Seconds between key frames after a span that the flow could not follow."""

@@ -21,6 +21,9 @@ SMALLEST_CROP = 96
 MOST_SQUASH = 1.8
 """A crop's longer side over its shorter. The segmenter sees it square, as it saw 16:9 video."""
 
+DOUBTFUL = -0.8
+"""The logit from which a pixel is in. A blurred hand is worse than a little sharp background."""
+
 SPECK = 0.004
 """An island or a hole with less than this share of a mask's area is noise."""
 
@@ -121,7 +124,7 @@ def from_distance(distance: np.ndarray) -> np.ndarray:
 def from_logits(logits: np.ndarray, crop: Crop, shape: tuple[int, ...]) -> np.ndarray:
     """The segmenter's answer for a crop, as a mask over the whole picture."""
     width, height = crop.size
-    fine = cv2.resize(logits, (2 * width, 2 * height), interpolation=cv2.INTER_CUBIC) > 0
+    fine = cv2.resize(logits, (2 * width, 2 * height), interpolation=cv2.INTER_CUBIC) > DOUBTFUL
     least = SPECK * np.count_nonzero(fine)
     fine = ~_without_specks(~_without_specks(fine, least), least / 4)
     mask = np.zeros(shape[:2], np.uint8)

@@ -27,6 +27,6 @@ class Prompt:
 
 class Segment(NamedTuple):
     logits: np.ndarray
-    """Square float32, over the whole of that picture. Above 0 is in."""
+    """Square float32, over the whole of that picture."""
     quality: float
     """The model's own guess at its overlap with the truth, from 0 to 1."""

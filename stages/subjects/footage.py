@@ -61,9 +61,16 @@ class Workbench:
 
     @property
     def segmenter(self) -> Segmenter:
+        return self._segmenter(self.effort.side)
+
+    @property
+    def pick_segmenter(self) -> Segmenter:
+        return self._segmenter(self.effort.pick_side)
+
+    def _segmenter(self, side: int) -> Segmenter:
         from ...models.subjects.segmenter import load_segmenter
 
-        return load_segmenter(self.effort.side, self.device)
+        return load_segmenter(side, self.device)
 
     def key(self, *parts: object) -> tuple:
         return (REVISION, self.quality, *parts)

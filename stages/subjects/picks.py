@@ -94,7 +94,7 @@ def _stored(bench: Workbench, key: tuple, index: int, make: Callable[[], np.ndar
 def _picker(bench: Workbench, index: int) -> Picker:
     thumb = bench.footage.thumb(index)
     disparity = functools.partial(bench.footage.glance, index)
-    return Picker(bench.segmenter, thumb, disparity, detect(thumb, bench.device))
+    return Picker(bench.pick_segmenter, thumb, disparity, detect(thumb, bench.device))
 
 
 def _pick(bench: Workbench, target: Target, index: int) -> np.ndarray:

@@ -38,6 +38,10 @@ def seen(rgb):
     return {"person": lead > 55, "dog": lead < -55}
 
 
+def logits(where):
+    return np.where(where, np.float32(10), np.float32(-10))
+
+
 class ColourModels:
     """The segmenter, the detector and the depth model. It counts the pictures that it encodes."""
 
@@ -74,14 +78,14 @@ class ColourModels:
             under = {name for name, where in picture.items() if where[spot]}
             names = names | under if inside else names - under
         backdrop = ~picture["person"] & ~picture["dog"]
-        return [self.recalled(picture, [names]) or Segment(backdrop - np.float32(0.5), 0.9)]
+        return [self.recalled(picture, [names]) or Segment(logits(backdrop), 0.9)]
 
     def remember(self, picture, mask, anchor):
         return {name for name, where in picture.items() if where.any() and mask[where].mean() > 0.5}
 
     def recalled(self, picture, memories):
         where = np.any([np.zeros_like(picture["dog"])] + [picture[n] for n in memories[0]], axis=0)
-        return Segment(where - np.float32(0.5), 0.95) if where.any() else None
+        return Segment(logits(where), 0.95) if where.any() else None
 
 
 @pytest.fixture
