@@ -23,15 +23,23 @@ from focuspull.models.lens.settings import signed_defocus
 from focuspull.models.matting.enlarge import enlarge
 from focuspull.models.renderer.reference import reference_scatter
 from focuspull.pipeline import load_job
+from focuspull.pipeline.footage import Lookahead
 from focuspull.pipeline.job.plan import make_plan
+from focuspull.pipeline.storage.cache import DepthCache
+from focuspull.pipeline.storage.masks import MaskCache
+from focuspull.pipeline.storage.replay import Analysed
 from focuspull.stages.decode import decode
 from focuspull.stages.depth import depth
 from focuspull.stages.encode import Output, encode
 from focuspull.stages.focus import focus
 from focuspull.stages.frame import Frame
 from focuspull.stages.motion import motion
+from focuspull.stages.outline import outline
+from focuspull.stages.place import place
 from focuspull.stages.render import render
 from focuspull.stages.steady import steady
+from focuspull.stages.subjects.casting import subjects
+from focuspull.stages.subjects.footage import Workbench
 
 from . import peers
 from .cases import find_cases, psnr
@@ -125,6 +133,13 @@ def stage_rows(clip: Path, scratch: Path) -> Iterable[Row]:
     plan = make_plan(load_job(overrides=[f"input={source}"]))
     job = plan.job
 
+    def followed(frames: list[Frame], entry: str) -> Iterable[Frame]:
+        analysis = [Analysed.of(frame) for frame in frames]
+        end = analysis[0]  # a cut, so that nothing is followed past these frames
+        footage = Lookahead(plan, 0, iter([*analysis, end]))
+        bench = Workbench(footage, MaskCache(DepthCache(entry)), plan.quality, plan.device)
+        return subjects(footage.joined(frames), plan.script, bench)
+
     def stages(count: int) -> dict[str, Callable[..., Iterable[Frame]]]:
         output = Output(plan.clip, str(scratch / f"stage{count}.mp4"), job.encode, 0, count)
         return {
@@ -132,7 +147,10 @@ def stage_rows(clip: Path, scratch: Path) -> Iterable[Row]:
             "motion": motion,
             "depth": lambda frames: depth(frames, job.depth, plan.device),
             "steady": lambda frames: steady(frames, job.depth.steady),
+            "subjects": lambda frames: followed(list(frames), f"masks{count}"),
             "focus": lambda frames: focus(frames, plan.focus),
+            "place": place,
+            "outline": lambda frames: outline(frames, job.depth.quality),
             "render": lambda frames: render(frames, job.lens, job.render),
             "encode": lambda frames: encode(frames, output),
         }
@@ -158,6 +176,7 @@ def main() -> None:
     os.environ.setdefault("FOCUSPULL_DEPTH_MODEL", "builtin")
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
+        os.environ["FOCUSPULL_CACHE_DIR"] = str(scratch / "own-cache")
         # The whole jobs go first: a child's peak memory starts from that of this process.
         if "jobs" in args.only:
             head = ("Command", "seconds", "a frame", "× floor", "first frame, s", "peak GB")

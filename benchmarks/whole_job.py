@@ -61,12 +61,14 @@ def job_rows(clip: Path, scratch: Path, frames: int) -> Iterable[Sequence[object
         run(scratch / "warm-up", command, source, "-o", output, "range.end=3f")
     floor = peers.transcode_seconds(source, output)
     yield "FFmpeg transcode: the floor", f"{floor:.1f}", f"{floor / frames:.3f}", "1.0", "", ""
-    for name, command in (
-        ("`render`, cold cache", "render"),
-        ("`render`, warm cache", "render"),
-        ("`preview`, warm cache", "preview"),
+    fast = "depth.quality=fast"
+    for name, entry, *words in (
+        ("`render`, cold cache", cache, "render"),
+        ("`render`, warm cache", cache, "render"),
+        ("`preview`, warm cache", cache, "preview"),
+        ("`render depth.quality=fast`, cold cache", scratch / "fast", "render", fast),
     ):
-        took = run(cache, command, source, "-o", output)
+        took = run(entry, words[0], source, "-o", output, *words[1:])
         times = f"{took.seconds:.1f}", f"{took.seconds / frames:.3f}", f"{took.seconds / floor:.1f}"
         yield name, *times, f"{took.first_frame:.1f}", f"{took.peak_gb:.2f}"
     yield "`--help`", f"{peers.timed(*COMMAND, '--help'):.2f}", "", "", "", ""

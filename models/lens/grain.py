@@ -18,7 +18,7 @@ KNOTS = 8
 """Noise is measured at this many brightnesses, evenly spaced from black to white."""
 LOUDEST = 0.06
 """The most that is believed of fine noise. Coarse noise is more likely texture, and gets less."""
-FLATTEST, BIAS = 0.06, 0.72
+FLATTEST, BIAS = 0.015, 0.64
 """The rank of the patch that is taken for pure noise, and its variance as a share of the truth."""
 SPREAD = 3.0
 """No brightness has more than this times the whole picture's variance: more is texture."""
