@@ -6,11 +6,14 @@ import functools
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
-from typing import IO
+from dataclasses import replace
+from typing import IO, Any
 
 import numpy as np
 
 from ..models.errors import InputError
+from ..stages.aims import take_aim
+from ..stages.cues import Target
 from ..stages.decode import display_size, thumbnails
 from ..stages.depth import depth, given_depth
 from ..stages.frame import THUMB_LINES, Frame
@@ -92,6 +95,22 @@ class Stills:
             reader.close()
 
 
+class ExactAim:
+    """Follows a target on the source's own thumbnails, though it is shown a proxy's."""
+
+    def __init__(self, stills: Stills, target: Target, frame: Frame, *how: Any) -> None:
+        self._stills = stills
+        self._aim = take_aim(target, self._exact(frame), *how)
+        self.focus, self.zone, self.subject = self._aim.focus, self._aim.zone, self._aim.subject
+
+    def advance(self, frame: Frame, seconds: float) -> None:
+        self._aim.advance(self._exact(frame), seconds)
+        self.focus, self.zone, self.subject = self._aim.focus, self._aim.zone, self._aim.subject
+
+    def _exact(self, frame: Frame) -> Frame:
+        return replace(frame, thumb=self._stills.thumb(frame.index))
+
+
 class Lookahead(Stills):
     """Joins pictures to their analysis, and runs the analysis on ahead of them when asked to."""
 
@@ -103,11 +122,13 @@ class Lookahead(Stills):
         """Each frame's analysis, or its offset and length in the file."""
         self._file: IO[bytes] | None = None
 
-    def joined(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+    def joined(self, frames: Iterable[Frame], exact: bool = True) -> Iterator[Frame]:
+        """A proxy's thumbnails are not `exact`, so no mask is made from them."""
         try:
             for frame in frames:
                 self._current = frame.index
-                self.keep(frame.index, frame.thumb)
+                if exact:
+                    self.keep(frame.index, frame.thumb)
                 known = self.frame(frame.index)
                 frame.disparity, frame.motion, frame.given = (
                     known.disparity,

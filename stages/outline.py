@@ -11,13 +11,16 @@ from .frame import Frame
 
 if TYPE_CHECKING:
     from ..models.matting.layers import Layers
+    from ..models.matting.traced import Store
 
 NOTICED_RADIUS = 8.0
 """Where both sides of a depth edge are blurred by more than this, in pixels at 1080 lines, no
 outline shows."""
 
 
-def outline(frames: Iterable[Frame], quality: str, unseen: bool = False) -> Iterator[Frame]:
+def outline(
+    frames: Iterable[Frame], quality: str, unseen: bool = False, store: Store | None = None
+) -> Iterator[Frame]:
     """Set each frame's `layers`, which depend on that frame alone.
 
     Outlines that the lens would not show are left out, unless the `unseen` are wanted too.
@@ -39,6 +42,7 @@ def outline(frames: Iterable[Frame], quality: str, unseen: bool = False) -> Iter
                 learned=learned,
                 exact=exact,
                 noticed=(frame.focus - reach, frame.focus + reach),
+                store=store,
             )
         yield frame
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..models.lens.settings import LIMITS, LensSettings
 from ..models.renderer.api import check_engine, render_plates
-from ..models.renderer.matte import Matte
 from ..models.renderer.plate import Plate, make_plate
 from ..models.runtime.devices import check_device, resolve_device
 from ..models.runtime.threads import side_by_side
@@ -97,9 +96,9 @@ def _in_order(
         image, layers = frame.picture.rgb(), full_layers(frame)
         inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
         under_way.append((frame, image, inside))
-        matte = Matte(*(plane[inside] for plane in layers.planes())) if layers.mixed else None
-        arguments = _arguments(frame, lens)
-        return make_plate(image[inside], layers.disparity[inside], matte=matte, **arguments)
+        mixed = layers.mixed and layers.mixed.cropped(image.shape, *inside)
+        checked = make_plate(image[inside], layers.disparity[inside], **_arguments(frame, lens))
+        return checked._replace(matte=mixed)
 
     for rendered in render_plates(map(plate, frames), engine, device):
         frame, image, inside = under_way.popleft()

@@ -26,12 +26,12 @@ def cut_out(image: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray
     opacity = Opacity(image, edges, wanted)
     inside = np.where(wanted, opacity.sides(wanted.shape), mask > 0.5).astype(np.float32)
     alpha = cv2.resize(inside, image.shape[1::-1]).round()
-    for tiles, part, freed in opacity.on_tiles():
+    for tiles, part, tint in opacity.on_tiles():
         free = tiles.sample(edges.freedom[None], wanted.shape)[:, 0] > 0
         part = np.where(free, part, tiles.cut(alpha))
         mixed = ((part > 0) & (part < 1))[..., None]
         tiles.paste(part, alpha)
-        tiles.paste(np.where(mixed, freed, tiles.cut(image)), colour)
+        tiles.paste(tiles.cut(image) + mixed * tint, colour)
     return alpha, colour
 
 

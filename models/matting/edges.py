@@ -55,12 +55,7 @@ def carried(values: np.ndarray, weights: np.ndarray, spread: float) -> np.ndarra
     return cv2.resize(total / share, (width, height))
 
 
-def no_edges(disparity: np.ndarray) -> Edges:
-    zeros = np.zeros_like(disparity)
-    return Edges(zeros, zeros, zeros, disparity, disparity)
-
-
-def depth_edges(disparity: np.ndarray, noticed: tuple[float, float] = (0, 1)) -> Edges:
+def depth_edges(disparity: np.ndarray, noticed: tuple[float, float] = (0, 1)) -> Edges | None:
     """The map's own strong edges, of those that reach into the `noticed` range of disparity."""
     low, high = cv2.erode(disparity, square(9)), cv2.dilate(disparity, square(9))
     span = high - low
@@ -70,7 +65,7 @@ def depth_edges(disparity: np.ndarray, noticed: tuple[float, float] = (0, 1)) ->
     beyond = np.maximum(low - noticed[1], noticed[0] - high)
     on_edge = cv2.blur(ramp(span, *STEP) * abrupt * ramp(beyond, 0.1, 0), (3, 3))
     if on_edge.max() < 1e-3:
-        return no_edges(disparity)
+        return None
     steepness = on_edge * cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, square(3)) ** 2
     lowest, highest = carried(low, steepness, 3.5), carried(high, steepness, 3.5)
     side = ((2 * disparity - lowest - highest) / (0.8 * (highest - lowest) + 1e-3)).clip(-1, 1)
@@ -109,30 +104,21 @@ def subject_and_ground(disparity: np.ndarray, mask: np.ndarray) -> tuple[np.ndar
     return level(mask), level(1 - mask)
 
 
-def _left_by(outline: Edges) -> np.ndarray:
-    """0 as far as the outline may move, and rising to 1 just beyond."""
-    taken = (outline.freedom > 0).astype(np.float32)
-    return ramp(cv2.blur(cv2.dilate(taken, square(7)), (5, 5)), 0.99, 0.01)
-
-
-def clear_of(edges: Edges, disparity: np.ndarray, mask: np.ndarray) -> Edges:
-    """`edges`, without those close to the outline of `mask`."""
-    left = _left_by(mask_edges(mask))
-    near, far = mix(disparity, edges.near, left), mix(disparity, edges.far, left)
-    return edges._replace(freedom=left * edges.freedom, near=near, far=far)
-
-
-def with_subjects(edges: Edges, disparity: np.ndarray, mask: np.ndarray) -> Edges:
-    """`edges`, which give way to the outline of `mask` wherever that is close."""
+def subject_edges(disparity: np.ndarray, mask: np.ndarray) -> Edges:
+    """The outline of `mask`, with the disparities that the map has on its two sides."""
     outline, (subject, ground) = mask_edges(mask), subject_and_ground(disparity, mask)
     # Whatever passes in front of a subject is the near side of that stretch of its outline.
     in_front = (cv2.blur(subject - ground, (9, 9)) * 100 + 0.5).clip(-1, 1)
-    near, far = np.maximum(subject, ground), np.minimum(subject, ground)
-    left = _left_by(outline)
-    return Edges(
-        mix(outline.side * in_front, edges.side, left),
-        mix(outline.masked, edges.masked, left),
-        outline.freedom + left * edges.freedom,
-        disparity + outline.freedom * (near - disparity) + left * (edges.near - disparity),
-        disparity + outline.freedom * (far - disparity) + left * (edges.far - disparity),
+    return outline._replace(
+        side=outline.side * in_front,
+        near=mix(disparity, np.maximum(subject, ground), outline.freedom),
+        far=mix(disparity, np.minimum(subject, ground), outline.freedom),
     )
+
+
+def clear_of(edges: Edges, disparity: np.ndarray, outline: Edges) -> Edges:
+    """`edges`, without those close to `outline`. A pixel is left between the two's freedoms."""
+    taken = cv2.dilate((outline.freedom > 0).view(np.uint8), square(7)).astype(np.float32)
+    left = ramp(cv2.blur(taken, (5, 5)), 0.99, 0.01)
+    near, far = mix(disparity, edges.near, left), mix(disparity, edges.far, left)
+    return edges._replace(freedom=left * edges.freedom, near=near, far=far)

@@ -8,36 +8,24 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..renderer.matte import Mixed
 from .cutout import freed_colour
 from .edges import (
     Edges,
     clear_of,
     depth_edges,
+    mask_edges,
     mix,
-    no_edges,
     square,
     subject_and_ground,
-    with_subjects,
+    subject_edges,
 )
 from .enlarge import enlarge
-from .opacity import Opacity
 from .shrink import shrink, small_size
+from .traced import Store, traced
 
 LEAST_GAP = 0.01
 """Two sides that are closer than this in disparity are one surface."""
-
-
-class Mixed(NamedTuple):
-    """The pixels that hold two surfaces. They are few, so they are a list."""
-
-    places: np.ndarray
-    """Indices into the flattened picture."""
-    alpha: np.ndarray
-    """The near part's opacity, above 0 and below 1."""
-    colour: np.ndarray
-    """(n, 3): its colour, freed of the far part's."""
-    far: np.ndarray
-    """The far part's disparity."""
 
 
 class Layers(NamedTuple):
@@ -45,21 +33,11 @@ class Layers(NamedTuple):
     """At the picture's size. In a mixed pixel it is the near part's."""
     mixed: Mixed | None = None
 
-    def planes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Opacity, colour and far disparity, as the renderer's `Matte` has them."""
-        shape = self.disparity.shape
-        alpha, far = np.ones(shape, np.float32), self.disparity.copy()
-        colour = np.zeros((*shape, 3), np.float32)
-        if self.mixed is not None:
-            at = np.unravel_index(self.mixed.places, shape)
-            alpha[at], colour[at], far[at] = self.mixed[1:]
-        return alpha, colour, far
-
     def main_surface(self) -> np.ndarray:
         """The disparity of the part that covers more of each pixel."""
         surface = self.disparity.copy()
         if self.mixed is not None:
-            behind = _only(self.mixed, self.mixed.alpha < 0.5)
+            behind = self.mixed.only(self.mixed.alpha < 0.5)
             surface.put(behind.places, behind.far)
         return surface
 
@@ -76,30 +54,39 @@ def _joined(parts: list[Mixed]) -> Mixed | None:
     return Mixed(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 
-def _only(mixed: Mixed, kept: np.ndarray) -> Mixed:
-    return Mixed(*(column[kept] for column in mixed))
-
-
-def _holds_both(alpha: np.ndarray, near: np.ndarray, far: np.ndarray) -> np.ndarray:
-    return (alpha > 0) & (alpha < 1) & (near - far > LEAST_GAP)
-
-
-def _learned(image: np.ndarray, plain: np.ndarray, edges: Edges) -> Layers:
-    """`plain` is the map at full size, which stays as it is away from `edges`."""
-    wanted = (edges.freedom > 0) & (edges.near - edges.far > LEAST_GAP)
-    if not wanted.any():
-        return Layers(plain)
-    opacity = Opacity(image, edges, wanted)
-    full = enlarge(np.where(opacity.sides(wanted.shape), edges.near, edges.far), image)
-    planes, parts = np.stack([edges.near, edges.far]), []
-    for tiles, alpha, colour in opacity.on_tiles():
-        near, far = tiles.sample(planes, wanted.shape).swapaxes(0, 1)
-        tiles.paste(np.where(alpha > 0, near, far), full)
-        places = tiles.places()
-        both = _holds_both(alpha, near, far) & (places >= 0)
-        parts.append(_only(Mixed(places, alpha, colour, far), both))
-    free = cv2.resize((edges.freedom > 0).view(np.uint8) * 255, full.shape[::-1])
-    return Layers(cv2.copyTo(full, free, plain.copy()), _joined(parts))
+def _learned(
+    image: np.ndarray, disparity: np.ndarray, outlines: list[Edges], store: Store | None
+) -> Layers:
+    """The map stays as it is away from the `outlines`, which do not meet."""
+    wanted = [(each.freedom > 0) & (each.near - each.far > LEAST_GAP) for each in outlines]
+    found = [
+        (edges, traced(image, edges, where, store))
+        for edges, where in zip(outlines, wanted, strict=True)
+        if where.any()
+    ]
+    if not found:
+        return Layers(enlarge(disparity, image))
+    small = cv2.resize(disparity, wanted[0].shape[::-1])
+    for edges, trace in found:
+        np.copyto(small, edges.far, where=edges.freedom > 0)
+        np.copyto(small, edges.near, where=(edges.freedom > 0) & trace.sides)
+    full, parts = enlarge(small, image), []
+    if disparity.shape != small.shape:
+        free = np.any([edges.freedom > 0 for edges, _ in found], axis=0).view(np.uint8) * 255
+        free = cv2.resize(free, full.shape[::-1])
+        full = cv2.copyTo(full, free, enlarge(disparity, image).copy())
+    for edges, trace in found:
+        planes = np.stack([edges.near, edges.far, edges.freedom])
+        near, far, freedom = trace.tiles.sample(planes, small.shape).swapaxes(0, 1)
+        places, alpha = trace.tiles.places(), trace.alpha
+        own = (freedom > 0) & (places >= 0)
+        full.put(places[own], np.where(alpha > 0, near, far)[own])
+        soft = (alpha > 0) & (alpha < 1)
+        places, far = places[soft], far[soft]
+        colour = image.reshape(-1, 3).take(places, axis=0) + trace.tints
+        both = own[soft] & (near[soft] - far > LEAST_GAP)
+        parts.append(Mixed(places, alpha[soft], colour, far).only(both))
+    return Layers(full, _joined(parts))
 
 
 def _with_own(layers: Layers, image: np.ndarray, small: np.ndarray, alpha: np.ndarray) -> Layers:
@@ -110,10 +97,10 @@ def _with_own(layers: Layers, image: np.ndarray, small: np.ndarray, alpha: np.nd
     subject, ground = (enlarge(level, image) for level in subject_and_ground(small, cover))
     alpha = np.where(subject < ground - LEAST_GAP, 1 - alpha, alpha)
     near, far = np.maximum(subject, ground), np.minimum(subject, ground)
-    both = close & _holds_both(alpha, near, far)
+    both = close & (alpha > 0) & (alpha < 1) & (near - far > LEAST_GAP)
     parts = [Mixed(np.flatnonzero(both), alpha[both], freed_colour(image, alpha)[both], far[both])]
     if layers.mixed is not None:
-        parts.append(_only(layers.mixed, ~close.take(layers.mixed.places)))
+        parts.append(layers.mixed.only(~close.take(layers.mixed.places)))
     full = np.where(close, np.where(alpha > 0, near, far), layers.disparity)
     return Layers(full, _joined(parts))
 
@@ -127,22 +114,26 @@ def layers_of(
     learned: bool = True,
     exact: bool = False,
     noticed: tuple[float, float] = (0, 1),
+    store: Store | None = None,
 ) -> Layers:
     """Layers for `image`, (H, W, 3) float32, from a map and a mask of subjects at any size.
 
     `alpha` is an opacity that is already known. Only that is used unless the matte is `learned`.
     An `exact` map's own edges are left alone, and so are any that lie wholly outside the `noticed`
-    range of disparity.
+    range of disparity. Subjects are traced apart from those edges, so that what the `store` has of
+    them holds whatever the focus.
     """
-    layers, size = Layers(enlarge(disparity, image)), small_size(image)
+    size, outlines = small_size(image), []
     small = cv2.resize(disparity, size)
     if alpha is not None and alpha.shape != image.shape[:2]:
         alpha = shrink(alpha, image.shape[1::-1])
-    if learned:
-        edges = no_edges(small) if exact else depth_edges(small, noticed)
-        if mask is not None:
-            edges = with_subjects(edges, small, shrink(mask, size))
-        if alpha is not None:
-            edges = clear_of(edges, small, shrink(alpha, size))
-        layers = _learned(image, layers.disparity, edges)
+    if learned and not exact and (edges := depth_edges(small, noticed)):
+        outlines = [edges]
+    if learned and mask is not None:
+        subjects = subject_edges(small, shrink(mask, size))
+        outlines = [subjects, *(clear_of(edges, small, subjects) for edges in outlines)]
+    if outlines and alpha is not None:
+        own = mask_edges(shrink(alpha, size))
+        outlines = [clear_of(edges, small, own) for edges in outlines]
+    layers = _learned(image, disparity, outlines, store)
     return layers if alpha is None else _with_own(layers, image, small, alpha)

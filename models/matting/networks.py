@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..runtime.threads import cores
+from .blocks import MARGIN, blocks
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
 FEATURES = 6
@@ -17,8 +19,13 @@ COLOURS = 11
 """And how many at half size: each side's colour, and a discriminant between the two."""
 HALO = 4
 """Pixels that the fine network takes off each side of a tile."""
-BLOCK, MARGIN = 640, 24
-"""The coarse network takes a picture in blocks of at most this side, with a margin round each."""
+
+
+@functools.cache
+def digest() -> str:
+    """Of both networks' weights."""
+    files = sorted(WEIGHTS.glob("matte-*.onnx"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 @functools.cache
@@ -31,13 +38,6 @@ def _session(name: str) -> Any:
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     model = (WEIGHTS / f"matte-{name}.onnx").read_bytes()
     return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
-
-
-def _span(wanted: np.ndarray, start: int, size: int) -> tuple[slice, slice]:
-    """The wanted stretch of a block that begins at `start`, and that stretch with its margins."""
-    first, last = start + np.flatnonzero(wanted)[[0, -1]]
-    first, stop = first // 8 * 8, last // 8 * 8 + 8
-    return slice(first, stop), slice(max(first - MARGIN, 0), min(stop + MARGIN, size))
 
 
 def _part(planes: np.ndarray, rows: slice, columns: slice, step: int = 1) -> np.ndarray:
@@ -59,21 +59,16 @@ def coarse(
     height, width = inputs.shape[1:]
     features = np.zeros((FEATURES, height, width), np.float32)
     colours = np.zeros((COLOURS, height // 2, width // 2), np.float32)
-    for top in range(0, height, BLOCK):
-        for left in range(0, width, BLOCK):
-            block = wanted[top : top + BLOCK, left : left + BLOCK]
-            if not block.any():
-                continue
-            rows, wide_rows = _span(block.any(axis=1), top, height)
-            columns, wide_columns = _span(block.any(axis=0), left, width)
-            seen = inputs[None, :, wide_rows, wide_columns]
-            found = _session("coarse").run(None, {"picture": seen[:, :3], "hints": seen[:, 3:]})
-            inner = [
-                slice(part.start - wide.start, part.stop - wide.start)
-                for part, wide in ((rows, wide_rows), (columns, wide_columns))
-            ]
-            for step, whole, (planes,) in zip((1, 2), (features, colours), found, strict=True):
-                _part(whole, rows, columns, step)[:] = _part(planes, inner[0], inner[1], step)
+    for rows, columns in blocks(wanted):
+        wide = [slice(max(part.start - MARGIN, 0), part.stop + MARGIN) for part in (rows, columns)]
+        seen = inputs[None, :, wide[0], wide[1]]
+        found = _session("coarse").run(None, {"picture": seen[:, :3], "hints": seen[:, 3:]})
+        inner = [
+            slice(part.start - around.start, part.stop - around.start)
+            for part, around in zip((rows, columns), wide, strict=True)
+        ]
+        for step, whole, (planes,) in zip((1, 2), (features, colours), found, strict=True):
+            _part(whole, rows, columns, step)[:] = _part(planes, inner[0], inner[1], step)
     return features, colours
 
 

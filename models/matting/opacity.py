@@ -71,7 +71,7 @@ class Opacity:
         return cv2.resize(self.logit, shape[::-1]) > 0
 
     def on_tiles(self) -> Iterator[tuple[Tiles, np.ndarray, np.ndarray]]:
-        """Opacity and colour on the tiles that hold any doubt."""
+        """On the tiles that hold any doubt: opacity, and the near colour less the picture's."""
         covers = self.logit.shape
         half = (covers[0] / 2, covers[1] / 2)
         # The hold grows as doubt ends, so that no seam shows where the tiles do.
@@ -85,4 +85,5 @@ class Opacity:
             )
             alpha = _sigmoid(logit + tiles.sample(hold, covers)[:, 0])
             brightest = np.maximum(pixels.max(axis=(1, 2, 3), keepdims=True), 1)
-            yield tiles, ramp(alpha, CLEAR, 1 - CLEAR), np.minimum(colour, brightest)
+            tint = np.minimum(colour, brightest) - pixels[:, HALO:-HALO, HALO:-HALO]
+            yield tiles, ramp(alpha, CLEAR, 1 - CLEAR), tint

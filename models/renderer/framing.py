@@ -9,8 +9,9 @@ import numpy as np
 
 from ..lens.settings import LensState
 from ..runtime.threads import parallel
+from .edges import MOSTLY
 from .layers import BLOCK, defocus_of
-from .matte import Matte, MixedPixels, main_surface, mixed_pixels
+from .matte import Matte, Mixed, MixedPixels, listed, mixed_pixels
 from .plate import Plate
 from .specks import remove_specks
 
@@ -48,16 +49,13 @@ def _magnify_matte(
     return near, Matte(alpha, colour, np.where(back > 0, far / np.maximum(back, 1e-20), whole))
 
 
-def _defocus(disparity: np.ndarray, matte: Matte | None, lens: LensState) -> np.ndarray:
+def _defocus(disparity: np.ndarray, lens: LensState) -> np.ndarray:
     defocus = np.empty(disparity.shape, np.float32)
 
     def fill(start: int, stop: int) -> None:
         for top in range(start * BLOCK, stop * BLOCK, BLOCK):  # A few rows stay in the cache.
             rows = slice(top, top + BLOCK)
-            surface = disparity[rows]
-            if matte is not None:
-                surface = main_surface(surface, matte.alpha[rows], matte.far[rows])
-            defocus[rows] = defocus_of(surface, lens)
+            defocus[rows] = defocus_of(disparity[rows], lens)
 
     parallel(fill, -(-len(defocus) // BLOCK))
     return defocus
@@ -70,10 +68,17 @@ def framed(plate: Plate, occlusion: bool) -> Framed:
         if matte is None:
             disparity = magnify(disparity, lens.zoom, cv2.INTER_NEAREST)
         else:
-            disparity, matte = _magnify_matte(image, disparity, matte, lens.zoom)
+            planes = matte.planes(disparity) if isinstance(matte, Mixed) else matte
+            disparity, matte = _magnify_matte(image, disparity, planes, lens.zoom)
         image = magnify(image, lens.zoom, cv2.INTER_CUBIC)
-    mixed = None if matte is None else mixed_pixels(image, disparity, matte, lens)
-    defocus = _defocus(disparity, matte, lens)
+    if matte is None:
+        defocus, mixed = _defocus(disparity, lens), None
+    else:
+        disparity, pixels, matted = listed(disparity, matte)
+        defocus = _defocus(disparity, lens)
+        behind = pixels.alpha <= MOSTLY
+        defocus.put(pixels.places[behind], defocus_of(pixels.far[behind], lens))
+        mixed = mixed_pixels(image, disparity, pixels, matted, lens)
     if occlusion:
         remove_specks(defocus, mixed, lens.blur)
     return Framed(image, defocus, mixed)

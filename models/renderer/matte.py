@@ -27,8 +27,40 @@ class Matte(NamedTuple):
     """(H, W): the far part's disparity."""
 
 
+class Mixed(NamedTuple):
+    """A matte as a list of the pixels that hold two surfaces, which are few."""
+
+    places: np.ndarray
+    """Indices into the flattened picture."""
+    alpha: np.ndarray
+    """The near part's opacity, above 0 and below 1."""
+    colour: np.ndarray
+    """(n, 3): its colour, freed of the far part's."""
+    far: np.ndarray
+    """The far part's disparity."""
+
+    def only(self, kept: np.ndarray) -> Mixed:
+        return Mixed(*(column.compress(kept, axis=0) for column in self))
+
+    def cropped(self, shape: tuple[int, ...], rows: slice, columns: slice) -> Mixed:
+        """For that part of a picture of `shape`."""
+        top, left, width = rows.start, columns.start, columns.stop - columns.start
+        if (rows.stop - top, width) == shape[:2]:
+            return self
+        y, x = np.divmod(self.places, shape[1])
+        inside = (y >= top) & (y < rows.stop) & (x >= left) & (x < columns.stop)
+        return self._replace(places=(y - top) * width + x - left).only(inside)
+
+    def planes(self, disparity: np.ndarray) -> Matte:
+        alpha, far = np.ones_like(disparity), disparity.copy()
+        colour = np.zeros((*disparity.shape, 3), np.float32)
+        at = np.unravel_index(self.places, disparity.shape)
+        alpha[at], colour[at], far[at] = self[1:]
+        return Matte(alpha, colour, far)
+
+
 class MixedPixels(NamedTuple):
-    """A matte as the kernels take it. Outlines are a small share of a frame, so they are a list."""
+    """A matte as the kernels take it."""
 
     table: np.ndarray
     """(n, 8) float32: a row for each pixel that has both parts."""
@@ -49,9 +81,17 @@ def _beside(pixels: np.ndarray) -> np.ndarray:
     return cv2.dilate(pixels.view(np.uint8), window, anchor=(CELL, CELL))[::CELL, ::CELL]
 
 
-def main_surface(near: np.ndarray, alpha: np.ndarray, far: np.ndarray) -> np.ndarray:
-    """The disparity of the part that covers more of each pixel."""
-    return np.where(alpha > MOSTLY, near, far)
+def listed(disparity: np.ndarray, matte: Matte | Mixed) -> tuple[np.ndarray, Mixed, np.ndarray]:
+    """Each pixel's nearest surface, the mixed pixels, and the cells beside the matte's outlines."""
+    if isinstance(matte, Mixed):
+        both = np.zeros(disparity.shape, bool)
+        both.put(matte.places, True)
+        return disparity, matte, _beside(both)
+    has_near, has_far = matte.alpha > 0, matte.alpha < 1
+    places = np.flatnonzero(has_near & has_far)
+    colour = matte.colour.reshape(-1, 3).take(places, axis=0)
+    mixed = Mixed(places, matte.alpha.take(places), colour, matte.far.take(places))
+    return np.where(has_near, disparity, matte.far), mixed, _beside(has_near) & _beside(has_far)
 
 
 def _linear(encoded: np.ndarray, gamma: float) -> np.ndarray:
@@ -61,19 +101,14 @@ def _linear(encoded: np.ndarray, gamma: float) -> np.ndarray:
 
 
 def mixed_pixels(
-    image: np.ndarray, disparity: np.ndarray, matte: Matte, lens: LensState
+    image: np.ndarray, disparity: np.ndarray, mixed: Mixed, matted: np.ndarray, lens: LensState
 ) -> MixedPixels | None:
-    """The matte's outlines, or None if it has none."""
-    has_near, has_far = matte.alpha > 0, matte.alpha < 1
-    matted = _beside(has_near) & _beside(has_far)
+    """The outlines of a matte that has been `listed`, or None if it has none."""
     if not matted.any():
         return None
-    places = np.flatnonzero(has_near & has_far)
-    alpha, near, far = (plane.take(places) for plane in (matte.alpha, disparity, matte.far))
-    light, colour = (
-        _linear(picture.reshape(-1, 3).take(places, axis=0), lens.gamma)
-        for picture in (image, matte.colour)
-    )
+    places, alpha, colour, far = mixed
+    near, colour = disparity.take(places), _linear(colour, lens.gamma)
+    light = _linear(image.reshape(-1, 3).take(places, axis=0), lens.gamma)
     # Neither part can hold more light than the pixel does.
     opacity = alpha.repeat(3).reshape(-1, 3)
     front = np.minimum(np.maximum(colour * opacity, np.minimum(light, 0)), np.maximum(light, 0))

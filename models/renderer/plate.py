@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..lens.settings import PLAIN_LENS, LensState, check_lens, check_range
 from .layers import MAX_RADIUS
-from .matte import Matte
+from .matte import Matte, Mixed
 
 OVERSHOOT = 0.25
 """Resampling may carry a map this far outside 0 to 1. Further is a map on another scale."""
@@ -21,7 +21,7 @@ class Plate(NamedTuple):
 
     image: np.ndarray
     disparity: np.ndarray
-    matte: Matte | None
+    matte: Matte | Mixed | None
     lens: LensState
     dither: bool
     seed: int

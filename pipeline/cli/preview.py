@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ...stages.encode import Output, encode
-from ...stages.frame import Frame
+from ...stages.frame import THUMB_LINES, Frame
 from ...stages.media.read.sequences import Pattern
+from ...stages.view import UNRENDERED
 from ..chain import Chain
 from ..job.plan import Plan
 from ..job.schema import Job
@@ -25,15 +26,13 @@ SHEET_FORMATS = {".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg"}
 
 
 def preview(job: Job, options: Options, view_name: str = "result", lines: int = 360) -> Report:
-    if job.render.engine == "hybrid":
-        # What the networks mend is about a pixel wide at this size, and not worth their time.
-        job = dataclasses.replace(job, render=dataclasses.replace(job.render, engine="occlusion"))
     with planned(job) as plan, Runner[Frame](options.cancel) as runner:
         still = plan.clip.kind == "still"
         report = Report(output_path(job, "preview", ".png" if still else ".mp4"))
         path = Path(report.output)
         sheet = path.suffix.lower() in SHEET_FORMATS and not Pattern.parse(path)
-        chain = Chain(plan, runner.stage, lines, view_name, report)
+        draft = lines <= THUMB_LINES and view_name not in UNRENDERED
+        chain = Chain(plan, runner.stage, lines, view_name, report, draft=draft)
         if sheet and not still:
             options.check(plan, [path])
             chosen = np.linspace(plan.start, plan.stop - 1, SHEET_FRAMES).round().astype(int)

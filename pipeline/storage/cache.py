@@ -13,6 +13,7 @@ import os
 import shutil
 import zlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from .files import write_whole
 
 FORMAT = 1
 DEFAULT_CAP_GB = 10.0
+EXTRAS_SHARE = 0.25
+"""Of the cap: what a clip's mattes and proxy may take, so that they leave room for its depth."""
 
 _STEPS = {"disparity": 1 / 4096, "flow": 1 / 32, "trust": 1 / 64}
 """What one stored unit is worth. At K = 300 a step of disparity is 0.07 pixels of radius."""
@@ -68,6 +71,7 @@ class DepthCache:
         self.folder = depth_folder() / key
         self._cap = cap_bytes()
         self._room = 0.0
+        self._extra_room: float | None = None
         self._writable = self._cap > 0
         with contextlib.suppress(OSError):
             os.utime(self.folder)
@@ -106,6 +110,20 @@ class DepthCache:
             self._writable = False
             log.warning("the rest of this clip's depth is not cached: %s", error)
 
+    def read_extra(self, name: str) -> bytes | None:
+        try:
+            return (self.folder / name).read_bytes()
+        except OSError:
+            return None
+
+    def write_extra(self, name: str, data: bytes) -> None:
+        """Add a file that only saves time, while the entry is well short of the cap."""
+        if self._extra_room is None:
+            self._extra_room = EXTRAS_SHARE * self._cap - usage().get(self.folder, 0)
+        self._extra_room -= len(data)
+        if self._extra_room > 0:
+            self.write(name, data)
+
     def _make_room(self, needed: int) -> None:
         """Evict old entries. Room is claimed a little at a time, as others may be writing too."""
         sizes = usage()
@@ -124,21 +142,33 @@ class DepthCache:
 
 def pack(disparity: np.ndarray | None, motion: Motion) -> bytes:
     arrays = {"disparity": disparity, "flow": motion.flow, "trust": motion.confidence}
-    arrays = {name: array for name, array in arrays.items() if array is not None}
-    header = {
-        "cut": bool(motion.cut),
-        "window": [float(edge) for edge in motion.window],
-        "arrays": [[name, array.shape] for name, array in arrays.items()],
+    units = {
+        name: np.rint(array / _STEPS[name]).clip(-32768, 32767).astype(np.int16)
+        for name, array in arrays.items()
+        if array is not None
     }
-    parts = [json.dumps(header).encode(), b"\n"]
-    for name, array in arrays.items():
-        units = np.rint(array / _STEPS[name]).clip(-32768, 32767).astype("<i2")
-        units[1:] -= units[:-1].copy()
-        parts.append(units.view(np.uint8).reshape(-1, 2).T.tobytes())
-    return b"".join(parts)
+    return pack_arrays(units, cut=bool(motion.cut), window=[float(edge) for edge in motion.window])
 
 
 def unpack(packed: bytes) -> tuple[np.ndarray | None, Motion]:
+    units, header = unpack_arrays(packed)
+    arrays = {name: array * np.float32(_STEPS[name]) for name, array in units.items()}
+    motion = Motion(header["cut"], tuple(header["window"]), arrays.get("flow"), arrays.get("trust"))
+    return arrays.get("disparity"), motion
+
+
+def pack_arrays(arrays: dict[str, np.ndarray], **header: object) -> bytes:
+    """Int16 arrays, laid out so that they compress well."""
+    header["arrays"] = [[name, array.shape] for name, array in arrays.items()]
+    parts = [json.dumps(header).encode(), b"\n"]
+    for array in arrays.values():
+        steps = array.astype("<i2", order="C")
+        steps[1:] -= array[:-1]
+        parts.append(steps.reshape(-1, 1).view(np.uint8).T.tobytes())
+    return b"".join(parts)
+
+
+def unpack_arrays(packed: bytes) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     offset = packed.index(b"\n") + 1
     header = json.loads(packed[:offset])
     arrays = {}
@@ -147,6 +177,5 @@ def unpack(packed: bytes) -> tuple[np.ndarray | None, Motion]:
         low, high = np.frombuffer(packed, np.uint8, 2 * count, offset).reshape(2, *shape)
         offset += 2 * count
         steps = (high.astype(np.uint16) << 8 | low).view(np.int16)
-        arrays[name] = steps.cumsum(axis=0, dtype=np.int16) * np.float32(_STEPS[name])
-    motion = Motion(header["cut"], tuple(header["window"]), arrays.get("flow"), arrays.get("trust"))
-    return arrays.get("disparity"), motion
+        arrays[name] = steps.cumsum(axis=0, dtype=np.int16)
+    return arrays, header

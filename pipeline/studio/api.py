@@ -13,10 +13,10 @@ from ...models.errors import InputError
 from ...stages.cues import parse_target
 from ..console import describe
 from ..job.plan import Plan
+from ..storage.proxy import jpeg
 from .editing.clashes import Answer, Clash
 from .playback.follow_focus import FollowFocus
 from .playback.outlines import outlines, portrait
-from .playback.pictures import jpeg
 from .playback.priority import Behind
 from .playback.viewer import look_at, thumbnail
 from .session import Session

@@ -8,7 +8,7 @@ from focuspull.stages.frame import Frame
 from focuspull.stages.outline import outline
 from focuspull.stages.render import LensSettings, RenderSettings, render
 from focuspull.stages.view import view
-from tests.models.matting.scenes import GAMMA, furry_disc
+from tests.support.fur import GAMMA, furry_disc
 
 SCENE = furry_disc()
 COVER = cv2.resize(SCENE.alpha, SCENE.mask.shape[::-1], interpolation=cv2.INTER_AREA)

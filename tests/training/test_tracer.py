@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from training.tracing.scenes import find_photos
 from training.tracing.crops import BORDER, CROP, trace_crop
+from training.tracing.scenes import find_photos
 from training.tracing.tracer import TEXELS, Layer, ThinLens, Tracer
 
 WINDOW = (0, 0, 48, 48)

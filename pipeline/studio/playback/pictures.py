@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 
-import cv2
 import numpy as np
 
 from ....stages.decode import decode, display_size
@@ -13,6 +12,7 @@ from ....stages.media.pixels.planes import SmallPicture
 from ...footage import Stills
 from ...job.plan import Plan
 from ...storage.memory import Memory
+from ...storage.proxy import from_jpeg, jpeg
 from ...storage.seeker import Seeker
 
 THUMB_BYTES = 256 << 20
@@ -44,7 +44,7 @@ class Pictures(Stills):
         proxy = self._proxies.get(index) if self._thumbs.get(index) is None else None
         if proxy is None:
             return self.thumb(index)
-        return np.asarray(cv2.imdecode(np.frombuffer(proxy, np.uint8), cv2.IMREAD_COLOR_RGB))
+        return from_jpeg(proxy)
 
     def picture(self, index: int, lines: int | None) -> Picture:
         """The frame with at most `lines` on its short side; a draft without."""
@@ -73,10 +73,3 @@ class Pictures(Stills):
                     Seeker(lambda start: decode(self.clip, start, None, lines), 1),
                 )
             return self._large[1]
-
-
-def jpeg(rgb: np.ndarray, quality: int = 90) -> bytes:
-    """(H, W, 3) uint8, with colour at full resolution."""
-    options = [cv2.IMWRITE_JPEG_QUALITY, quality]
-    options += [cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
-    return cv2.imencode(".jpg", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR), options)[1].tobytes()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -54,9 +53,8 @@ def look_at(
     except InputError as error:
         return pictures.draft(index), {"index": index, "error": str(error)}
     frame.picture, frame.thumb = pictures.picture(index, lines), pictures.draft(index)
-    drawn = plan if lines else _draft(plan)
     cutout = Cutout(subject) if view_name == "matte" and _in_sight(frame, subject) else None
-    (frame,) = Chain(drawn, view=view_name, cutout=cutout).draw(iter([frame]))
+    (frame,) = Chain(plan, view=view_name, cutout=cutout, draft=not lines).draw(iter([frame]))
     assert frame.image is not None
     facts |= {"focus": float(frame.focus), "blur": float(frame.blur), "subject": frame.subject}
     return _bytes(frame.image), facts | {"zone": float(frame.sharp_zone)}
@@ -71,14 +69,6 @@ def thumbnail(pictures: Pictures, index: int) -> np.ndarray:
 def _in_sight(frame: Frame, subject: str | None) -> bool:
     body = frame.subjects.get(subject)
     return bool(body and body.box and body.mask is not None)
-
-
-def _draft(plan: Plan) -> Plan:
-    """Without the networks of `hybrid` and of matting, which take most of a frame's time."""
-    job = plan.job
-    engine = "occlusion" if job.render.engine == "hybrid" else job.render.engine
-    render, depth = replace(job.render, engine=engine), replace(job.depth, quality="fast")
-    return replace(plan, job=replace(job, render=render, depth=depth))
 
 
 def _bytes(image: np.ndarray) -> np.ndarray:

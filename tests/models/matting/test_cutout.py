@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 
 from focuspull.models.matting.cutout import cut_out, freed_colour
-
-from .scenes import furry_disc
+from tests.support.fur import furry_disc
 
 
 def colour_error(colour, scene):

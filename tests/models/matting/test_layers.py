@@ -2,12 +2,12 @@ import cv2
 import numpy as np
 import pytest
 
+from focuspull.models import Matte
 from focuspull.models.matting import networks
 from focuspull.models.matting.enlarge import enlarge
 from focuspull.models.matting.layers import layers_of
 from focuspull.models.matting.tiles import covering
-
-from .scenes import furry_disc
+from tests.support.fur import furry_disc
 
 
 def nearness(layers):
@@ -93,7 +93,7 @@ def test_blocks_and_passes_leave_no_seam_in_a_large_picture(monkeypatch):
     whole = layers_of(scene.image, 0.1 + 0.7 * mask, mask)
     plain = layers_of(scene.image, 0.1 + 0.7 * mask, learned=False)
     assert error(whole, scene) < 0.6 * error(plain, scene)
-    monkeypatch.setattr(networks, "BLOCK", 160)
+    monkeypatch.setattr("focuspull.models.matting.blocks.LARGEST", 160)
     in_blocks = layers_of(scene.image, 0.1 + 0.7 * mask, mask)
     assert np.abs(nearness(in_blocks) - nearness(whole)).max() < 0.1
 
@@ -105,7 +105,9 @@ def test_any_picture_gives_layers_in_range(shape, light):
     image = light * rng.uniform(-0.02, 1, (*shape, 3)).astype(np.float32)
     disparity = rng.uniform(0.2, 0.7, (5, 6)).astype(np.float32)
     mask = (disparity > 0.5).astype(np.float32)
-    alpha, colour, far = (layers := layers_of(image, disparity, mask)).planes()
+    layers = layers_of(image, disparity, mask)
+    whole = Matte(np.ones(shape), image, layers.disparity)
+    alpha, colour, far = layers.mixed.planes(layers.disparity) if layers.mixed else whole
     assert layers.disparity.shape == shape and np.isfinite(colour).all()
     assert alpha.min() > 0 and alpha.max() <= 1
     assert far.min() > 0.199 and (far <= layers.disparity).all() and layers.disparity.max() < 0.701

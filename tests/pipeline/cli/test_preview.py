@@ -1,7 +1,10 @@
+import json
+
 import cv2
 import numpy as np
 import pytest
 
+from focuspull.pipeline.storage import proxy
 from tests.support.clips import read_rgb, write_clip
 from tests.support.jobs import run, write_halves
 
@@ -60,3 +63,24 @@ def test_a_preview_never_takes_the_name_of_the_final_render(folder):
     (folder / "job.yaml").write_text("output: final.mov\nencode: {codec: prores}")
     assert run("preview", *JOB, "-c", "job.yaml") == 0
     assert (folder / "in_preview.mp4").exists() and not (folder / "final.mov").exists()
+
+
+@pytest.mark.parametrize("focus", ["focus=1", "focus=[0.8,0.5]"])
+def test_a_large_clip_is_previewed_from_its_proxy(folder, monkeypatch, focus):
+    monkeypatch.setenv("FOCUSPULL_CACHE_DIR", str(folder / "cache"))
+    write_clip("large.mp4", frames=4, size=(960, 720))
+    job = ("large.mp4", *JOB[1:], focus, "encode.codec=ffv1", "--overwrite")
+
+    def preview():
+        assert run("preview", *job, "-o", "view.mkv", "--report", "small.json") == 0
+        return read_rgb("view.mkv")
+
+    first, proxies = preview(), sorted(folder.glob("cache/*/*/*.proxy"))
+    assert first.shape == (4, 360, 480, 3) and len(proxies) == 4
+    proxies[2].write_bytes(proxies[2].read_bytes()[:-9])
+    assert np.array_equal(preview(), first)
+    assert run("render", *job, "-o", "full.mkv", "--report", "full.json") == 0
+    reports = [json.loads((folder / name).read_text()) for name in ("small.json", "full.json")]
+    assert reports[0]["frames"] == reports[1]["frames"]
+    monkeypatch.setattr(proxy, "decode", lambda clip, start, stop: iter(()))
+    assert np.array_equal(preview(), first)

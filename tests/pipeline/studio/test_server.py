@@ -21,6 +21,7 @@ from focuspull.pipeline import chain, load_job, render
 from focuspull.pipeline.job.loading import file_layer, plain
 from focuspull.pipeline.storage import cache
 from focuspull.pipeline.storage.memory import Memory
+from focuspull.pipeline.storage.proxy import jpeg
 from focuspull.pipeline.studio.editing.jobtext import job_text
 from focuspull.pipeline.studio.playback import analysis, pictures
 from focuspull.pipeline.studio.server import serve
@@ -80,7 +81,7 @@ def network(monkeypatch):
 
 
 def as_sent(picture, quality):
-    return np.asarray(Image.open(io.BytesIO(pictures.jpeg(picture, quality))))
+    return np.asarray(Image.open(io.BytesIO(jpeg(picture, quality))))
 
 
 def lens_of(facts):

@@ -1,0 +1,62 @@
+"""Mattes: kept beside depth, and never the cause of a different picture."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from focuspull.models.matting import networks
+from focuspull.models.matting.layers import layers_of
+from focuspull.pipeline.storage.cache import DepthCache
+from focuspull.pipeline.storage.mattes import MatteCache
+from tests.support.fur import furry_disc
+
+
+@pytest.fixture
+def entry(monkeypatch, tmp_path):
+    monkeypatch.setenv("FOCUSPULL_CACHE_DIR", str(tmp_path))
+    return DepthCache("entry")
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    calls, coarse = [], networks.coarse
+    monkeypatch.setattr(networks, "coarse", lambda *args: calls.append(1) or coarse(*args))
+    return calls
+
+
+def same(first, second):
+    pairs = zip((first.disparity, *first.mixed), (second.disparity, *second.mixed), strict=True)
+    return all(np.array_equal(*pair) for pair in pairs)
+
+
+def test_a_subjects_matte_is_traced_once_whatever_the_focus(entry, runs):
+    scene = furry_disc()
+    inputs = scene.image, scene.disparity, scene.mask
+    plain = layers_of(*inputs, noticed=(0.7, 0.9))
+    first = layers_of(*inputs, noticed=(0.7, 0.9), store=MatteCache(entry))
+    runs.clear()
+    later = layers_of(*inputs, noticed=(0.0, 0.2), store=MatteCache(entry))
+    assert not runs and same(plain, first) and same(first, later)
+
+
+def test_another_mask_or_picture_or_a_damaged_file_is_traced_again(entry, runs):
+    scene = furry_disc()
+    trace = partial(layers_of, disparity=scene.disparity, exact=True, store=MatteCache(entry))
+    first = trace(scene.image, mask=scene.mask)
+    for file in entry.folder.glob("*.matte"):
+        file.write_bytes(file.read_bytes()[:-9])
+    runs.clear()
+    assert same(first, trace(scene.image, mask=scene.mask))
+    trace(scene.image, mask=np.roll(scene.mask, 1, axis=1))
+    trace(scene.image * 0.9, mask=scene.mask)
+    assert len(runs) == 3
+
+
+def test_extras_leave_most_of_the_cap_to_depth(entry, monkeypatch, caplog):
+    monkeypatch.setenv("FOCUSPULL_CACHE_GB", "0.00001")
+    for run in range(2):
+        entry = DepthCache("entry")
+        for count in range(20):
+            entry.write_extra(f"{run}-{count}.matte", bytes(1000))
+    assert len(list(entry.folder.iterdir())) == 2 and not caplog.records
