@@ -69,7 +69,8 @@ def install(extras: list[str], build: str) -> bool:
     python, uv = program("python"), shutil.which("uv")
     pip = python, "-m", "pip", "install"
     project = "-e", f".[{','.join(extras)}]" if extras else "."
-    by_uv = "pip", "install", "--python", python, *project
+    # Where Python cannot keep bytecode, every job would otherwise compile torch afresh.
+    by_uv = "pip", "install", "--compile-bytecode", "--python", python, *project
     if build != "pypi" and not is_installed(build):
         # Only uv knows where torch keeps its builds.
         fetcher = uv or (succeeds(*pip, "-q", "uv") and program("uv"))
