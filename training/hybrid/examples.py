@@ -14,14 +14,15 @@ from focuspull.models.lens.aperture import Aperture
 from focuspull.models.renderer.cpu.scatter.render import scatter
 from focuspull.models.renderer.hybrid.pyramid import TensorLevel
 from focuspull.models.renderer.hybrid.tiles import trimmed
+from focuspull.models.renderer.specks import remove_specks
 
 from ..tracing.crops import BORDER
 from .corruption import estimated, misplaced
 from .losses import true_error_map
 
-WEIGHTS = (1.6, 0.8, 0.8, 0.8)
-"""Of each crop's versions: true disparity, misplaced twice, estimated. The first has the smallest
-errors, and would otherwise be traded away."""
+WEIGHTS = (1.8, 0.8, 0.8, 0.8, 0.8)
+"""Of each crop's versions: true disparity, misplaced twice, estimated twice. The first has the
+smallest errors, and would otherwise be traded away."""
 
 
 def _planes(pictures: list[np.ndarray]) -> Tensor:
@@ -35,8 +36,11 @@ def prepare(path: Path) -> dict[str, Tensor]:
     image, true = crop["image"].astype(np.float32), crop["disparity"]
     blur, focus, gamma = float(crop["blur"]), float(crop["focus"]), float(crop["gamma"])
     aperture = Aperture(int(crop["blades"]), float(crop["rotation"]))
-    maps = [true, misplaced(rng, true), misplaced(rng, true), estimated(rng, true, image)]
+    maps = [true, misplaced(rng, true), misplaced(rng, true)]
+    maps += [estimated(rng, true, image), estimated(rng, true, image)]
     defocus = [np.float32(blur) * (disparity - np.float32(focus)) for disparity in maps]
+    for each in defocus:
+        remove_specks(each, None, blur)
     bases = [scatter(image, each, gamma, aperture, occlusion=True) for each in defocus]
     full = TensorLevel.full_size(_planes([image] * len(maps)), _planes(bases), _planes(defocus))
     truth, small = _planes([crop["truth"]]), full.down(2)
