@@ -8,7 +8,7 @@ import numpy as np
 
 GRID = 8
 """Their sides fall on multiples of this, as the coarse network halves a picture three times."""
-MARGIN = 24
+MARGIN = 16
 """What the network sees round each."""
 LARGEST = 640
 """Side, which bounds its memory."""

@@ -6,6 +6,7 @@ memory flat, and lets each step look through a different window on the frame.
 
 from __future__ import annotations
 
+import copy
 import functools
 import threading
 from collections.abc import Sequence
@@ -63,6 +64,16 @@ class Segmenter:
             quantise(self.network.vision_encoder.backbone.blocks[1:])
             quantise(self.network.memory_attention)
             quantise(self.network.memory_encoder)
+
+    def for_prompts(self, side: int) -> Segmenter:
+        """The same weights at another `side`. It keeps no memories, which have a size too."""
+        other, network = copy.copy(self), copy.copy(self.network)
+        prompts = copy.copy(network.prompt_encoder)
+        prompts.input_image_size, prompts.image_embedding_size = side, (side // 16, side // 16)
+        network._modules = network._modules | {"prompt_encoder": prompts}
+        other.side, other.network = side, network
+        other._grid = network.get_image_wide_positional_embeddings()
+        return other
 
     @torch.inference_mode()
     def encode(self, rgb: np.ndarray) -> Encoding:

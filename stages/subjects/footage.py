@@ -61,16 +61,13 @@ class Workbench:
 
     @property
     def segmenter(self) -> Segmenter:
-        return self._segmenter(self.effort.side)
+        from ...models.subjects.segmenter import load_segmenter
+
+        return load_segmenter(self.effort.side, self.device)
 
     @property
     def pick_segmenter(self) -> Segmenter:
-        return self._segmenter(self.effort.pick_side)
-
-    def _segmenter(self, side: int) -> Segmenter:
-        from ...models.subjects.segmenter import load_segmenter
-
-        return load_segmenter(side, self.device)
+        return self.segmenter.for_prompts(self.effort.pick_side)
 
     def key(self, *parts: object) -> tuple:
         return (REVISION, self.quality, *parts)

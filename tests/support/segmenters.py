@@ -63,6 +63,9 @@ class ColourModels:
         boxes = {name: bounds(where * np.uint8(255)) for name, where in seen(rgb).items()}
         return [Detection(name, 0.99, box.box(rgb.shape)) for name, box in boxes.items() if box]
 
+    def for_prompts(self, side):
+        return self
+
     def encode(self, rgb):
         self.encoded += 1
         return seen(rgb)
