@@ -204,15 +204,38 @@ def test_keys_work_as_in_an_editor(page):
         expect(speed).to_have_text(re.compile(text))
 
 
-def test_playback_keeps_to_the_clock_by_dropping_frames(page):
+def stop_the_clock_and_play(page):
     page.clock.install(time=0)
     page.clock.pause_at(60)
     page.keyboard.press(" ")
-    with page.expect_request("**/api/frame") as first:
-        page.clock.fast_forward(1020)
-    assert first.value.post_data_json["index"] == 24
+
+
+def test_playback_keeps_to_the_clock_by_dropping_frames(page):
+    stop_the_clock_and_play(page)
+    page.clock.fast_forward(1020)
+    expect(page.locator("#picture")).to_have_attribute("data-index", "24")
     page.clock.resume()
     shows(page, FRAMES - 1)
+
+
+def test_playback_shows_every_frame_that_was_read_ahead_until_an_edit(page):
+    def is_last(response):
+        asked = response.request.post_data_json if response.url.endswith("frame") else {}
+        return (asked.get("view"), asked.get("index")) == ("split", FRAMES - 1)
+
+    with page.expect_response(is_last):
+        page.keyboard.press("2")
+    asked = []
+    page.route("**/api/frame", lambda route: asked.append(route.request.post_data_json["view"]))
+    stop_the_clock_and_play(page)
+    page.clock.fast_forward(20)
+    for frame in range(1, 13):
+        page.clock.fast_forward(42)
+        expect(page.locator("#picture")).to_have_attribute("data-index", str(frame))
+    assert "result" not in asked and len(asked) <= 1
+    with page.expect_request(lambda request: '"view":"result"' in (request.post_data or "")):
+        page.keyboard.press("1")
+    page.unroute_all(behavior="ignoreErrors")
 
 
 def test_render_asks_about_a_file_and_names_stay_text(page):
