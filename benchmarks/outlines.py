@@ -95,7 +95,7 @@ def _standing(photo: np.ndarray, shape: np.ndarray, height: int) -> np.ndarray:
 
 
 def _cut(photo: np.ndarray, corners: Sequence[tuple[int, int]], height: int) -> np.ndarray:
-    points = np.array(corners, np.int32) + np.int32([4, 0])
+    points = np.array(corners, np.int32) + np.array([4, 0], np.int32)
     photo = np.pad(photo, ((0, 0), (4, 0), (0, 0)), "edge")
     photo = photo[: points[:, 1].max(), : points[:, 0].max() + 4]
     shape = cv2.fillPoly(np.zeros(photo.shape[:2], np.uint8), [points], (1,))
@@ -106,7 +106,7 @@ def scenes(seed: int = 0) -> Iterator[Scene]:
     rng = np.random.default_rng(seed)
     astronaut, cat = _cut(data.astronaut(), ASTRONAUT, 640), _cut(data.chelsea(), CAT, 460)
     pelt = np.pad(data.chelsea()[:70, 110:320], ((0, 570), (0, 570), (0, 0)), "symmetric")
-    horse = _standing(pelt, ~data.horse()[:305], 600)
+    horse = _standing(pelt, np.logical_not(data.horse()[:305]), 600)
     hair = strands.Coat((25, 45), (0.9, 1.3), (0.02, 0.05), (0.15, 0.25), (6, 12), (0.4, 0.7))
     fur = strands.Coat((10, 16), (0.4, 0.9), (0.01, 0.03), (0.5, 0.8), (6, 10), (0.4, 0.7))
     head = astronaut[:340].copy()

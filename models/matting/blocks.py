@@ -19,8 +19,8 @@ WORTHWHILE = 0.8
 def blocks(wanted: np.ndarray) -> Iterator[tuple[slice, slice]]:
     """The rows and columns of each."""
     padded = np.pad(wanted, [(0, -length % GRID) for length in wanted.shape])
-    rows = padded.reshape(-1, GRID, padded.shape[1]).any(axis=1)
-    return _cover(np.argwhere(rows.reshape(len(rows), -1, GRID).any(axis=2)))
+    rows = padded.reshape(-1, GRID, padded.shape[1]).max(axis=1)
+    return _cover(np.argwhere(rows.reshape(len(rows), -1, GRID).max(axis=2)))
 
 
 def _costs(cells: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ def carried(values: np.ndarray, weights: np.ndarray, spread: float) -> np.ndarra
         cv2.GaussianBlur(cv2.resize(planes, half, interpolation=cv2.INTER_AREA), taps, spread / 2)
         for planes in (values * weights, weights)
     )
-    return cv2.resize(total / share, (width, height))
+    return cv2.resize(np.asarray(total / share, np.float32), (width, height))
 
 
 def depth_edges(disparity: np.ndarray, noticed: tuple[float, float] = (0, 1)) -> Edges | None:

@@ -43,7 +43,7 @@ class Trace(NamedTuple):
 def traced(image: np.ndarray, edges: Edges, wanted: np.ndarray, store: Store | None) -> Trace:
     """It is rounded as it would be stored, so that a first run equals a later one."""
     key = _key(image, edges, wanted) if store else ""
-    if not (arrays := store and store.read(key)):
+    if not (arrays := store.read(key) if store else None):
         arrays = _trace(image, edges, wanted)
         if store:
             store.write(key, arrays)

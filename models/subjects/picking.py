@@ -155,7 +155,7 @@ class Picker:
         inside = mask > HALF
         core = signed_distance(mask)
         back, front = np.quantile(self.disparity[core >= core.max() / 3], (0.1, 0.9))
-        sides = np.count_nonzero([*inside[[0, -1]].any(1), *inside[:, [0, -1]].any(0)])
+        sides = np.count_nonzero([*inside[[0, -1]].max(1), *inside[:, [0, -1]].max(0)])
         return bool(front - back < DEEPEST) and (int(sides) < 2 or self._stands_off(mask))
 
 

@@ -180,7 +180,7 @@ class Examples:
             steady = self.bumps[same.integers(3)][y : y + cells, x : x + cells] + same.normal()
             restless = self._patch(rng, self.bumps[1], cells) + rng.normal()
             where.append((axis + error * (0.6 * steady + 0.25 * restless)).astype(np.float32))
-        moved = cv2.remap(rounded, *where, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        moved = cv2.remap(rounded, where[0], where[1], cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
         y, x = same.integers(SIDE, size=2) + origin
         level = same.normal(0.47, 0.1) + 0.08 * self.bumps[1][y : y + cells, x : x + cells]
         near = ((moved - level.clip(0.15, 0.85)) * 4 * lost + 0.5).clip(0, 1).astype(np.float32)

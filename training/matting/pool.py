@@ -34,7 +34,7 @@ def _continued(image: np.ndarray, known: np.ndarray) -> np.ndarray:
     """`image` where it is `known`, carried smoothly over the rest."""
     levels = [np.dstack([image * known[..., None], known]).astype(np.float32)]
     for _ in range(5):
-        levels.append(cv2.pyrDown(levels[-1]))
+        levels.append(np.asarray(cv2.pyrDown(levels[-1]), np.float32))
     total = levels.pop() + 1e-6
     for level in reversed(levels):
         total = level + 0.1 * cv2.pyrUp(total)
