@@ -1,18 +1,20 @@
 """Make the training pictures and store the frozen backbone's tokens for each. Resumable.
 
-python -m training.depth.cache DATA CACHE --staged 2400
+python -m training.depth.cache DATA CACHE
 """
 
 from __future__ import annotations
 
 import argparse
 import zlib
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
 import torch
+from numpy.random import Generator
 from safetensors.numpy import save_file
 from tqdm import tqdm
 
@@ -21,73 +23,131 @@ from focuspull.models.depth.builtin import TOKENS
 from focuspull.models.depth.inputs import resized, token_grid
 from focuspull.models.runtime.int8 import quantise
 
-from .records import held_out
-from .scenes import WIDE, CutOuts, crop, degrade, paste
-from .sources import SOURCES, Photo, files, read_rgb
-from .staged.scene import staged
+from .composites import crop, with_near_people, with_people_behind_things, with_standing_people, with_thing
+from .cutouts import Cast, portrait_statures
+from .degrade import degrade
+from .records import HELD_OUT, Record
+from .sources import SENSED, SOURCES, Photo, files, held_out, read_rgb
+from .staged.diorama import staged
+
+SMALL = (22 * PATCH, 16 * PATCH)
+"""Width and height of most training pictures. Some upright photos swap the two."""
+FULL = (32 * PATCH, 18 * PATCH)
+"""What the backbone sees of 16:9 video."""
+
+MADE = {"staged": 900, "crowd": 330, "standing": 100, "seated": 200, "near": 850}
+"""How many of each kind of made-up picture train."""
+SCORED = {"near": 120, "crowd": 30}
+
+BACKDROPS = {"nyu-v2": 0.3, "nlpr": 0.28, "ecssd": 0.28, "humans": 0.14}
+WITH_THINGS = 0.22
+"""The share of the sensors' photos that get an animal or object in front."""
 
 
-def whole_picture(photo: Photo) -> dict[str, np.ndarray]:
-    assert photo.disparity is not None
-    rgb = resized(photo.rgb, token_grid(photo.rgb, TOKENS), PATCH)
-    return {"rgb": rgb, "disparity": cv2.resize(photo.disparity, rgb.shape[1::-1]).astype("f2")}
+def _record(photo: Photo) -> Record:
+    planes = {"disparity": photo.disparity, "mask": photo.mask}
+    planes["stature"] = None if photo.stature is None else photo.stature / PATCH
+    return {"rgb": photo.rgb} | {k: v.astype(np.float16) for k, v in planes.items() if v is not None}
 
 
-def picture(source: str, path: Path, cut_outs: CutOuts, seed: int) -> dict[str, np.ndarray]:
-    rng = np.random.default_rng(seed)
-    if SOURCES[source].whole:
-        return whole_picture(SOURCES[source].read(path))
-    photo = crop(SOURCES[source].read(path), rng)
-    if rng.random() < SOURCES[source].pasted and np.isfinite(photo.disparity).mean() > 0.3:  # pyright: ignore
-        photo = paste(photo, cut_outs, rng)
-    record = {"rgb": degrade(photo.rgb, rng)}
-    for name, plane in (("disparity", photo.disparity), ("mask", photo.mask)):
-        if plane is not None:
-            record[name] = plane.astype(np.float16)
-    return record
+class Pictures:
+    """Makes the records of one side of the split, without their tokens."""
+
+    def __init__(self, data: Path, statures: dict[str, float], held: bool) -> None:
+        self.cast = Cast(data, statures, held)
+        self.paths = {source: files(data, source, held) for source in BACKDROPS}
+
+    def _any(self, source: str, rng: Generator) -> Path:
+        return self.paths[source][rng.integers(len(self.paths[source]))]
+
+    def whole(self, source: str, path: Path, _: Generator) -> Record:
+        """Uncropped, as the product would see it."""
+        photo = self.cast.photo(source, path)
+        rgb = resized(photo.rgb, token_grid(photo.rgb, TOKENS), PATCH)
+        stature = None if photo.stature is None else photo.stature * len(rgb) / len(photo.rgb)
+        planes = (
+            None if p is None else cv2.resize(p, rgb.shape[1::-1], None, 0, 0, cv2.INTER_NEAREST_EXACT)
+            for p in (photo.disparity, photo.mask, stature)
+        )
+        return _record(Photo(rgb, *planes))
+
+    def cropped(self, source: str, path: Path, rng: Generator) -> Record:
+        photo = self.cast.photo(source, path)
+        upright = photo.rgb.shape[0] > photo.rgb.shape[1] and rng.random() < 0.5
+        photo = crop(photo, SMALL[::-1] if upright else SMALL, rng)
+        if source in SENSED and rng.random() < WITH_THINGS:
+            photo = with_thing(photo, self.cast, rng)
+        return _record(photo)
+
+    def staged(self, rng: Generator, people: int = 0) -> Record:
+        some = [read_rgb(self._any(source, rng)) for source in ("ecssd", "nlpr") * 2]
+        cast = [self.cast.person(rng) for _ in range(people)]
+        size = (26 * PATCH, 15 * PATCH) if people else SMALL
+        return _record(staged(size, lambda: some[rng.integers(4)], cast, rng))
+
+    def crowd(self, rng: Generator) -> Record:
+        return self.staged(rng, int(rng.integers(2, 7)))
+
+    def standing(self, rng: Generator) -> Record:
+        return self._measured(with_standing_people, rng)
+
+    def seated(self, rng: Generator) -> Record:
+        return self._measured(with_people_behind_things, rng)
+
+    def _measured(self, add: Callable[..., Photo | None], rng: Generator) -> Record:
+        while True:
+            source = SENSED[rng.integers(2)]
+            backdrop = crop(SOURCES[source].read(self._any(source, rng)), FULL, rng)
+            if photo := add(backdrop, self.cast, rng):
+                return _record(photo)
+
+    def near(self, rng: Generator) -> Record:
+        source = str(rng.choice(list(BACKDROPS), p=list(BACKDROPS.values())))
+        while True:
+            backdrop = crop(self.cast.photo(source, self._any(source, rng)), FULL, rng)
+            if backdrop.mask is None or backdrop.mask.mean() < (0.04 if source == "humans" else 0.2):
+                photo, figures = with_near_people(backdrop, self.cast, rng)
+                if figures.any():
+                    return _record(photo) | {"figures": figures}
 
 
-def staged_picture(photos: list[Path], cut_outs: CutOuts, seed: int) -> dict[str, np.ndarray]:
-    rng = np.random.default_rng(seed)
-    some = [read_rgb(photos[index]) for index in rng.integers(len(photos), size=4)]
-    rgb, disparity = staged(WIDE, lambda: some[rng.integers(4)], lambda: cut_outs.pick(rng)[0], rng)
-    return {"rgb": degrade(rgb, rng), "disparity": disparity.astype(np.float16)}
+def jobs(data: Path, cache: Path) -> dict[str, Callable[[Generator], Record]]:
+    """What makes each record, by its name."""
+    statures = portrait_statures(data, cache / "statures.json")
+    training, scoring = (Pictures(data, statures, held) for held in (False, True))
+    found = {}
+    for source, details in SOURCES.items():
+        for index, path in list(enumerate(files(data, source)))[:: details.step]:
+            if not held_out(source, index):
+                found[f"{source}_{index:05d}"] = partial(training.cropped, source, path)
+            elif source in SENSED or not details.trained:
+                found[f"{HELD_OUT}{source}_{index:05d}"] = partial(scoring.whole, source, path)
+    for prefix, pictures, counts in (("", training, MADE), (HELD_OUT, scoring, SCORED)):
+        for kind, count in counts.items():
+            found |= {f"{prefix}{kind}_{n:05d}": getattr(pictures, kind) for n in range(count)}
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help=f"holds the folders {', '.join(SOURCES)}")
     parser.add_argument("cache", type=Path)
-    parser.add_argument("--staged", type=int, default=0, help="how many 3D scenes to render")
-    parser.add_argument("--share", type=float, default=1, help="of the training photos to use")
-    parser.add_argument("--backwards", action="store_true", help="for a second process")
     args = parser.parse_args()
     cv2.setNumThreads(1)
     args.cache.mkdir(parents=True, exist_ok=True)
-    backbone, cut_outs = load_backbone(), CutOuts(args.data)
+    backbone, makers = load_backbone(), jobs(args.data, args.cache)
     quantise(backbone.blocks[1:])
-    jobs = {
-        f"{source}_{index:05d}": partial(picture, source, path)
-        for source in SOURCES
-        for index, path in enumerate(files(args.data, source)[:: SOURCES[source].step])
-    }
-    jobs = {
-        name: job
-        for name, job in jobs.items()
-        if held_out(Path(name)) or zlib.crc32(name.encode()) % 100 < 100 * args.share
-    }
-    scene = partial(staged_picture, files(args.data, "ecssd") + files(args.data, "nlpr"))
-    jobs |= {f"staged_{index:05d}": scene for index in range(args.staged)}
     # Shuffled, so that a cache that is only partly built is already a fair sample.
-    order = sorted(((zlib.crc32(name.encode()), name) for name in jobs), reverse=args.backwards)
-    for seed, name in tqdm(order):
-        target = args.cache / f"{name}.safetensors"
+    for seed, name in tqdm(sorted((zlib.crc32(name.encode()), name) for name in makers)):
+        target, rng = args.cache / f"{name}.safetensors", np.random.default_rng(seed)
         if target.exists():
             continue
-        record = jobs[name](cut_outs, seed)
+        record = makers[name](rng)
+        if not name.startswith(HELD_OUT):
+            record["rgb"] = degrade(record["rgb"], rng)
         with torch.inference_mode():
             record["tokens"] = tokens(backbone, normalise(record["rgb"][None]))[0].half().numpy()
-        save_file(record, target.with_suffix(".part"))
+        save_file({k: np.ascontiguousarray(v) for k, v in record.items()}, target.with_suffix(".part"))
         target.with_suffix(".part").rename(target)
 
 

@@ -15,23 +15,19 @@ from torch import Tensor
 from focuspull.models.depth.backbone import normalise
 from focuspull.models.depth.head import PIXELS, DepthHead
 
-from .sources import SOURCES
-
 BATCH = 8
-HELD_OUT = ("penn-fudan", *(name for name, source in SOURCES.items() if source.whole))
-SENSED = ("nyu-v2", "nlpr")
+HELD_OUT = "held-out-"
+"""How the name of a record that never trains begins."""
 
 Record = dict[str, np.ndarray]
 
 
 def source(path: Path) -> str:
-    return path.stem.rpartition("_")[0]
+    return path.stem.rpartition("_")[0].removeprefix(HELD_OUT)
 
 
 def held_out(path: Path) -> bool:
-    """Whole sources are, and runs of 50 neighbours from the two that have measured depth."""
-    photo = int(path.stem.rpartition("_")[2])
-    return source(path) in HELD_OUT or (source(path) in SENSED and photo // 50 % 14 == 7)
+    return path.name.startswith(HELD_OUT)
 
 
 def split(cache: Path) -> tuple[list[Path], list[Path]]:
@@ -45,7 +41,7 @@ def read(path: Path) -> Record:
     record = load_file(path)
     size = (record["tokens"].shape[1] * PIXELS, record["tokens"].shape[0] * PIXELS)
     record["rgb"] = cv2.resize(record["rgb"], size, interpolation=cv2.INTER_AREA)
-    for name in record.keys() & {"disparity", "mask"}:
+    for name in record.keys() & {"disparity", "mask", "stature", "figures"}:
         plane = record[name].astype(np.float32)
         record[name] = cv2.resize(plane, size, interpolation=cv2.INTER_NEAREST_EXACT)
     return record

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import cv2
 import numpy as np
 from numpy.random import Generator
 
+from ..cutouts import CutOut
+from ..sources import Photo
 from . import raster
 from .materials import linear, texture
-from .shapes import OBJECTS, inflated, noise, turned
+from .shapes import OBJECTS, inflated, noise, solid, turned
 
 OVERSAMPLE = 2
+STATURE_SPREAD = 0.025
+"""How much the people of one scene differ in height, as a standard deviation of its logarithm."""
 
 
 @functools.cache
@@ -26,7 +30,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / (np.sqrt(np.einsum("...i,...i", vectors, vectors))[..., None] + 1e-12)
 
 
-class Scene:
+class Diorama:
     """The camera is at the origin, looking along z. The subject is about one unit away."""
 
     def __init__(self, size: tuple[int, int], rng: Generator) -> None:
@@ -58,8 +62,8 @@ class Scene:
         points = np.vstack([part[0].reshape(-1, 3) for part in self._parts])
         return points, np.vstack(faces), np.vstack([part[1].reshape(-1, 2) for part in self._parts])
 
-    def photograph(self, sky: np.ndarray, scenery: int) -> tuple[np.ndarray, np.ndarray]:
-        """8-bit RGB and disparity. The first `scenery` surfaces cast no shadow."""
+    def photograph(self, sky: np.ndarray, scenery: int) -> tuple[np.ndarray, ...]:
+        """8-bit RGB, disparity and material. The first `scenery` surfaces cast no shadow."""
         rng, textures, (points, faces, uv) = self.rng, np.array(self.textures), self._mesh()
         x, y, z = (points @ self.axes.T).T
         near = np.where(z > 0.02, 1 / np.maximum(z, 0.02), 0)
@@ -81,7 +85,8 @@ class Scene:
         for side in raster.TEXTURE >> np.arange(1, raster.LEVELS):
             halved = [cv2.resize(t, (side, side), interpolation=cv2.INTER_AREA) for t in levels[-1]]
             levels.append(np.array(halved))
-        colour = raster.paint(at, faces[hits[0], 3], tuple(levels))
+        material = faces[hits[0], 3]
+        colour = raster.paint(at, material, tuple(levels))
 
         casters = faces[sum(len(_triangles(*p[0].shape[:2])) for p in self._parts[:scenery]) :]
         lit = np.full(disparity.shape, rng.uniform(0.04, 0.2), np.float32)
@@ -100,76 +105,111 @@ class Scene:
         size = (self.size[0] // OVERSAMPLE, self.size[1] // OVERSAMPLE)
         rgb = cv2.resize(rgb.astype(np.float32), size, interpolation=cv2.INTER_AREA)
         rgb = np.tanh(rgb * rng.uniform(0.15, 0.35) / rgb.mean()).clip(0) ** (1 / 2.2)
-        return (255 * rgb).astype(np.uint8), disparity[::OVERSAMPLE, ::OVERSAMPLE]
+        planes = (disparity, np.where(hits[0] < 0, -1, material))
+        return (255 * rgb).astype(np.uint8), *(p[::OVERSAMPLE, ::OVERSAMPLE] for p in planes)
 
 
-def _scenery(scene: Scene, material: Callable[[], int]) -> tuple[int, float]:
+def _scenery(diorama: Diorama, material: Callable[[], int], deep: bool) -> tuple[int, float]:
     """Add ground and walls. Returns their number, and how far back the objects can stand."""
-    rng, view = scene.rng, scene.view
+    rng, view = diorama.rng, diorama.view
     line = np.sinh(np.linspace(-6.5, 6.5, 97)) * 0.25
     x, z = np.meshgrid(line, line + 0.7)
     hills = np.clip(np.hypot(x, z) - 3, 0, None) * rng.choice((0, 0.05, 0.15)) * view
     rough = view * rng.choice((0, 0, 0.012)) * noise(rng, x.shape, (48, 48))
-    y = scene.floor + rough + hills * np.abs(noise(rng, x.shape, (24, 24)))
-    scene.add(np.dstack([x, y, z]), material(), view * np.exp(rng.uniform(-1.8, 0)))
+    y = diorama.floor + rough + hills * np.abs(noise(rng, x.shape, (24, 24)))
+    diorama.add(np.dstack([x, y, z]), material(), view * np.exp(rng.uniform(-1.8, 0)))
 
-    walls, back = rng.choice((0, 0, 1, 1, 1, 2, 2)), 1 + np.exp(rng.uniform(-2, 1.3))
+    walls, back = rng.choice((0, 0, 1, 1, 1, 2, 2)), 1 + np.exp(rng.uniform(-2, 1.3) + deep)
     yaw, line = rng.normal(0, 0.5), np.sinh(np.linspace(-3.5, 3.5, 81)) * 0.3 * view * back
     for turn in (0, -np.sign(yaw) * rng.uniform(1.1, 1.6))[:walls]:
         x, y = np.meshgrid(line, line[34:] - line[34])
         folds = noise(rng, x.shape, (int(rng.integers(3, 14)), int(rng.integers(8, 40))))
         sheet = np.dstack([x, y, folds * view * rng.choice((0, 0, 0.015, 0.04))])
         sheet = turned(sheet, yaw + turn, rng.choice((0, 0, 1)) * rng.uniform(0, 0.6))
-        foot = np.array((rng.normal(0, 0.25) * view * back, scene.floor - 0.02, back))
-        scene.add(sheet + foot, material(), view * np.exp(rng.uniform(-1.8, 0.3)))
+        foot = np.array((rng.normal(0, 0.25) * view * back, diorama.floor - 0.02, back))
+        diorama.add(sheet + foot, material(), view * np.exp(rng.uniform(-1.8, 0.3)))
     return 1 + walls, back if walls else 8.0
 
 
-def staged(
-    size: tuple[int, int],
-    photo: Callable[[], np.ndarray],
-    cut_out: Callable[[], np.ndarray],
-    rng: Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """A picture and its disparity. `photo` gives 8-bit RGB for textures, and `cut_out` RGBA."""
-    scene = Scene(size, rng)
+def _street(diorama: Diorama, material: Callable[[], int]) -> None:
+    """Two rows of buildings that run into the distance."""
+    rng, eye = diorama.rng, -diorama.floor
+    yaw = rng.normal(0, 0.25)
+    for side in (-1, 1):
+        kerb, along = eye * rng.uniform(1.5, 6), rng.uniform(0.3, 1.5)
+        for _ in range(rng.integers(2, 8)):
+            wide, tall, long = eye * rng.uniform((2, 2, 2), (5, 9, 9))
+            foot = (side * (kerb + wide / 2), diorama.floor, along + long / 2)
+            house = turned(solid((wide, tall, long)) + foot, yaw)
+            diorama.add(house, material(), eye * rng.uniform(1, 5))
+            along += long * rng.uniform(1, 1.5)
 
-    def material() -> int:
-        if len(scene.textures) > 8:
-            return int(rng.integers(2, 8))
-        scene.textures.append(texture(photo, rng))
-        return len(scene.textures) - 1
 
-    scenery, back = _scenery(scene, material)
-    count, people = int(np.exp(rng.uniform(1.0, 3.3))), rng.choice((0, 0, 1, 2, 3))
-    for index in range(count + people):
+def _objects(diorama: Diorama, material: Callable[[], int], count: int, back: float) -> None:
+    rng, view = diorama.rng, diorama.view
+    for index in range(count):
         distance = np.exp(rng.uniform(np.log(0.65), np.log(back)))
-        tall = scene.view * np.exp(rng.normal(-0.9 if index < 3 else -1.3, 0.45)) * distance**0.5
-        across = rng.uniform(-0.55, 0.55) * scene.size[0] / scene.focal
-        ray = np.array((across, rng.uniform(-0.6, 0.3) * scene.view, 1)) @ scene.axes
+        tall = view * np.exp(rng.normal(-0.9 if index < 3 else -1.3, 0.45)) * distance**0.5
+        across = rng.uniform(-0.55, 0.55) * diorama.size[0] / diorama.focal
+        ray = np.array((across, rng.uniform(-0.6, 0.3) * view, 1)) @ diorama.axes
         at = ray * distance
         if ray[1] < -0.4:  # looking down, things stand where the line of sight meets the ground
-            at = ray * scene.floor / ray[1]
-        elif rng.random() < 0.9 or index >= count:
-            at[1] = scene.floor
-            tall += max(0, (scene.axes[2, 1] - 0.4 * scene.view) * distance - scene.floor)
-        if index >= count:
-            rgba = cut_out()
-            square = cv2.resize(rgba, (raster.TEXTURE,) * 2, interpolation=cv2.INTER_AREA)
-            scene.textures.append(np.dstack([linear(square[..., :3]), square[..., 3]]))
-            sheet = turned(inflated(rgba[..., 3]), 0, -scene.axes[2, 1] / 2)
-            scene.add(sheet * tall * 1.4 + at, len(scene.textures) - 1, None)
-            continue
-        tilt = rng.normal(0, 0.6 if at[1] > scene.floor + 1e-6 or rng.random() < 0.15 else 0.01, 2)
-        turn = turned(np.eye(3), rng.uniform(0, 6.3), *tilt) * tall
+            at = ray * diorama.floor / ray[1]
+        elif rng.random() < 0.9:
+            at[1] = diorama.floor
+            tall += max(0, (diorama.axes[2, 1] - 0.4 * view) * distance - diorama.floor)
+        loose = at[1] > diorama.floor + 1e-6 or rng.random() < 0.15
+        turn = turned(np.eye(3), rng.uniform(0, 6.3), *rng.normal(0, 0.6 if loose else 0.01, 2))
         paints, repeat = (material(), material()), tall * np.exp(rng.uniform(-1, 0.8))
         for part, grid in enumerate(OBJECTS[rng.integers(len(OBJECTS))](rng)):
-            scene.add(grid @ turn + at, paints[part > 0], repeat)
+            diorama.add(grid @ turn * tall + at, paints[part > 0], repeat)
+
+
+def _people(diorama: Diorama, people: Sequence[CutOut], back: float) -> dict[int, float]:
+    """Stand people of about one height on the floor. Returns each one's material and height."""
+    rng, heights, distance = diorama.rng, {}, 1.0
+    usual = min(-diorama.floor / rng.uniform(0.5, 1.15), diorama.view * rng.uniform(0.5, 1.6))
+    for person in people:
+        if rng.random() < 0.8:  # the rest stand level with the one before
+            distance = np.exp(rng.uniform(np.log(0.5), np.log(min(0.85 * back, 4))))
+        across = rng.uniform(-0.45, 0.45) * diorama.size[0] / diorama.focal
+        ray = np.array((across, rng.uniform(-0.6, 0.2) * diorama.view, 1)) @ diorama.axes
+        at = ray * (diorama.floor / ray[1] if diorama.axes[2, 1] < -0.35 else distance)
+        at[1], tall = diorama.floor, usual * np.exp(rng.normal(0, STATURE_SPREAD))
+        square = cv2.resize(person.rgba, (raster.TEXTURE,) * 2, interpolation=cv2.INTER_AREA)
+        heights[len(diorama.textures)] = tall
+        sheet = turned(inflated(person.rgba[..., 3]), 0, -diorama.axes[2, 1] / 2)
+        diorama.add(sheet * tall + at, len(diorama.textures), None)
+        diorama.textures.append(np.dstack([linear(square[..., :3]), square[..., 3]]))
+    return heights
+
+
+def staged(
+    size: tuple[int, int], photo: Callable[[], np.ndarray], people: Sequence[CutOut], rng: Generator
+) -> Photo:
+    """A random diorama with these whole `people` in it. `photo` gives 8-bit RGB for textures."""
+    diorama = Diorama(size, rng)
+
+    def material() -> int:
+        if len(diorama.textures) > 8:
+            return int(rng.integers(2, 8))
+        diorama.textures.append(texture(photo, rng))
+        return len(diorama.textures) - 1
+
+    scenery, back = _scenery(diorama, material, bool(people))
+    if scenery == 1 and rng.random() < (0.7 if people else 0.25):
+        _street(diorama, material)
+    _objects(diorama, material, int(np.exp(rng.uniform(1.0, 2.4 if people else 3.3))), back)
+    heights = _people(diorama, people, back)
     tint = np.array([[(0.35, 0.55, 0.95)], [(0.8, 0.85, 0.9)], [(0.8, 0.8, 0.8)]])
     clouds = np.exp(noise(rng, (64, 64), (12, 6)) * rng.uniform(0, 0.15))[..., None]
     sky = cv2.resize(tint ** rng.uniform(0, 1.4), (64, 64)) * clouds * rng.uniform(0.4, 1.2)
-    rgb, disparity = scene.photograph(sky.astype(np.float32), scenery)
+    rgb, disparity, seen = diorama.photograph(sky.astype(np.float32), scenery)
     low, high = np.percentile(disparity, (1, 99))
     if (np.abs(np.diff(disparity)) > 0.05 * (high - low)).mean() < 0.004:  # nothing is in view
-        return staged(size, photo, cut_out, rng)
-    return rgb, ((disparity - low) / (high - low)).clip(-0.3, 1.3)
+        return staged(size, photo, people, rng)
+    stature = np.zeros_like(disparity)
+    for index, tall in heights.items():
+        if (body := seen == index).any():
+            stature[body] = tall * diorama.focal / OVERSAMPLE * np.median(disparity[body])
+    return Photo(rgb, ((disparity - low) / (high - low)).clip(-0.3, 1.3), None, stature)
