@@ -23,7 +23,14 @@ from focuspull.models.depth.builtin import TOKENS
 from focuspull.models.depth.inputs import resized, token_grid
 from focuspull.models.runtime.int8 import quantise
 
-from .composites import crop, with_near_people, with_people_behind_things, with_standing_people, with_thing
+from .composites import (
+    crop,
+    with_near_people,
+    with_people_behind_things,
+    with_standing_people,
+    with_thing,
+    with_twins,
+)
 from .cutouts import Cast, portrait_statures
 from .degrade import degrade
 from .records import HELD_OUT, Record
@@ -32,12 +39,14 @@ from .staged.diorama import staged
 
 SMALL = (22 * PATCH, 16 * PATCH)
 """Width and height of most training pictures. Some upright photos swap the two."""
+MEDIUM = (26 * PATCH, 15 * PATCH)
+"""Of most pictures with several people."""
 FULL = (32 * PATCH, 18 * PATCH)
 """What the backbone sees of 16:9 video."""
 
-MADE = {"staged": 900, "crowd": 330, "standing": 100, "seated": 200, "near": 850}
+MADE = {"staged": 1200, "crowd": 300, "standing": 70, "seated": 150, "near": 900}
 """How many of each kind of made-up picture train."""
-SCORED = {"near": 120, "crowd": 30}
+SCORED = {"near": 60, "level": 40, "halved": 40}
 
 BACKDROPS = {"nyu-v2": 0.3, "nlpr": 0.28, "ecssd": 0.28, "humans": 0.14}
 WITH_THINGS = 0.22
@@ -47,7 +56,9 @@ WITH_THINGS = 0.22
 def _record(photo: Photo) -> Record:
     planes = {"disparity": photo.disparity, "mask": photo.mask}
     planes["stature"] = None if photo.stature is None else photo.stature / PATCH
-    return {"rgb": photo.rgb} | {k: v.astype(np.float16) for k, v in planes.items() if v is not None}
+    return {"rgb": photo.rgb} | {
+        k: v.astype(np.float16) for k, v in planes.items() if v is not None
+    }
 
 
 class Pictures:
@@ -66,7 +77,9 @@ class Pictures:
         rgb = resized(photo.rgb, token_grid(photo.rgb, TOKENS), PATCH)
         stature = None if photo.stature is None else photo.stature * len(rgb) / len(photo.rgb)
         planes = (
-            None if p is None else cv2.resize(p, rgb.shape[1::-1], None, 0, 0, cv2.INTER_NEAREST_EXACT)
+            None
+            if p is None
+            else cv2.resize(p, rgb.shape[1::-1], None, 0, 0, cv2.INTER_NEAREST_EXACT)
             for p in (photo.disparity, photo.mask, stature)
         )
         return _record(Photo(rgb, *planes))
@@ -82,7 +95,7 @@ class Pictures:
     def staged(self, rng: Generator, people: int = 0) -> Record:
         some = [read_rgb(self._any(source, rng)) for source in ("ecssd", "nlpr") * 2]
         cast = [self.cast.person(rng) for _ in range(people)]
-        size = (26 * PATCH, 15 * PATCH) if people else SMALL
+        size = MEDIUM if people else SMALL
         return _record(staged(size, lambda: some[rng.integers(4)], cast, rng))
 
     def crowd(self, rng: Generator) -> Record:
@@ -97,16 +110,29 @@ class Pictures:
     def _measured(self, add: Callable[..., Photo | None], rng: Generator) -> Record:
         while True:
             source = SENSED[rng.integers(2)]
-            backdrop = crop(SOURCES[source].read(self._any(source, rng)), FULL, rng)
+            backdrop = crop(SOURCES[source].read(self._any(source, rng)), MEDIUM, rng)
             if photo := add(backdrop, self.cast, rng):
                 return _record(photo)
 
     def near(self, rng: Generator) -> Record:
+        return self._in_front(with_near_people, FULL if rng.random() < 0.4 else MEDIUM, rng)
+
+    def level(self, rng: Generator) -> Record:
+        return self._in_front(partial(with_twins, ratio=1), FULL, rng)
+
+    def halved(self, rng: Generator) -> Record:
+        return self._in_front(partial(with_twins, ratio=0.5), FULL, rng)
+
+    def _in_front(
+        self, add: Callable[..., tuple[Photo, np.ndarray]], size: tuple[int, int], rng: Generator
+    ) -> Record:
         source = str(rng.choice(list(BACKDROPS), p=list(BACKDROPS.values())))
         while True:
-            backdrop = crop(self.cast.photo(source, self._any(source, rng)), FULL, rng)
-            if backdrop.mask is None or backdrop.mask.mean() < (0.04 if source == "humans" else 0.2):
-                photo, figures = with_near_people(backdrop, self.cast, rng)
+            backdrop = crop(self.cast.photo(source, self._any(source, rng)), size, rng)
+            if backdrop.mask is None or backdrop.mask.mean() < (
+                0.04 if source == "humans" else 0.12
+            ):
+                photo, figures = add(backdrop, self.cast, rng=rng)
                 if figures.any():
                     return _record(photo) | {"figures": figures}
 
@@ -147,7 +173,9 @@ def main() -> None:
             record["rgb"] = degrade(record["rgb"], rng)
         with torch.inference_mode():
             record["tokens"] = tokens(backbone, normalise(record["rgb"][None]))[0].half().numpy()
-        save_file({k: np.ascontiguousarray(v) for k, v in record.items()}, target.with_suffix(".part"))
+        save_file(
+            {k: np.ascontiguousarray(v) for k, v in record.items()}, target.with_suffix(".part")
+        )
         target.with_suffix(".part").rename(target)
 
 

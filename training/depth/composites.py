@@ -11,8 +11,8 @@ from numpy.random import Generator
 from .cutouts import Cast, CutOut
 from .sources import Photo
 
-LEAST_SHOWN = 0.17
-"""The share of a person's height that a head and shoulders take."""
+LEAST_SHOWN, MOST_SHOWN = 0.17, 0.85
+"""The share of a person's height from the head to the shoulders, and to the shins."""
 
 
 def crop(photo: Photo, size: tuple[int, int], rng: Generator) -> Photo:
@@ -33,7 +33,9 @@ def crop(photo: Photo, size: tuple[int, int], rng: Generator) -> Photo:
     return Photo(cut(photo.rgb, smooth), disparity, mask, stature)
 
 
-def _placed(cut_out: CutOut, shape: tuple[int, ...], scale: float, x: float, y: float) -> np.ndarray:
+def _placed(
+    cut_out: CutOut, shape: tuple[int, ...], scale: float, x: float, y: float
+) -> np.ndarray:
     """RGBA of a picture's `shape`, with the middle of the cut-out's top edge at `x`, `y`."""
     small = tuple(max(2, round(side * scale)) for side in cut_out.rgba.shape[1::-1])
     method = cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR
@@ -106,12 +108,12 @@ def _faceless(person: CutOut) -> CutOut:
 
 
 def with_near_people(photo: Photo, cast: Cast, rng: Generator) -> tuple[Photo, np.ndarray]:
-    """People cut by the frame's lower edge, from close-ups to whole figures, and who is where.
+    """People cut by the frame's lower edge, from close-ups to long shots, and who is where.
 
     The disparity stays the backdrop's: `targets.behind_people` sets the people against it.
     """
     height, width = photo.rgb.shape[:2]
-    largest = height * np.exp(rng.uniform(np.log(0.85), np.log(4.8)))
+    largest = height * np.exp(rng.uniform(np.log(1.0), np.log(4.8)))
     eye_line = height * rng.uniform(0.2, 0.45) if rng.random() < 0.5 else None
     people, last, count = [], None, rng.choice((1, 2, 2, 2, 2, 3, 3, 4))
     for _ in range(6 * count):
@@ -120,7 +122,7 @@ def with_near_people(photo: Photo, cast: Cast, rng: Generator) -> tuple[Photo, n
         seen = height * rng.uniform(0.3 if people else 0.55, 1.02)
         if eye_line is not None and tall > height - eye_line:
             seen = height - eye_line + tall * rng.normal(0.065, 0.04)
-        seen = np.clip(seen, LEAST_SHOWN * tall, tall)
+        seen = np.clip(seen, LEAST_SHOWN * tall, MOST_SHOWN * tall)
         twin = last is not None and rng.random() < 0.2
         person = last.mirrored() if last and twin else cast.person(rng, 0.8 * seen / tall)
         scale = tall / person.stature
@@ -128,7 +130,9 @@ def with_near_people(photo: Photo, cast: Cast, rng: Generator) -> tuple[Photo, n
         if scale > 2.2 or seen < 0.25 * height:
             continue
         shown = _faceless(person) if rng.random() < 0.12 else person
-        layer = _placed(shown, (height, width), scale, width * rng.uniform(0.06, 0.94), height - seen)
+        layer = _placed(
+            shown, (height, width), scale, width * rng.uniform(0.06, 0.94), height - seen
+        )
         if _has_room(layer, people):
             if rng.random() < 0.3:  # softness is no sign of size
                 layer[..., :3] = cv2.GaussianBlur(layer[..., :3], (0, 0), rng.uniform(0.4, 1.1))
@@ -139,10 +143,30 @@ def with_near_people(photo: Photo, cast: Cast, rng: Generator) -> tuple[Photo, n
     return _peopled(photo, people, rng)
 
 
+def with_twins(photo: Photo, cast: Cast, ratio: float, rng: Generator) -> tuple[Photo, np.ndarray]:
+    """One person and their mirror image at `ratio` times the scale, both on the lower edge."""
+    height, width = photo.rgb.shape[:2]
+    while True:
+        shown = np.exp(rng.uniform(np.log(0.22), np.log(0.7)))
+        person, seen = (
+            cast.person(rng, shown),
+            height * rng.uniform(0.6 if ratio > 0.9 else 0.75, 1),
+        )
+        people, places = [], rng.permutation([rng.uniform(0.2, 0.35), rng.uniform(0.65, 0.8)])
+        for twin, size, x in zip((person, person.mirrored()), (1, ratio), places, strict=True):
+            tall = size * seen / shown
+            top = height - 0.97 * size * seen
+            people.append(
+                (tall, _placed(twin, (height, width), tall / twin.stature, x * width, top))
+            )
+        if _has_room(people[1][1], people[:1]):
+            return _peopled(photo, people, rng)
+
+
 def with_standing_people(photo: Photo, cast: Cast, rng: Generator) -> Photo | None:
     """Whole figures on a measured floor, each as tall as the floor there is near; None without."""
     assert photo.disparity is not None
-    height, width = photo.disparity.shape
+    height = len(photo.disparity)
     true = photo.disparity + rng.uniform(0.05, 0.3)  # the stored map has lost its zero
     down, across = np.gradient(cv2.GaussianBlur(true, (0, 0), 4) * height)
     floor = (down > 0.6) & (down < 2.5) & (np.abs(across) < 0.4 * down)

@@ -90,7 +90,11 @@ class Source:
     step: int = 1
     """Every how many files one becomes a picture of its own."""
     trained: bool = True
+    without: tuple[str, ...] = ()
+    """Parts of the names of files that are never read."""
 
+
+_ALOE_AND_ITS_CLOTHS = ("_01_", "_09_", "_10_", "_11_", "_12_")
 
 SOURCES = {
     "nyu-v2": Source("*.jpg", _sensor, step=2),
@@ -99,7 +103,7 @@ SOURCES = {
     "ccp": Source("annotations/pixel-level/*.mat", _ccp, step=6),
     "humans": Source("Training_Images/*.jpg", _human),
     "penn-fudan": Source("PNGImages/*.png", _pedestrians, step=2, trained=False),
-    "middlebury": Source("RGB/*.png", _middlebury, trained=False),
+    "middlebury": Source("RGB/*.png", _middlebury, trained=False, without=_ALOE_AND_ITS_CLOTHS),
     "rgb-d-d": Source("RGB/*.jpg", _time_of_flight, step=5, trained=False),
 }
 SENSED = ("nyu-v2", "nlpr")
@@ -115,4 +119,5 @@ def held_out(source: str, index: int) -> bool:
 def files(data: Path, source: str, held: bool | None = None) -> list[Path]:
     """All of a source's files, or those that are or are not `held` out."""
     found = sorted((data / source).glob(SOURCES[source].pattern))
+    found = [p for p in found if not any(part in p.name for part in SOURCES[source].without)]
     return [p for index, p in enumerate(found) if held in (None, held_out(source, index))]
