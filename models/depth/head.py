@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 PIXELS = 12
 """Output pixels along one side of a token."""
+
+TYPICAL_STATURE = 3.0
+"""The logarithm of a person's height in tokens, from which the head's estimates start."""
+BODY_TOKENS = 10.0
+"""How far apart two places can be, in tokens, before that alone suggests two bodies."""
+STATURE_BIN = 0.09
+"""In the logarithm of height. People within about one bin come out level, as adults differ by
+that much anyway."""
+RELIEF = 0.4
+"""The share of the relief within a person that is kept."""
 
 
 class Residual(nn.Module):
@@ -37,8 +49,60 @@ def _colour_vote(image: Tensor, small: Tensor, share: Tensor) -> Tensor:
     return torch.tanh(2 * ((line[:, :3] * image).sum(1, keepdim=True) - line[:, 3:]))
 
 
+class Layout(NamedTuple):
+    """Maps of (N, channels, h, w): `deep` has one pixel to a token, and the rest have two."""
+
+    disparity: Tensor
+    """Before people are placed by their size."""
+    person: Tensor
+    """The logit that a pixel is on a person."""
+    deep: Tensor
+    fused: Tensor
+
+
+def over_bodies(values: Tensor, body: Tensor, say: Tensor) -> Tensor:
+    """Each pixel's mean of the tokens' `values` over its own body, by attention.
+
+    `body` embeds pixels so that those of one body lie close; `say` is each token's log weight.
+    """
+    axes = (torch.arange(n, device=body.device) / (2 * BODY_TOKENS) for n in body.shape[2:])
+    place = torch.stack(torch.meshgrid(*axes, indexing="ij")).expand(len(body), -1, -1, -1)
+    body = torch.cat([body, place], 1)
+    keys = F.avg_pool2d(body, 2)
+    # With a last channel of these, a dot product is the log weight less the squared distance.
+    queries = torch.cat([2 * body, torch.ones_like(body[:, :1])], 1)
+    keys = torch.cat([keys, say - keys.square().sum(1, keepdim=True)], 1)
+    padded = F.pad(values, (0, 0, 0, 0, 0, keys.shape[1] - values.shape[1]))
+    rows = (x.flatten(2).mT[:, None].contiguous() for x in (queries, keys, padded))
+    means = F.scaled_dot_product_attention(*rows, scale=1.0)[:, 0].mT
+    return means[:, : values.shape[1]].unflatten(2, body.shape[2:])
+
+
+def levelled(stature: Tensor, weight: Tensor) -> Tensor:
+    """One step of mean shift: statures that nearly agree are drawn together, and others stay."""
+    bins = STATURE_BIN * torch.arange(56, device=stature.device)[:, None, None]
+    stature = stature.clamp(0, 55 * STATURE_BIN)
+    # The floor keeps exp from subnormal numbers, which a CPU is slow with.
+    near = (-0.5 * ((stature - bins) / STATURE_BIN).square()).clamp_min(-30).exp().flatten(2)
+    sums = torch.cat([weight * stature, weight], 1).flatten(2) @ near.mT @ near
+    total, mass = sums.unflatten(2, stature.shape[2:]).split(1, 1)
+    return (total + 0.01 * stature) / (mass + 0.01)
+
+
+def by_size(disparity: Tensor, stature: Tensor, weight: Tensor) -> Tensor:
+    """Disparity in proportion to apparent height, with the people's mean left where it was.
+
+    `disparity` is zero at infinity, and `weight` is 1 on people.
+    """
+    size = levelled(stature, weight).exp()
+    held, sized = ((weight * x).sum((2, 3), keepdim=True) for x in (disparity, size))
+    return size * held / sized
+
+
 class DepthHead(nn.Module):
     """Tokens and their picture in; relative disparity out, coarse and fine.
+
+    People are placed by their apparent size, each as one body.
 
     The fine map is the coarse one with each pixel moved between the lowest and highest values
     round it. So an outline can become a step, and texture cannot become relief.
@@ -54,25 +118,50 @@ class DepthHead(nn.Module):
         self.reassemble = nn.Linear(128 + width, 4 * 32)
         self.look = nn.Conv2d(3, 16, PIXELS // 2, PIXELS // 2)
         self.fuse = nn.Sequential(Residual(48), nn.ReLU())
-        self.coarse = nn.Conv2d(48, 1, 3, padding=1, padding_mode="replicate")
+        self.coarse = nn.Conv2d(48, 2, 3, padding=1, padding_mode="replicate")
+        self.body = nn.Conv2d(48, 5, 1)
+        self.measure = nn.Sequential(nn.Conv2d(96, 64, 1), nn.GELU(), nn.Conv2d(64, 2, 1))
+        self.beyond = nn.Conv2d(96, 1, 1)
         self.hint = nn.Conv2d(48, 4 * 32, 1)
         self.see = nn.Conv2d(5, 32, 5, 3, 1)
         self.trace = nn.Sequential(Residual(32), nn.ReLU(), nn.Conv2d(32, 18, 1))
 
     def forward(self, tokens: Tensor, image: Tensor) -> tuple[Tensor, Tensor]:
         """`tokens` (N, rows, columns, 4, width); `image` normalised, `PIXELS` to a token."""
-        coarse, fused = self.layout(tokens, image)
-        return coarse, self.outlines(coarse, fused, image)
+        layout = self.layout(tokens, image)
+        coarse, _ = self.place_people(layout)
+        return coarse, self.outlines(coarse, layout.fused, image)
 
-    def layout(self, tokens: Tensor, image: Tensor) -> tuple[Tensor, Tensor]:
-        """The coarse map, two pixels to a token, and the features that it was read from."""
+    def layout(self, tokens: Tensor, image: Tensor) -> Layout:
+        """The scene, and where the people in it are."""
         read = self.read(tokens.flatten(3))
         deep = self.mix(read + self.scene(F.relu(read).mean((1, 2), keepdim=True)))
-        deep = self.lift(self.deep(deep.permute(0, 3, 1, 2)))
+        deep = self.deep(deep.permute(0, 3, 1, 2))
         shallow = self.reassemble(torch.cat([read, tokens[..., 0, :]], 3)).permute(0, 3, 1, 2)
         detail = torch.cat([F.pixel_shuffle(shallow, 2), self.look(image)], 1)
-        fused = self.fuse(_resize(deep, 2) + detail)
-        return self.coarse(fused), fused
+        fused = self.fuse(_resize(self.lift(deep), 2) + detail)
+        disparity, person = self.coarse(fused).split(1, 1)
+        return Layout(disparity, person, deep, fused)
+
+    def place_people(self, layout: Layout) -> tuple[Tensor, Tensor]:
+        """The coarse map, and on each person the logarithm of their height in tokens."""
+        disparity, person = layout.disparity, layout.person.sigmoid()
+        weight = person.square() + 1e-6
+        own = F.avg_pool2d(weight, 2)
+        guess, certainty = self.measure(layout.deep).split(1, 1)
+        values = torch.cat([TYPICAL_STATURE + guess, F.avg_pool2d(weight * disparity, 2) / own], 1)
+        say = own.log() + 2 * certainty.tanh()
+        stature, middle = over_bodies(values, self.body(layout.fused), say).split(1, 1)
+        zero = self._infinity(disparity, layout.deep)
+        placed = zero + by_size(disparity - zero, stature, weight) + RELIEF * (disparity - middle)
+        return disparity.lerp(placed, person), stature
+
+    def _infinity(self, disparity: Tensor, deep: Tensor) -> Tensor:
+        """The value that stands for infinity: a soft minimum, less a learnt gap."""
+        spread = disparity.std((2, 3), keepdim=True) + 1e-3
+        farness = (-6 * disparity / spread).flatten(2).softmax(2).view_as(disparity)
+        gap = F.softplus(self.beyond(deep.mean((2, 3), keepdim=True)) - 1)
+        return (farness * disparity).sum((2, 3), keepdim=True) - gap * spread
 
     def outlines(self, coarse: Tensor, fused: Tensor, image: Tensor) -> Tensor:
         """The fine map."""

@@ -158,6 +158,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help=f"holds the folders {', '.join(SOURCES)}")
     parser.add_argument("cache", type=Path)
+    parser.add_argument("--share", type=float, default=1, help="of the training pictures to make")
     args = parser.parse_args()
     cv2.setNumThreads(1)
     args.cache.mkdir(parents=True, exist_ok=True)
@@ -166,7 +167,7 @@ def main() -> None:
     # Shuffled, so that a cache that is only partly built is already a fair sample.
     for seed, name in tqdm(sorted((zlib.crc32(name.encode()), name) for name in makers)):
         target, rng = args.cache / f"{name}.safetensors", np.random.default_rng(seed)
-        if target.exists():
+        if target.exists() or (seed > args.share * 2**32 and not name.startswith(HELD_OUT)):
             continue
         record = makers[name](rng)
         if not name.startswith(HELD_OUT):

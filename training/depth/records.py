@@ -36,6 +36,13 @@ def split(cache: Path) -> tuple[list[Path], list[Path]]:
     return [p for p in paths if not held_out(p)], [p for p in paths if held_out(p)]
 
 
+def contents(path: Path) -> dict[str, tuple[int, ...]]:
+    """The shape of each of a record's arrays, without reading them."""
+    with safe_open(path, "np") as file:
+        names = file.keys()
+        return {name: tuple(file.get_slice(name).get_shape()) for name in names}
+
+
 def read(path: Path) -> Record:
     """A cached picture, with its planes at the head's output size."""
     record = load_file(path)
@@ -48,7 +55,9 @@ def read(path: Path) -> Record:
 
 
 def inputs(records: list[Record]) -> tuple[Tensor, Tensor]:
-    tokens = torch.from_numpy(np.stack([r["tokens"] for r in records])).float()
+    tokens = torch.empty(len(records), *records[0]["tokens"].shape)
+    for row, record in zip(tokens, records, strict=True):
+        row.copy_(torch.from_numpy(record["tokens"]))
     return tokens, normalise(np.stack([r["rgb"] for r in records]))
 
 
@@ -58,11 +67,11 @@ def guess(head: DepthHead, record: Record) -> np.ndarray:
 
 
 def batches(paths: list[Path], steps: int) -> list[list[Path]]:
-    """Seeded epochs of batches, each of one shape."""
+    """Seeded epochs of batches, each of one shape, and with people or without."""
     shapes = defaultdict(list)
     for path in paths:
-        with safe_open(path, "np") as file:
-            shapes[tuple(file.get_slice("rgb").get_shape())].append(path)
+        arrays = contents(path)
+        shapes[arrays["rgb"], "stature" in arrays and source(path) != "staged"].append(path)
     rng, order = np.random.default_rng(0), []
     while len(order) < steps:
         epoch = []

@@ -8,6 +8,9 @@ import numpy as np
 OUTLINE_WEIGHT = 3.0
 """Extra weight on an exact outline, which is where a render shows a wrong map first."""
 
+BACKDROP_SHARE, BACKDROP_MOST = 0.5, 0.4
+"""A backdrop's nearest disparity, as a share of the farthest person's and at most the nearest's."""
+
 
 def _square(size: int) -> np.ndarray:
     return np.ones((size, size), np.uint8)
@@ -69,3 +72,24 @@ def masked(guess: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     target = np.where(inside, np.maximum(subject, behind), behind)
     weight = np.where(band, OUTLINE_WEIGHT, np.where(outward < 16, 1.0, 0.4))
     return target.astype(np.float32), weight.astype(np.float32)
+
+
+def backdrop(guess: np.ndarray, figures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A model's guess at what is behind some people, without the glow that they cast on it."""
+    outward = cv2.distanceTransform((figures == 0).astype(np.uint8), cv2.DIST_L2, 3)
+    behind = _spread(guess, np.clip(outward / 14, 0, 1) ** 4)
+    return behind, np.where(outward < 16, 1, 0.5).astype(np.float32)
+
+
+def behind_people(
+    disparity: np.ndarray, weight: np.ndarray, figures: np.ndarray, stature: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """People at disparities in proportion to their statures, and the backdrop behind them all."""
+    inside = figures > 0
+    people, seen = stature / stature[inside].max(), ~inside & (weight > 0)
+    low, high = np.percentile(disparity[seen], (1, 99)) if seen.any() else (0, 1)
+    nearest = min(BACKDROP_SHARE * people[inside].min(), BACKDROP_MOST)
+    behind = nearest * ((disparity - low) / (high - low + 1e-3)).clip(-0.1, 1.1)
+    edge = cv2.morphologyEx(figures, cv2.MORPH_GRADIENT, _square(7)) > 0
+    weight = np.where(edge & (inside | seen), OUTLINE_WEIGHT, np.where(inside, 1.5, weight))
+    return np.where(inside, people, behind).astype(np.float32), weight.astype(np.float32)

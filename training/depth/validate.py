@@ -8,17 +8,24 @@ from __future__ import annotations
 import argparse
 import json
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
 from pathlib import Path
 
 import cv2
 import numpy as np
 from safetensors.torch import load_file
+from scipy.ndimage import binary_erosion
 from scipy.stats import spearmanr
 
 from focuspull.models.depth.head import DepthHead
+from focuspull.models.depth.scales import stretch
 
-from .records import guess, read, source, split
+from .records import Record, guess, read, source, split
 from .targets import outline
+
+LEAST_BODY_PX = 150
+"""People with fewer pixels, well inside their outline, are not scored."""
 
 
 def outline_accuracy(disparity: np.ndarray, mask: np.ndarray) -> float:
@@ -32,19 +39,52 @@ def outline_accuracy(disparity: np.ndarray, mask: np.ndarray) -> float:
     return float(((disparity > (sides[0] + sides[1]) / 2) == inside)[band].mean())
 
 
+def people_scores(
+    disparity: np.ndarray, figures: np.ndarray, stature: np.ndarray
+) -> Iterator[tuple[str, float]]:
+    """How people are placed, on the scale that a shot's first frame gets."""
+    disparity, people = stretch(disparity, np.s_[:, :]), []
+    for number in np.unique(figures[figures > 0]):
+        body = binary_erosion(figures == number, iterations=3, border_value=1)
+        if body.sum() >= LEAST_BODY_PX:
+            level = np.median(disparity[body])
+            people.append((np.median(stature[body]), level))
+            yield "body within 0.05", (np.abs(disparity[body] - level) < 0.05).mean()
+    for (small, far), (large, near) in combinations(sorted(people), 2):
+        if small > 0.98 * large:
+            yield "gap at one size", abs(near - far)
+            yield "gap under 0.03", abs(near - far) < 0.03
+        elif small < 0.7 * large:
+            yield "ratio of disparities", far / near
+            yield "miss from ratio of sizes", abs(far / near - small / large)
+    if people:
+        behind = disparity[binary_erosion(figures == 0, iterations=3, border_value=1)]
+        yield "backdrop 0.1 behind", (behind < min(level for _, level in people) - 0.1).mean()
+
+
+def scores(record: Record, disparity: np.ndarray) -> Iterator[tuple[str, float]]:
+    if "figures" in record:
+        yield from people_scores(disparity, record["figures"], record["stature"])
+    elif "disparity" in record:
+        truth, ours = record["disparity"][::4, ::4], disparity[::4, ::4]
+        known = np.isfinite(truth)
+        yield "spearman", np.asarray(spearmanr(truth[known], ours[known]))[0]
+        yield "ramp", np.asarray(spearmanr(truth[known], known.nonzero()[0]))[0]
+    else:
+        yield "outline", outline_accuracy(disparity, record["mask"])
+        _, figures = np.unique(record["stature"], return_inverse=True)
+        placed = people_scores(disparity, figures.reshape(disparity.shape), record["stature"])
+        yield from (score for score in placed if score[0].startswith(("body", "miss")))
+
+
 def validate(head: DepthHead, paths: list[Path]) -> dict[str, float]:
-    scores = defaultdict(list)
+    """Means, named by source, score and the number of cases."""
+    found = defaultdict(list)
     for path in paths:
         record = read(path)
-        mask = record.get("mask")
-        if "disparity" in record and mask is None:
-            truth, ours = record["disparity"][::4, ::4], guess(head, record)[::4, ::4]
-            known = np.isfinite(truth)
-            scores[f"{source(path)} spearman"].append(spearmanr(truth[known], ours[known])[0])
-            scores[f"{source(path)} ramp"].append(spearmanr(truth[known], known.nonzero()[0])[0])
-        elif "disparity" not in record and mask is not None and mask.max() > 0.5:
-            scores[f"{source(path)} outline"].append(outline_accuracy(guess(head, record), mask))
-    return {f"{k} ({len(v)})": round(float(np.nanmean(v)), 4) for k, v in scores.items()}
+        for name, score in scores(record, guess(head, record)):
+            found[f"{source(path)} {name}"].append(score)
+    return {f"{k} ({len(v)})": round(float(np.nanmean(v)), 4) for k, v in sorted(found.items())}
 
 
 def main() -> None:
