@@ -86,7 +86,7 @@ class Cast:
         photo = SOURCES[source].read(path)
         if photo.mask is not None and source in ("ccp", "humans"):
             inside = photo.mask > 0.5
-            tall = np.ptp(inside.nonzero()[0]) if source == "ccp" else self.statures[path.name]
+            tall = inside.any(1).sum() if source == "ccp" else self.statures[path.name]
             photo.stature = np.where(inside, tall, 0).astype(np.float32)
         return photo
 

@@ -15,7 +15,7 @@ from torch import Tensor
 from focuspull.models.depth.backbone import normalise
 from focuspull.models.depth.head import PIXELS, DepthHead
 
-BATCH = 8
+BATCH = 6
 HELD_OUT = "held-out-"
 """How the name of a record that never trains begins."""
 
