@@ -31,7 +31,7 @@ ROUND = 250
 
 @dataclass
 class Recipe:
-    arnet: int = 2000
+    arnet: int = 2500
     """Batches for ARNet."""
     iunet: int = 7500
     muon: bool = True
