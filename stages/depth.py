@@ -16,10 +16,10 @@ from .frame import WHOLE_PICTURE, Frame
 
 QUALITIES = ("fast", "standard", "best")
 
-FEWEST_FRAMES = 4
+FEWEST_FRAMES = 3
 LONGEST_WAIT = 1.0
 """Key frames are at least so many frames apart, and at most so many seconds."""
-LOST_SHARE = 0.16
+LOST_SHARE = 0.08
 """A key frame is due once the flow has lost track of this share of the picture."""
 FLASH_FRAMES = 4
 """How long a jump in brightness may put a key frame off."""

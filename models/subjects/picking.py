@@ -39,7 +39,8 @@ NOTICEABLE = 0.15
 NEIGHBOUR_HEIGHT = 0.25
 """The least share of the picture's height at which a person's face can be seen to be soft."""
 NEIGHBOUR_DISTANCE = 0.15
-"""The most disparity between a subject and a person whom the lens may show sharp beside it."""
+"""The most disparity by which a person can be behind a subject, and still be shown sharp. Anyone
+in front counts too: the map's slope round them crosses the focal plane, and leaves sharp crumbs."""
 
 STEP = 0.03
 """A fall in disparity across an outline that sets a thing off from what is behind it."""
@@ -79,7 +80,7 @@ class Picker:
         return None
 
     def neighbours(self, subject: np.ndarray, most: int) -> Iterator[np.ndarray]:
-        """Other people at about the distance of the mask `subject`, the most prominent first."""
+        """Other people beside or in front of the mask `subject`, the most prominent first."""
         taken, people = [subject], [thing for thing in self._things if thing.name == "person"]
         for person in people:
             if len(taken) > most or person.box[3] - person.box[1] < NEIGHBOUR_HEIGHT:
@@ -91,7 +92,7 @@ class Picker:
             if mask is None or any(np.mean(each[mask > HALF] > HALF) > 0.5 for each in taken):
                 continue
             own, other = (distance(self.disparity, each) or 0 for each in (subject, mask))
-            if abs(own - other) < NEIGHBOUR_DISTANCE:
+            if own - other < NEIGHBOUR_DISTANCE:
                 taken.append(mask)
                 yield mask
 

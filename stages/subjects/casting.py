@@ -73,7 +73,6 @@ class Casting:
         for key, reading in within.items():
             if subject := self._cued(reading, script, found, marks):
                 found[key] = subject
-        # Whoever stands beside a subject is as sharp as it is, and so needs as good an outline.
         room = 0 if script.own_map else NEIGHBOURS
         for mark in marks:
             for seen in picks.neighbours(self._bench, mark, NEIGHBOURS if room else 0):

@@ -30,7 +30,7 @@ def picked(bench: Workbench, target: Target, index: int) -> Sighting | None:
 
 
 def neighbours(bench: Workbench, seen: Sighting, most: int) -> Iterator[Sighting]:
-    """Up to `most` people who stand about as far away as a subject, on its frame."""
+    """Up to `most` people who stand beside or in front of a subject, on its frame."""
 
     @functools.cache
     def masks() -> list[np.ndarray]:

@@ -33,7 +33,7 @@ STILL = (texture(1), ground())
 def test_a_locked_off_shot_holds_still_on_few_key_frames(run):
     steadied, model = run([STILL] * 50, noise=0.012)
     alone, every = run([STILL] * 50, enabled=False, noise=0.012)
-    assert len(model.asked) == 5 and len(every.asked) == 50
+    assert len(model.asked) == 3 and len(every.asked) == 50
     assert steadied.std(0).mean() < 0.01
     assert np.abs(np.diff(steadied, axis=0)).mean() < np.abs(np.diff(alone, axis=0)).mean() / 10
 
@@ -100,9 +100,9 @@ def test_a_run_started_at_a_cut_equals_the_whole_run(run):
 
 def test_the_network_is_not_shown_a_flash(run):
     flash = (cv2.convertScaleAbs(STILL[0], alpha=2.0), ground()[::-1])
-    maps, model = run([STILL] * 12 + [flash] * 3 + [STILL] * 5)
-    assert model.asked == [0, 15, 19]
-    assert np.abs(maps[14] - maps[11]).max() < 0.03
+    maps, model = run([STILL] * 24 + [flash] * 3 + [STILL] * 5)
+    assert model.asked == [0, 27, 31]
+    assert np.abs(maps[26] - maps[23]).max() < 0.03
 
 
 def test_bars_take_no_part_in_depth(run):

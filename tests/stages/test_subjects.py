@@ -206,3 +206,11 @@ def test_offline_the_job_runs_as_fast_with_one_notice(analysed, monkeypatch, cap
         offline = analysed(CROSSING[:4], focus=at(10))
     assert same(offline, analysed(CROSSING[:4], focus=at(10), depth={"quality": "fast"}))
     assert len(caplog.records) == 1 and "depth.quality=fast" in caplog.text
+
+
+def test_a_person_in_front_of_the_subject_gets_a_mask_unasked(analysed):
+    (frame,) = analysed([cards(person=10, dog=120)], focus=at(120))
+    truth = seen(cards(person=10, dog=120))
+    for where in truth.values():
+        assert max(agreement(body.mask, where) for body in frame.subjects.values()) > 0.9
+    assert abs(frame.focus - min(body.disparity for body in frame.subjects.values())) < 1e-6
