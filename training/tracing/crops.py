@@ -1,6 +1,6 @@
 """Trace the crops that the hybrid's networks train on.
 
-python -m training.tracing.crops PHOTOS OUT --count 1400
+python -m training.tracing.crops PHOTOS OUT --count 1600
 
 Each crop is seeded by its number and skipped if it is there, so a stopped run goes on.
 """
