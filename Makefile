@@ -14,7 +14,7 @@ test: .venv/.installed$(CUDA)-dev .venv/checkout/focuspull
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --durations 5
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs -n 2 --dist loadfile --durations 5
 
 # The media and command tests on the newest Python and PyAV, with deprecations as errors.
 test-newest: .venv-newest/.installed .venv-newest/checkout/focuspull
