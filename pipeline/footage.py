@@ -27,7 +27,7 @@ from .storage.memory import Memory
 from .storage.replay import Analysed
 from .storage.seeker import Seeker
 
-THUMB_BYTES = 96 << 20
+THUMB_BYTES = 64 << 20
 MAP_BYTES = 64 << 20
 
 STEP_BACK = 48

@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Generic, TypeVar
 
+from ..models.runtime.threads import work_alone
+
 Item = TypeVar("Item")
 
 QUEUE_LENGTH = 2
@@ -57,6 +59,7 @@ class Runner(Generic[Item]):
         return self._drain(channel)
 
     def _pump(self, name: str, items: Iterator[Item], channel: queue.Queue[list[Item]]) -> None:
+        work_alone()
         try:
             more = True
             while more:

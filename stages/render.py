@@ -15,14 +15,14 @@ from ..models.lens.settings import LIMITS, LensSettings
 from ..models.renderer.api import check_engine, render_plates
 from ..models.renderer.plate import Plate, make_plate
 from ..models.runtime.devices import check_device, resolve_device
-from ..models.runtime.threads import side_by_side
+from ..models.runtime.threads import FEW_CORES, cores, side_by_side, work_alone
 from .cues import BLUR_LINES
 from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
 from .outline import full_layers
 
-SMALL_PIXELS = 1280 * 720
-"""The CPU renders two frames this small at once. A larger one keeps the cores busy by itself, and
-a second would cost a third more memory."""
+SMALL_PIXELS, HD_PIXELS = 1280 * 720, 2048 * 1080
+"""The CPU renders two small frames at once. On few cores it does so up to HD, which saves a quarter
+of the time and costs 0.3 GB."""
 
 BAR_BLACK = 0.09
 """The brightest value that is taken for part of a letterbox bar."""
@@ -78,7 +78,9 @@ def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
 def _through_lens(
     frames: Iterable[Frame], lens: LensSettings, engine: str, device: str
 ) -> Iterator[Frame]:
-    for small, run in groupby(frames, lambda frame: prod(frame.picture.size) <= SMALL_PIXELS):
+    most = HD_PIXELS if cores() <= FEW_CORES else SMALL_PIXELS
+    work_alone(False)  # A frame that is rendered by itself has every core.
+    for small, run in groupby(frames, lambda frame: prod(frame.picture.size) <= most):
         if small and device == "cpu":
             yield from side_by_side(
                 lambda one: next(_in_order([one], lens, engine, device)), run, 2

@@ -33,7 +33,7 @@ def _session(name: str) -> Any:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = cores()
+    options.intra_op_num_threads = max(cores() // 2, 1)  # Its steps are too small for more.
     options.enable_mem_pattern = False  # It would keep a plan for every shape.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     model = (WEIGHTS / f"matte-{name}.onnx").read_bytes()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,6 +20,8 @@ Result = TypeVar("Result")
 
 BANDS_PER_THREAD = 4
 """More bands than threads, because some parts of a picture cost more than others."""
+FEW_CORES = 2
+"""The stages keep so many busy by themselves, and handing bands between threads only adds work."""
 
 
 def cores() -> int:
@@ -39,6 +42,18 @@ def fit_torch() -> None:
         torch.set_num_threads(cores())
 
 
+_thread = threading.local()
+
+
+def work_alone(alone: bool = True) -> None:
+    """On few cores, keep this thread's kernels on it, since other threads are busy too."""
+    _thread.alone = alone and 1 < cores() <= FEW_CORES
+
+
+def is_alone() -> bool:
+    return getattr(_thread, "alone", False)
+
+
 @functools.cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), thread_name_prefix="kernel")
@@ -47,7 +62,7 @@ def _pool() -> ThreadPoolExecutor:
 def parallel(work: Callable[[int, int], object], count: int) -> None:
     """Call `work(start, stop)` over bands that cover `range(count)`. `work` must not call this."""
     bands = min(count, cores() * BANDS_PER_THREAD)
-    if cores() == 1 or bands <= 1:
+    if cores() == 1 or bands <= 1 or is_alone():
         work(0, count)
         return
     edges = [count * band // bands for band in range(bands + 1)]
@@ -67,7 +82,7 @@ def side_by_side(
     if len(first) < 2:
         yield from map(work, chain(first, items))
         return
-    pool = ThreadPoolExecutor(width, "frame")
+    pool = ThreadPoolExecutor(width, "frame", work_alone)
     try:
         under_way: deque[Future[Result]] = deque(pool.submit(work, item) for item in first)
         first.clear()

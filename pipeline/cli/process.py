@@ -14,6 +14,7 @@ def tune() -> None:
     """Call this before numpy or torch is imported."""
     # A library's idle threads must not spin on a core that another stage could use.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing torch makes a million objects that never die; each sweep would visit them all.
     gc.set_threshold(20_000, 20, 50)

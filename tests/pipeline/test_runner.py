@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from focuspull.models.runtime.threads import side_by_side
+from focuspull.models.runtime.threads import parallel, side_by_side
 from focuspull.pipeline.runner import QUEUE_LENGTH, Runner, Stopped
 
 
@@ -74,3 +74,17 @@ def test_side_by_side_overlaps_two_items_and_keeps_their_order(monkeypatch):
     results = side_by_side(work, (drawn.append(n) or n for n in range(10)), width=2)
     assert (next(results), len(drawn)) == (0, 3)
     assert list(results) == [-n for n in range(1, 10)]
+
+
+@pytest.mark.parametrize(("count", "pooled"), [("2", False), ("4", True)])
+def test_on_few_cores_a_stage_keeps_its_kernels_to_itself(monkeypatch, count, pooled):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", count)
+
+    def stage():
+        names = []
+        parallel(lambda *band: names.append(threading.current_thread().name), 16)
+        yield names
+
+    with Runner() as runner:
+        (names,) = runner.stage("own", stage())
+    assert (set(names) != {"own"}) == pooled

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from ....lens.aperture import Aperture
 from ....runtime.lanes import LANES
-from ....runtime.threads import parallel
+from ....runtime.threads import is_alone, parallel
 from ...edges import CELL, PATCH_TAPS, lean, search_taps
 from ...layers import BLOCK, IN, LEVEL, OUT, SHARP, Tables, tables_for
 from ...matte import PIXEL_X, PIXEL_Y, MixedPixels
@@ -29,14 +30,17 @@ from .window import scratch
 _kept: dict[str, np.ndarray] = {}
 _turn = threading.Lock()
 """Pictures take turns at the kernels, which fill every core, and so need one set of buffers."""
+_own = threading.local()
+"""The buffers of a thread that works alone, and takes no turn."""
 
 
 def _buffer(name: str, *shape: int) -> np.ndarray:
     """Uninitialised float32 memory that is kept, since fresh pages are slow to touch."""
     size = math.prod(shape)
-    memory = _kept.get(name)
+    kept = vars(_own) if is_alone() else _kept
+    memory = kept.get(name)
     if memory is None or len(memory) < size + 16:
-        memory = _kept[name] = np.empty(size + size // 4 + 16, np.float32)
+        memory = kept[name] = np.empty(size + size // 4 + 16, np.float32)
     start = -memory.ctypes.data % 64 // 4
     return memory[start : start + size].reshape(shape)
 
@@ -136,7 +140,7 @@ def scatter(
 
     Without `occlusion` this is BokehMe's classical scatter. Radii are at most `MAX_RADIUS`.
     """
-    with _turn:
+    with contextlib.nullcontext() if is_alone() else _turn:
         return _scatter(image, defocus, gamma, aperture, occlusion, mixed)
 
 
