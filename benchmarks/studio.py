@@ -124,6 +124,7 @@ def main() -> None:
             times = laps(page, act, args.count)
             print(f"| {name} | {statistics.median(times):.0f} | {max(times):.0f} |", flush=True)
         settle(page)
+        page.wait_for_timeout(REST_MS)
         for button in ("Loop", "Play or pause"):
             page.get_by_role("button", name=button).click()
         clock = "[drawn, performance.now()]"
