@@ -1,6 +1,6 @@
 """Train both matting networks together. Run it again to resume.
 
-python -m training.matting.train POOL RUN --minutes 24
+python -m training.matting.train POOL RUN --minutes 72
 """
 
 from __future__ import annotations
@@ -134,7 +134,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pool", type=Path)
     parser.add_argument("run", type=Path)
-    parser.add_argument("--minutes", type=float, default=24, help="of CPU time")
+    parser.add_argument("--minutes", type=float, default=72, help="of CPU time")
     args = parser.parse_args()
     torch.set_flush_denormal(True)
     train(args.pool, args.run, args.minutes)
