@@ -18,7 +18,7 @@ from ..outlines import rendered
 from .lens import save
 
 JOB = ["depth.model=builtin", "focus=[0.6,0.42]", "blur=40"]
-CROP = np.s_[40:340, 560:900]
+CROP = np.s_[110:410, 700:1020]
 
 
 def main() -> None:

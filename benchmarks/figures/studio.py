@@ -17,16 +17,16 @@ ROOT = Path(__file__).parents[2]
 
 JOB = """\
 depth: {model: builtin}
-range: {start: 8.5s}
+range: {start: 9s}
 look: cinema
 subjects:
-  cockatoo: {pick: [0.5, 0.1, 0.9, 0.62], at: 11.7s}
+  cockatoo: {pick: [0.72, 0.45], at: 12.5s}
 focus:
-  - {at: 8.5s, to: cockatoo}
-  - {at: 9.8s, to: far, over: 0.7s}
+  - {at: 9s, to: cockatoo}
+  - {at: 10s, to: far, over: 0.7s}
   - {at: 11.7s, to: cockatoo, over: 0.7s}
 blur:
-  - {at: 8.5s, to: 28}
+  - {at: 9s, to: 28}
   - {at: 10.6s, to: 48, over: 1.2s}
 """
 
@@ -40,7 +40,7 @@ def main() -> None:
         job.write_text(f"input: '{ROOT / 'demo/cockatoo.mp4'}'\n{JOB}")
         with studio_page(file_layer(job), job, (1600, 1000)) as page:
             click(page, "#ruler", 0.76, 0.5)
-            page.wait_for_selector("#picture:not([data-index='170'])")
+            page.wait_for_selector("#picture:not([data-index='180'])")
             page.wait_for_selector("#filmstrip[data-missing='0']")
             page.hover(".subject .portrait")
             page.wait_for_selector("#outline[data-state=exact]", state="attached")

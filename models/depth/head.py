@@ -73,8 +73,8 @@ def over_bodies(values: Tensor, body: Tensor, say: Tensor) -> Tensor:
     queries = torch.cat([2 * body, torch.ones_like(body[:, :1])], 1)
     keys = torch.cat([keys, say - keys.square().sum(1, keepdim=True)], 1)
     padded = F.pad(values, (0, 0, 0, 0, 0, keys.shape[1] - values.shape[1]))
-    rows = (x.flatten(2).mT[:, None].contiguous() for x in (queries, keys, padded))
-    means = F.scaled_dot_product_attention(*rows, scale=1.0)[:, 0].mT
+    q, k, v = (x.flatten(2).mT[:, None].contiguous() for x in (queries, keys, padded))
+    means = F.scaled_dot_product_attention(q, k, v, scale=1.0)[:, 0].mT
     return means[:, : values.shape[1]].unflatten(2, body.shape[2:])
 
 

@@ -87,7 +87,7 @@ class Pictures:
     def cropped(self, source: str, path: Path, rng: Generator) -> Record:
         photo = self.cast.photo(source, path)
         upright = photo.rgb.shape[0] > photo.rgb.shape[1] and rng.random() < 0.5
-        photo = crop(photo, SMALL[::-1] if upright else SMALL, rng)
+        photo = crop(photo, (SMALL[1], SMALL[0]) if upright else SMALL, rng)
         if source in SENSED and rng.random() < WITH_THINGS:
             photo = with_thing(photo, self.cast, rng)
         return _record(photo)

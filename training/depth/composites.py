@@ -176,7 +176,7 @@ def with_standing_people(photo: Photo, cast: Cast, rng: Generator) -> Photo | No
         return None
     people, count, gain = [], rng.choice((2, 2, 3, 4)), height * rng.uniform(0.55, 1.0)
     for y, x in spots[rng.integers(len(spots), size=3 * count)]:
-        person, tall = cast.person(rng), gain * true[y, x]
+        person, tall = cast.person(rng), float(gain * true[y, x])
         layer = _placed(person, true.shape, tall / person.stature, x, y - 0.97 * tall)
         hidden = true[layer[..., 3] > 0.5] > 1.04 * true[y, x]
         if _has_room(layer, people) and hidden.mean() < 0.03:

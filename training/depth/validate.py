@@ -39,13 +39,17 @@ def outline_accuracy(disparity: np.ndarray, mask: np.ndarray) -> float:
     return float(((disparity > (sides[0] + sides[1]) / 2) == inside)[band].mean())
 
 
+def _well_inside(region: np.ndarray) -> np.ndarray:
+    return np.asarray(binary_erosion(region, iterations=3, border_value=1), bool)
+
+
 def people_scores(
     disparity: np.ndarray, figures: np.ndarray, stature: np.ndarray
 ) -> Iterator[tuple[str, float]]:
     """How people are placed, on the scale that a shot's first frame gets."""
     disparity, people = stretch(disparity, np.s_[:, :]), []
     for number in np.unique(figures[figures > 0]):
-        body = binary_erosion(figures == number, iterations=3, border_value=1)
+        body = _well_inside(figures == number)
         if body.sum() >= LEAST_BODY_PX:
             level = np.median(disparity[body])
             people.append((np.median(stature[body]), level))
@@ -58,7 +62,7 @@ def people_scores(
             yield "ratio of disparities", far / near
             yield "miss from ratio of sizes", abs(far / near - small / large)
     if people:
-        behind = disparity[binary_erosion(figures == 0, iterations=3, border_value=1)]
+        behind = disparity[_well_inside(figures == 0)]
         yield "backdrop 0.1 behind", (behind < min(level for _, level in people) - 0.1).mean()
 
 
