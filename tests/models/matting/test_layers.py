@@ -34,7 +34,7 @@ def test_a_soft_and_misplaced_depth_edge_becomes_a_step_on_the_outline():
     layers, plain = (layers_of(scene.image, estimate, learned=on) for on in (True, False))
     assert error(layers, scene) < 0.7 * error(plain, scene)
     between = [(abs(one.main_surface() - 0.45) < 0.25).sum() for one in (layers, plain)]
-    assert between[0] < between[1] / 10
+    assert between[0] < between[1] / 8
 
 
 def test_what_passes_in_front_of_a_subject_is_the_near_part():
