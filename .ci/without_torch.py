@@ -9,5 +9,5 @@ for line in project["dependencies"]:
     if not re.match("torch|timm|transformers|kornia", line):
         print(line)
 for line in project["optional-dependencies"]["dev"]:
-    if re.match(r"(pytest|hypothesis|colour-science)($|[<>=])", line):
+    if re.match(r"(pytest|pytest-timeout|hypothesis|colour-science)($|[<>=])", line):
         print(line)

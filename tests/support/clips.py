@@ -1,10 +1,12 @@
-"""Small media files for tests, written and read back with PyAV alone."""
+"""Small media files for tests, written and read back with PyAV."""
 
 from fractions import Fraction
 from pathlib import Path
 
 import av
 import numpy as np
+
+from focuspull.stages.media.write.priority import at_own_priority
 
 SAMPLE_RATE = 48000
 
@@ -67,7 +69,7 @@ def write_clip(
         video.codec_context.pix_fmt = pix_fmt
         tracks = [container.add_stream(name, SAMPLE_RATE, layout="stereo") for name in names]
         packets = list((prepare and prepare(container, video)) or [])
-        container.start_encoding()
+        at_own_priority(container.start_encoding)
         for index, stamp in enumerate(stamps):
             frame = draw(index, size)
             if isinstance(frame, np.ndarray):

@@ -22,6 +22,7 @@ from ..pixels import colour
 from ..read import tags
 from ..read.clip import Clip
 from .delivery import DeliverySpec
+from .priority import at_own_priority
 
 _ALPHA_LAYER = "matroska_block_additional"
 _ALPHA_LAYER_TYPE = 15
@@ -127,7 +128,7 @@ def open_encoder(context: av.VideoCodecContext, spec: DeliverySpec) -> None:
     try:
         # PyAV 19 warns of an unread option, which is an error of our own below.
         with warnings.catch_warnings(action="ignore") if spec.options else nullcontext():
-            context.open()
+            at_own_priority(context.open)
     except FFmpegError as error:
         size = f"{context.width}x{context.height}"
         given = f"encode.options {spec.options}" if spec.options else size
