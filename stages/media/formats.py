@@ -5,27 +5,31 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from itertools import product
 
-from .pixels.colour import Layout
+from .pixels.colour import PixelFormat
 
 _420, _422, _440, _444 = (1, 1), (1, 0), (0, 1), (0, 0)
 
 
-def _yuv(depths: tuple[int, ...], *shifts: tuple[int, int], alpha: bool = False) -> list[Layout]:
-    return [Layout("yuv", depth, shift, alpha) for depth, shift in product(depths, shifts)]
+def _yuv(
+    depths: tuple[int, ...], *shifts: tuple[int, int], alpha: bool = False
+) -> list[PixelFormat]:
+    return [PixelFormat("yuv", depth, shift, alpha) for depth, shift in product(depths, shifts)]
 
 
-def _rgb(*depths: int) -> list[Layout]:
-    return [Layout("rgb", depth, alpha=alpha) for depth, alpha in product(depths, (False, True))]
+def _rgb(*depths: int) -> list[PixelFormat]:
+    return [
+        PixelFormat("rgb", depth, alpha=alpha) for depth, alpha in product(depths, (False, True))
+    ]
 
 
-def _grey(*depths: int) -> list[Layout]:
-    return [Layout("grey", depth) for depth in depths]
+def _grey(*depths: int) -> list[PixelFormat]:
+    return [PixelFormat("grey", depth) for depth in depths]
 
 
 @dataclass(frozen=True)
 class Codec:
     encoder: str
-    layouts: list[Layout]
+    layouts: list[PixelFormat]
     quality: tuple[float, float, float] | None = None
     """Best, default and worst."""
     presets: dict[str, str] = field(default_factory=dict)
@@ -95,12 +99,12 @@ VIDEO_CODECS = {
 
 IMAGE_CODECS = {
     "png": Codec("png", _rgb(8, 16) + _grey(8, 16)),
-    "jpeg": Codec("", [Layout("rgb", 8), Layout("grey", 8)], (100, 96, 1), hdr=False),
+    "jpeg": Codec("", [PixelFormat("rgb", 8), PixelFormat("grey", 8)], (100, 96, 1), hdr=False),
     "tiff": Codec("tiff", _rgb(8, 16) + _grey(8, 16), hdr=False),
     "exr": Codec("exr", _rgb(32) + _grey(32)),
     "webp": Codec("", _rgb(8), (100, 96, 1), hdr=False),
     "heic": Codec("", _rgb(8, 10), (100, 80, 1)),
-    "bmp": Codec("", [Layout("rgb", 8)], hdr=False),
+    "bmp": Codec("", [PixelFormat("rgb", 8)], hdr=False),
 }
 
 CODECS = VIDEO_CODECS | IMAGE_CODECS

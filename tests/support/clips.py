@@ -6,7 +6,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from focuspull.stages.media.write.priority import at_own_priority
+from focuspull.stages.media.write.realtime import at_own_priority
 
 SAMPLE_RATE = 48000
 

@@ -33,7 +33,7 @@ _SUBSAMPLING = {(1, 1): "420", (1, 0): "422", (0, 1): "440", (0, 0): "444"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class PixelFormat:
     """A planar pixel format."""
 
     family: str
@@ -68,7 +68,7 @@ class Layout:
 class Signal:
     """A layout and everything else needed to turn its samples into colours."""
 
-    layout: Layout
+    layout: PixelFormat
     matrix: int = BT709
     full_range: bool = False
     primaries: int = BT709

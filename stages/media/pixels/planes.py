@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ....models.runtime.threads import parallel
-from . import colour, kernels, log
+from . import colour, log, rows
 from .colour import Signal
 
 _LEFT_UP = np.array([[0, 1, 0], [0, 0.5, 0.5]], np.float32)
@@ -50,7 +50,7 @@ class Planes:
             return np.clip(light, 0, _HALF_FLOAT_MAX) ** np.float32(1 / colour.GAMMA)
         image = np.empty((height, 3 * width), np.float32)
         coded = self._for_reading()
-        parallel(lambda start, stop: kernels.read_rows(coded, image, start, stop), height)
+        parallel(lambda start, stop: rows.read_rows(coded, image, start, stop), height)
         return image.reshape(height, width, 3)
 
     def small(self, size: tuple[int, int]) -> np.ndarray:
@@ -64,15 +64,15 @@ class Planes:
     def _three(self) -> tuple[np.ndarray, ...]:
         return self.colours if len(self.colours) == 3 else self.colours * 3
 
-    def _coded(self, matrix: np.ndarray, curve: np.ndarray, taps: np.ndarray) -> kernels.Coded:
+    def _coded(self, matrix: np.ndarray, curve: np.ndarray, taps: np.ndarray) -> rows.Coded:
         first, second, third = self._three()
         across, down = self.signal.layout.shift
         fields = 2 if self.signal.fields and len(first) % 4 == 0 else 1
-        return kernels.Coded(
+        return rows.Coded(
             first, second, third, matrix.astype(np.float32), curve, taps, across, down, fields
         )
 
-    def _for_reading(self) -> kernels.Coded:
+    def _for_reading(self) -> rows.Coded:
         signal = self.signal
         taps = _CENTRED_UP if signal.centred else _LEFT_UP
         return self._coded(colour.codes_to_rgb(signal), colour.curves(signal.curve)[0], taps)
@@ -123,10 +123,10 @@ def from_rgb(image: np.ndarray, signal: Signal, source: Planes | None = None) ->
     white = float(light[-1]) if light.size else 1.0
     origin = source._for_reading() if source else target
     tolerance = max(0.25 / layout.peak, 1e-4 if signal.beyond_white else 2e-5) if source else -1.0
-    rows = image.reshape(height, 3 * width)
+    lines = image.reshape(height, 3 * width)
 
     def write(start: int, stop: int) -> None:
-        kernels.write_rows(rows, target, float(layout.peak), white, origin, tolerance, start, stop)
+        rows.write_rows(lines, target, float(layout.peak), white, origin, tolerance, start, stop)
 
     parallel(write, chroma[0])
     return replace(planes, colours=planes.colours[:1]) if layout.family == "grey" else planes

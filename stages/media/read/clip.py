@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import av
 import numpy as np
 from av.container import InputContainer
 from av.video.reformatter import ColorPrimaries, ColorTrc
@@ -18,14 +19,13 @@ from av.video.reformatter import ColorPrimaries, ColorTrc
 from ....models.errors import InputError
 from ..pixels import colour, log
 from ..pixels.colour import Signal
-from ..pixels.planes import Planes
-from . import damage, decoder, header, tags, timeline
+from . import damage, decoder, header, tags, timestamps
 from .access import IMAGE_DEMUXERS, SIZE_LIMIT, check_size, local_path, open_media, read_head
 from .buffers import pack, unpack
 from .sequences import Pattern
 from .stills import choice, heif
 from .stills.still import Still
-from .timeline import Timeline
+from .timestamps import Timestamps
 
 SEQUENCE_RATE = Fraction(24)
 FIRST_FRAME_WITHIN = 1000
@@ -49,10 +49,10 @@ class Clip:
     """Displayed width over height of one upright pixel."""
     rate: Fraction
     """The nominal frame rate. `times` has the truth."""
-    timeline: Timeline = field(repr=False)
+    timeline: Timestamps = field(repr=False)
     stored: Signal
     """Of the first frame, before it is turned upright."""
-    turn: tags.Turn
+    orientation: tags.Orientation
     container: str
     codec: str
     profile: str = ""
@@ -62,7 +62,7 @@ class Clip:
     """Sound, subtitles, chapters and timecode, for `describe`."""
     numbers: list[int] = field(default_factory=list, repr=False)
     """The numbers of a sequence's files."""
-    crop: header.Crop = field(default_factory=header.Crop)
+    crop: header.Margins = field(default_factory=header.Margins)
     track: int | None = None
     """Which of the file's streams this is, if it has several pictures."""
     channel: str = ""
@@ -90,7 +90,7 @@ class Clip:
     def coded_size(self) -> tuple[int, int]:
         """Width and height as decoded, before the crop and the turn."""
         width, height = (
-            (self.height, self.width) if self.turn.transpose else (self.width, self.height)
+            (self.height, self.width) if self.orientation.transpose else (self.width, self.height)
         )
         left, top, right, bottom = self.crop
         return left + width + right, top + height + bottom
@@ -113,7 +113,7 @@ class Clip:
 
     @property
     def signal(self) -> Signal:
-        return tags.upright(self.stored, self.turn)
+        return tags.upright(self.stored, self.orientation)
 
     @property
     def frames(self) -> int:
@@ -150,7 +150,7 @@ class Clip:
             "width": self.width,
             "height": self.height,
             "pixel_aspect": self.pixel_aspect,
-            "orientation": self.turn.describe(),
+            "orientation": self.orientation.describe(),
             "frames": self.frames,
             "duration": self.duration,
             "rate": float(self.rate),
@@ -189,7 +189,7 @@ def probe(path: str, rate: Fraction = SEQUENCE_RATE, channel: str = "") -> Clip:
         if missing > len(numbers):
             places = np.arange(len(numbers))
     clip.path, clip.kind, clip.numbers = str(file), "sequence", numbers
-    clip.timeline = timeline.regular(places, rate)
+    clip.timeline = timestamps.regular(places, rate)
     return clip
 
 
@@ -211,9 +211,9 @@ def _of_still(name: str, still: Still, rate: Fraction, channel: str) -> Clip:
         *still.planes.size,
         aspect=_plausible(Fraction(still.planes.pixel_aspect).limit_denominator(255)),
         rate=rate,
-        timeline=timeline.regular(np.zeros(1, np.int64), rate),
+        timeline=timestamps.regular(np.zeros(1, np.int64), rate),
         stored=tags.signal_of(pack(still.planes), True, "", None),
-        turn=tags.Turn(),
+        orientation=tags.Orientation(),
         container=still.codec,
         codec=still.codec,
         side_data=still.side_data,
@@ -233,7 +233,7 @@ def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
         stream = decoder.main_stream(container, name)
         check_size(name, stream.codec_context.width, stream.codec_context.height)
         context = decoder.open_decoder(stream)
-        packets = islice(timeline.read_packets(container, [stream]), FIRST_FRAME_WITHIN)
+        packets = islice(timestamps.read_packets(container, [stream]), FIRST_FRAME_WITHIN)
         first = next(decoder.pictures(context, packets), None)
         if first is None:
             raise InputError(
@@ -246,7 +246,7 @@ def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
         fields = tags.fields_of(first, context.field_order)
         codec = stream.codec_context.codec.canonical_name
         side_data = tags.side_data(first, codec, name)
-        turn = tags.turn_of(side_data)
+        orientation = tags.orientation_of(side_data)
         aspect = _plausible(
             Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1)
         )
@@ -259,13 +259,13 @@ def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
         clip = Clip(
             path=str(local_path(name)),
             kind="still" if still else "video",
-            width=height if turn.transpose else width,
-            height=width if turn.transpose else height,
-            aspect=1 / aspect if turn.transpose else aspect,
+            width=height if orientation.transpose else width,
+            height=width if orientation.transpose else height,
+            aspect=1 / aspect if orientation.transpose else aspect,
             rate=image_rate,
-            timeline=timeline.regular(np.zeros(1, np.int64), image_rate),
+            timeline=timestamps.regular(np.zeros(1, np.int64), image_rate),
             stored=stored,
-            turn=turn,
+            orientation=orientation,
             container=demuxer,
             codec=codec,
             profile=stream.profile or "",
@@ -277,7 +277,7 @@ def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
             left_out=choice.passed_over(name, codec) if still else [],
         )
         if not still and "transfer" in clip.guessed and 10 <= stored.layout.depth <= 12:
-            clip.seems_log = log.looks_flat(_glimpse(unpack(first, clip)))
+            clip.seems_log = log.looks_flat(_sample(first, stored))
         delay = context.reorder_depth
     if not still:
         with open_media(name) as container:
@@ -285,20 +285,21 @@ def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
     return clip
 
 
-def _glimpse(planes: Planes) -> np.ndarray:
+def _sample(frame: av.VideoFrame, signal: Signal) -> np.ndarray:
     """A few thousand pixels of R'G'B' from the middle, clear of any bars. Nothing is compiled."""
+    planes = unpack(frame, signal, (frame.width, frame.height))
     places = np.linspace(0.15, 0.85, 64)
     codes = [
         plane[np.ix_(*((places * side).astype(int) for side in plane.shape))]
-        for plane in (planes.colours * 3)[:3]
+        for plane in (planes * 3)[:3]
     ]
-    matrix = colour.codes_to_rgb(planes.signal)
+    matrix = colour.codes_to_rgb(signal)
     return np.dstack(codes) @ matrix[:, :3].T + matrix[:, 3]
 
 
 def _read_times(clip: Clip, container: InputContainer, name: str, delay: int) -> None:
     stream = decoder.main_stream(container, name)
-    packets = timeline.scan(container, stream)
+    packets = timestamps.scan(container, stream)
     cut_short = len(packets) > 1 and bool(packets["bad"][-1])
     if cut_short:
         packets = packets[:-1]
@@ -308,7 +309,7 @@ def _read_times(clip: Clip, container: InputContainer, name: str, delay: int) ->
     declared = (stream.codec_context.framerate if halves else None) or stream.guessed_rate
     rate = Fraction(declared or clip.rate)
     base = Fraction(stream.time_base or 1 / rate)
-    line = clip.timeline = timeline.build(packets, base, rate, clip.container, delay, halves)
+    line = clip.timeline = timestamps.build(packets, base, rate, clip.container, delay, halves)
     clip.rate = _nominal_rate(line, rate)
     if len(line.ticks) > 2 and rate > 2 * clip.rate:
         line.ticks[-1] = max(line.ticks[-1], line.ticks[-2] + round(1 / clip.rate / base))
@@ -328,7 +329,7 @@ def _read_times(clip: Clip, container: InputContainer, name: str, delay: int) ->
         _notice(f"{name} {message}")
 
 
-def _nominal_rate(line: Timeline, declared: Fraction) -> Fraction:
+def _nominal_rate(line: Timestamps, declared: Fraction) -> Fraction:
     """The declared rate if the frames keep to it, else the usual rate nearest to their pace."""
     steps = np.diff(line.ticks[:-1]) * float(line.time_base)
     if not len(steps):

@@ -10,7 +10,7 @@ import numpy as np
 from av.container import InputContainer
 
 from .header import tagged_seconds
-from .timeline import MPEG_STREAMS, Timeline
+from .timestamps import MPEG_STREAMS, Timestamps
 
 MAX_SPANS = 20
 
@@ -28,7 +28,7 @@ def spans(numbers: Sequence[int]) -> str:
 
 
 def missing_parts(
-    container: InputContainer, stream: av.VideoStream, line: Timeline, rate: Fraction, cut: bool
+    container: InputContainer, stream: av.VideoStream, line: Timestamps, rate: Fraction, cut: bool
 ) -> Iterator[str]:
     """What the header promises and the packets do not deliver."""
     demuxer = container.format.name.split(",")[0]

@@ -18,7 +18,7 @@ from .access import MAX_PIXELS, open_media
 from .buffers import pack
 from .header import tagged_seconds
 from .stills.choice import read_still
-from .timeline import MISSING, Timeline, read_packets, record
+from .timestamps import MISSING, Timestamps, read_packets, record
 
 MAX_THREADS = 8
 """Each thread holds a frame or more, and decoding is never the slowest stage."""
@@ -89,7 +89,7 @@ def read_image(path: str, channel: str = "") -> av.VideoFrame | None:
 
 
 def read_video(
-    path: str, timeline: Timeline, start: int, threads: int = 0
+    path: str, timeline: Timestamps, start: int, threads: int = 0
 ) -> Generator[tuple[int, av.VideoFrame]]:
     """Frames with their indices, rising, from the key frame at or before `start`.
 
@@ -140,7 +140,7 @@ def _prime(decoder: av.VideoCodecContext, path: str) -> None:
 
 
 def _open_at(
-    path: str, timeline: Timeline, number: int
+    path: str, timeline: Timestamps, number: int
 ) -> tuple[InputContainer, av.VideoStream, Iterator[av.Packet]]:
     """The file's video packets from the `number`th on.
 

@@ -24,7 +24,7 @@ _SITING_ACROSS, _SITING_DOWN = b"\x55\xb7", b"\x55\xb8"
 _SITINGS = {b"\x01\x02": "left", b"\x02\x02": "center", b"\x01\x01": "topleft"}
 
 
-class Crop(NamedTuple):
+class Margins(NamedTuple):
     """Stored pixels that a player hides at each edge, before it turns the picture."""
 
     left: int = 0
@@ -32,14 +32,14 @@ class Crop(NamedTuple):
     right: int = 0
     bottom: int = 0
 
-    def fitted(self, width: int, height: int, rows: int) -> Crop:
+    def fitted(self, width: int, height: int, rows: int) -> Margins:
         """No crop if it leaves nothing; else moved up to start on a multiple of `rows`."""
         if self.left + self.right >= width or self.top + self.bottom >= height:
-            return Crop()
+            return Margins()
         return self._replace(top=self.top - self.top % rows, bottom=self.bottom + self.top % rows)
 
 
-def crop_and_siting(stream: av.VideoStream) -> tuple[Crop, str | None]:
+def crop_and_siting(stream: av.VideoStream) -> tuple[Margins, str | None]:
     """QuickTime's clean aperture or Matroska's crop, and where the chroma samples lie."""
     file = io.BytesIO()
     try:
@@ -47,12 +47,12 @@ def crop_and_siting(stream: av.VideoStream) -> tuple[Crop, str | None]:
             container.add_stream_from_template(stream, opaque=True)
             container.start_encoding()
     except (FFmpegError, ValueError):
-        return Crop(), None
+        return Margins(), None
     head = file.getvalue()
     video = elements(elements(head[slice(*first_track(head))])[VIDEO])
     colour = elements(video.get(_COLOUR, b""))
     siting = colour.get(_SITING_ACROSS, b"") + colour.get(_SITING_DOWN, b"")
-    return Crop(*(int.from_bytes(video.get(edge, b"")) for edge in _CROPS)), _SITINGS.get(siting)
+    return Margins(*(int.from_bytes(video.get(edge, b"")) for edge in _CROPS)), _SITINGS.get(siting)
 
 
 def first_track(head: bytes) -> tuple[int, int]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import logging
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 
 import av
 import numpy as np
 
 from ....models.errors import InputError
+from ..pixels import colour
 from ..pixels.planes import Planes
+from . import tags
 from .access import check_size
 from .buffers import unpack
 from .clip import Clip
@@ -50,7 +53,7 @@ def read_planes(
                             f"{index}; it is scaled to {clip.width}x{clip.height}"
                         )
                     resized = True
-                yield index, unpack(frame, clip)
+                yield index, _planes(frame, clip)
     finally:
         if lost and not quiet:
             log.warning(
@@ -59,6 +62,32 @@ def read_planes(
             )
         if flawed and not quiet:
             log.warning(f"{clip.path} is damaged: frames {spans(flawed)} decoded with errors")
+
+
+def _planes(frame: av.VideoFrame, clip: Clip) -> Planes:
+    """A decoded frame, cropped, upright and of the clip's size."""
+    stored = clip.stored
+    signal = tags.signal_of(frame, clip.kind != "video", stored.fields, stored.siting)
+    layout, views = signal.layout, unpack(frame, signal, clip.coded_size)
+    if frame.colorspace == colour.UNSPECIFIED and layout.family == stored.layout.family:
+        # A change of size part-way must not change the guess at missing tags.
+        signal = replace(signal, matrix=stored.matrix)
+    if layout.depth != 32:
+        signal = replace(signal, log=stored.log)
+    if any(clip.crop):
+        shifts = (0, 0), layout.shift, layout.shift, (0, 0)
+        views = [_cropped(view, shift, clip) for view, shift in zip(views, shifts, strict=False)]
+    arrays = [np.array(clip.orientation.apply(view), layout.dtype, order="C") for view in views]
+    alpha = arrays.pop() if layout.alpha else None
+    return Planes(tags.upright(signal, clip.orientation), tuple(arrays), alpha, clip.pixel_aspect)
+
+
+def _cropped(plane: np.ndarray, shift: tuple[int, int], clip: Clip) -> np.ndarray:
+    """Luma is cut exactly, and chroma at the sample that holds the corner."""
+    (across, down), (left, top, right, bottom) = shift, clip.crop
+    width, height = clip.coded_size[0] - left - right, clip.coded_size[1] - top - bottom
+    inside = plane[top >> down :, left >> across :]
+    return inside[: (height + down) >> down, : (width + across) >> across]
 
 
 def _gapless(clip: Clip, start: int, stop: int) -> Generator[tuple[int, av.VideoFrame, bool]]:

@@ -12,7 +12,7 @@ from av.filter import Graph
 from PIL.PngImagePlugin import PngImageFile
 
 from ..pixels import colour
-from ..pixels.colour import Layout, Signal
+from ..pixels.colour import PixelFormat, Signal
 
 _KNOWN_PRIMARIES = {1, *range(4, 13), 22}
 _KNOWN_TRANSFERS = {1, *range(4, 19)}
@@ -30,7 +30,7 @@ _EXTRAS = {
 
 
 @dataclass(frozen=True)
-class Turn:
+class Orientation:
     """One of the eight ways from a stored picture to an upright one, in the order applied."""
 
     transpose: bool = False
@@ -86,16 +86,16 @@ def _filtered(frame: av.VideoFrame, name: str, arguments: str) -> av.VideoFrame 
         return None
 
 
-def turn_of(data: dict[str, bytes]) -> Turn:
+def orientation_of(data: dict[str, bytes]) -> Orientation:
     """From the display matrix, which FFmpeg also makes of an EXIF orientation."""
     if len(data.get("DISPLAYMATRIX", b"")) != 36:
-        return Turn()
+        return Orientation()
     # A stored (x, y) is shown at (a x + c y, b x + d y).
     a, b, _, c, d, *_ = struct.unpack("9i", data["DISPLAYMATRIX"])
-    return Turn(True, c < 0, b < 0) if abs(b) > abs(a) else Turn(False, a < 0, d < 0)
+    return Orientation(True, c < 0, b < 0) if abs(b) > abs(a) else Orientation(False, a < 0, d < 0)
 
 
-def layout_of(pixels: av.VideoFormat) -> Layout:
+def layout_of(pixels: av.VideoFormat) -> PixelFormat:
     """The planar layout that holds this format without loss."""
     bits = max(component.bits for component in pixels.components)
     alpha = pixels.has_palette or any(part.is_alpha for part in pixels.components)
@@ -103,11 +103,11 @@ def layout_of(pixels: av.VideoFormat) -> Layout:
     floating = "f16" in pixels.name or "f32" in pixels.name
     depth = 32 if floating else next((n for n in (8, 10, 12) if bits <= n), 16)
     if len(pixels.components) == 1 and not pixels.has_palette:
-        return Layout("grey", depth)
+        return PixelFormat("grey", depth)
     if pixels.is_rgb or len(pixels.components) <= 2 or pixels.name.startswith("xyz"):
-        return Layout("rgb", depth, alpha=alpha)
+        return PixelFormat("rgb", depth, alpha=alpha)
     shift = int(pixels.chroma_width(16) < 16), int(pixels.chroma_height(16) < 16)
-    return Layout("yuv", depth, shift, alpha)
+    return PixelFormat("yuv", depth, shift, alpha)
 
 
 def signal_of(frame: av.VideoFrame, photo: bool, fields: str, siting: str | None) -> Signal:
@@ -156,11 +156,11 @@ def fields_of(frame: av.VideoFrame, declared: int) -> str:
     return "tff" if _filtered(frame, "select", "eq(interlace_type,TOPFIRST)") else "bff"
 
 
-def upright(signal: Signal, turn: Turn) -> Signal:
+def upright(signal: Signal, orientation: Orientation) -> Signal:
     """The signal of the planes once they are turned."""
-    if not turn.transpose:
+    if not orientation.transpose:
         swapped = {"tff": "bff", "bff": "tff"}.get(signal.fields, "")
-        return replace(signal, fields=swapped) if turn.flip_y else signal
+        return replace(signal, fields=swapped) if orientation.flip_y else signal
     across, down = signal.layout.shift
     return replace(signal, layout=replace(signal.layout, shift=(down, across)), fields="")
 

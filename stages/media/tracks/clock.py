@@ -10,7 +10,7 @@ import numpy as np
 from ....models.errors import InputError
 from ..formats import Container
 from ..read.clip import Clip
-from ..read.timeline import CLOCK_JUMP, MPEG_STREAMS, rising
+from ..read.timestamps import CLOCK_JUMP, MPEG_STREAMS, rising
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from av.stream import Stream
 from ..pipes import Sink
 from ..read.access import open_media
 from ..read.clip import Clip
-from ..read.timeline import CLOCK_JUMP, read_packets
+from ..read.timestamps import CLOCK_JUMP, read_packets
 from . import metadata
 
 

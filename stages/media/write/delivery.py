@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ....models.errors import InputError
 from ..formats import CODECS, CONTAINERS, IMAGE_CODECS, IMAGE_SUFFIXES, PROFILE_LAYOUTS, Container
 from ..pixels import colour
-from ..pixels.colour import Layout, Signal
+from ..pixels.colour import PixelFormat, Signal
 from .settings import EncodeSettings
 
 if TYPE_CHECKING:
@@ -106,10 +106,10 @@ def _suffix(clip: Clip, path: str, codec: str) -> str:
 def _source_signal(clip: Clip, content: str) -> Signal:
     """What `Frame.image` stands for."""
     if content in MAPS:
-        return Signal(Layout("grey", 16), full_range=True, transfer=colour.UNSPECIFIED)
+        return Signal(PixelFormat("grey", 16), full_range=True, transfer=colour.UNSPECIFIED)
     if content == "picture":
         return clip.signal
-    shown = Signal(Layout("rgb", 8), colour.RGB, True)
+    shown = Signal(PixelFormat("rgb", 8), colour.RGB, True)
     if clip.signal.beyond_white:
         return shown
     return replace(shown, primaries=clip.signal.primaries, transfer=clip.signal.transfer)
@@ -135,8 +135,13 @@ def _automatic(clip: Clip, source: Signal, held: list[str], content: str) -> str
 
 
 def _layout(
-    clip: Clip, source: Layout, name: str, layouts: list[Layout], content: str, notices: list[str]
-) -> Layout:
+    clip: Clip,
+    source: PixelFormat,
+    name: str,
+    layouts: list[PixelFormat],
+    content: str,
+    notices: list[str],
+) -> PixelFormat:
     wish = source
     if source.family != "yuv" or clip.kind != "video":
         # Pictures that never were video get the chroma that every player can show.
@@ -156,7 +161,7 @@ def _layout(
             )
         layouts = fitting or layouts
 
-    def cost(layout: Layout) -> tuple[int, ...]:
+    def cost(layout: PixelFormat) -> tuple[int, ...]:
         steps = [have - want for have, want in zip(layout.shift, wish.shift, strict=True)]
         return (
             layout.family == "grey" != wish.family,
@@ -181,7 +186,7 @@ def _layout(
 
 
 def _signal(
-    clip: Clip, source: Signal, name: str, layout: Layout, content: str, notices: list[str]
+    clip: Clip, source: Signal, name: str, layout: PixelFormat, content: str, notices: list[str]
 ) -> Signal:
     signal = replace(source, layout=layout)
     if layout.depth == 32:

@@ -22,7 +22,7 @@ from ..pixels import colour
 from ..read import tags
 from ..read.clip import Clip
 from .delivery import DeliverySpec
-from .priority import at_own_priority
+from .realtime import at_own_priority
 
 _ALPHA_LAYER = "matroska_block_additional"
 _ALPHA_LAYER_TYPE = 15
@@ -30,7 +30,7 @@ _FIELD_ORDERS = {"": 1, "tff": 4, "bff": 5}
 _QP_TO_LAMBDA = 118
 
 
-class Unit(NamedTuple):
+class CodedFrame(NamedTuple):
     """One coded frame, free of any container."""
 
     number: int
@@ -100,7 +100,7 @@ class Encoder:
         """The most frames by which one is coded ahead of its turn. x265 does not tell."""
         return 2 if self.context.name == "libx265" else self.context.reorder_depth
 
-    def encode(self, index: int, frame: av.VideoFrame) -> Iterator[Unit]:
+    def encode(self, index: int, frame: av.VideoFrame) -> Iterator[CodedFrame]:
         """Frames must come in order, with none left out."""
         if self._first is None:
             self._first = index
@@ -109,18 +109,18 @@ class Encoder:
             self._filters.push(frame)
             frame = self._filters.vpull()
             frame.time_base = self.context.time_base
-        yield from self._units(self.context.encode(frame))
+        yield from self._coded(self.context.encode(frame))
 
-    def drain(self) -> Iterator[Unit]:
-        yield from self._units(self.context.encode(None))
+    def drain(self) -> Iterator[CodedFrame]:
+        yield from self._coded(self.context.encode(None))
 
-    def _units(self, packets: list[av.Packet]) -> Iterator[Unit]:
+    def _coded(self, packets: list[av.Packet]) -> Iterator[CodedFrame]:
         for packet in packets:
             if packet.size:
                 assert packet.pts is not None and self._first is not None
                 layered = packet.has_sidedata(_ALPHA_LAYER)
                 alpha = bytes(packet.get_sidedata(_ALPHA_LAYER)) if layered else b""
-                yield Unit(self._first + packet.pts, packet.is_keyframe, bytes(packet), alpha)
+                yield CodedFrame(self._first + packet.pts, packet.is_keyframe, bytes(packet), alpha)
 
 
 def open_encoder(context: av.VideoCodecContext, spec: DeliverySpec) -> None:

@@ -27,13 +27,13 @@ from ..tracks.clock import make_clock
 from ..tracks.sound import Sound
 from ..tracks.subtitles import Subtitles
 from .delivery import DeliverySpec
-from .encoder import Encoder, Unit
+from .encoder import CodedFrame, Encoder
 
 _MPEG2_SHAPES = (4 / 3, 16 / 9, 2.21)
 
 
 class Movie:
-    """Write every frame's unit in coding order, then call `finish`. Use it in a `with`."""
+    """Write every frame in coding order, then call `finish`. Use it in a `with`."""
 
     def __init__(
         self, target: Path | Sink, clip: Clip, spec: DeliverySpec, start: int, stop: int,
@@ -78,12 +78,12 @@ class Movie:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def write(self, unit: Unit) -> None:
-        ticks, place = self._ticks, unit.number - self._start
+    def write(self, coded: CodedFrame) -> None:
+        ticks, place = self._ticks, coded.number - self._start
         # Decoding times are the showing times, late by the reordering depth. Taken from the whole
         # clip like this, they rise smoothly across the joins between pieces.
         turn = self._written - self._delay
-        packet = unit.packet()
+        packet = coded.packet()
         packet.stream, packet.time_base = self._video, self._base
         packet.pts, packet.duration = int(ticks[place]), int(ticks[place + 1] - ticks[place])
         packet.dts = dts = int(ticks[turn] if turn >= 0 else ticks[0] - self._lead(-turn))

@@ -64,7 +64,7 @@ class Output:
             self._check_place()
             if self.file.is_symlink():
                 self.file = self.file.resolve()
-        self.notices = self.spec.notices + self._rehearse()
+        self.notices = self.spec.notices + self._write_trial()
 
         recipe = PIECE_FORMAT, av.__version__, self.spec, start, stop, clip.width, clip.height
         unique = key if key and self.splittable else uuid.uuid4().hex
@@ -106,7 +106,7 @@ class Output:
         if not os.access(folder, os.W_OK | os.X_OK):
             raise InputError(f"output {self.path} is in a read-only folder; choose another")
 
-    def _rehearse(self) -> list[str]:
+    def _write_trial(self) -> list[str]:
         """Open the encoder and write a header to nowhere, so that a refusal comes now."""
         import numpy as np
         from av.error import FFmpegError

@@ -12,9 +12,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from .encoder import Unit
+from .encoder import CodedFrame
 
-_UNIT = struct.Struct("<q?III")
+_RECORD = struct.Struct("<q?III")
 """Frame index, key flag, bytes of picture, bytes of alpha, checksum."""
 _HEADER = -1
 
@@ -26,30 +26,30 @@ class DamagedPiece(OSError):
 
 
 def write_header(file: BinaryIO, header: bytes) -> None:
-    write_units(file, [Unit(_HEADER, False, header)])
+    write_frames(file, [CodedFrame(_HEADER, False, header)])
 
 
-def write_units(file: BinaryIO, units: Iterable[Unit]) -> None:
-    for index, key, data, alpha in units:
+def write_frames(file: BinaryIO, frames: Iterable[CodedFrame]) -> None:
+    for index, key, data, alpha in frames:
         file.write(
-            _UNIT.pack(index, key, len(data), len(alpha), zlib.crc32(alpha, zlib.crc32(data)))
+            _RECORD.pack(index, key, len(data), len(alpha), zlib.crc32(alpha, zlib.crc32(data)))
         )
         file.write(data)
         file.write(alpha)
 
 
-def read_units(path: Path, frames: int, header: bytes) -> Iterator[Unit]:
+def read_frames(path: Path, frames: int, header: bytes) -> Iterator[CodedFrame]:
     """The piece's frames, which must have been coded under `header`."""
     size = path.stat().st_size
     with path.open("rb") as file:
 
-        def read() -> Unit:
-            if len(fields := file.read(_UNIT.size)) == _UNIT.size:
-                index, key, length, alpha_length, checksum = _UNIT.unpack(fields)
+        def read() -> CodedFrame:
+            if len(fields := file.read(_RECORD.size)) == _RECORD.size:
+                index, key, length, alpha_length, checksum = _RECORD.unpack(fields)
                 if length + alpha_length <= size:
                     data, alpha = file.read(length), file.read(alpha_length)
                     if zlib.crc32(alpha, zlib.crc32(data)) == checksum:
-                        return Unit(index, key, data, alpha)
+                        return CodedFrame(index, key, data, alpha)
             raise DamagedPiece(path, "is damaged")
 
         if read().data != header:

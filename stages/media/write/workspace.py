@@ -22,7 +22,7 @@ from filelock import FileLock, Timeout
 from ....models.errors import InputError
 
 _PIECE = re.compile(r"([0-9a-f]+)-(\d+)-(\d+)\.piece")
-PATIENCE = 30
+LOCK_TIMEOUT = 30
 """Seconds that one part of a split render waits while another tidies the folder."""
 RETRY_PAUSES = (0.1, 0.4, 0)
 """Seconds after each refused rename. A virus scanner holds a new file for a moment."""
@@ -86,7 +86,7 @@ class Workspace:
     def share(self) -> Iterator[None]:
         """Use the folder beside other parts of the same render, and keep a whole run out."""
         with ExitStack() as stack:
-            lock = self._lock("lock", PATIENCE)
+            lock = self._lock("lock", LOCK_TIMEOUT)
             try:
                 stack.callback(self._lock(f"part-{uuid.uuid4().hex}", 0).release)
                 self._discard_stale(scratch=False)
@@ -108,11 +108,11 @@ class Workspace:
         finally:
             scratch.unlink(missing_ok=True)
 
-    def _lock(self, name: str, patience: float) -> FileLock:
+    def _lock(self, name: str, timeout: float) -> FileLock:
         self.folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.folder / name, thread_local=False)
         try:
-            lock.acquire(patience)
+            lock.acquire(timeout)
         except Timeout:
             raise InputError(
                 f"another run is writing {self._output}; wait for it, or choose another output"

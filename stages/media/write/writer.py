@@ -44,10 +44,10 @@ def store(frames: Iterator[Frame], output: Output, first: int, stop: int) -> Ite
                 frame, planes = _take(frames, index, output)
                 if planes.size != size:
                     raise ValueError(f"frame {index} is {planes.size}, not the clip's {size}")
-                pieces.write_units(file, encoder.encode(index, pack(planes)))
+                pieces.write_frames(file, encoder.encode(index, pack(planes)))
                 if index < end - 1:
                     yield frame
-            pieces.write_units(file, encoder.drain())
+            pieces.write_frames(file, encoder.drain())
             del encoder
         yield frame  # type: ignore[possibly-unbound]
         first = end
@@ -77,10 +77,10 @@ def assemble(output: Output) -> None:
     try:
         with Movie(scratch, clip, output.spec, output.start, output.stop, size) as movie:
             for first, end in stored:
-                for unit in pieces.read_units(
+                for coded in pieces.read_frames(
                     space.piece(first, end), end - first, movie.encoder.header
                 ):
-                    movie.write(unit)
+                    movie.write(coded)
             movie.finish()
     except pieces.DamagedPiece as error:
         error.path.unlink()
@@ -103,12 +103,12 @@ def stream(frames: Iterator[Frame], output: Output, target: Path | Pipe) -> Iter
             movie = movie or stack.enter_context(
                 Movie(target, output.clip, output.spec, output.start, output.stop, planes.size)
             )
-            for unit in movie.encoder.encode(index, pack(planes)):
-                movie.write(unit)
+            for coded in movie.encoder.encode(index, pack(planes)):
+                movie.write(coded)
             yield frame
         assert movie is not None
-        for unit in movie.encoder.drain():
-            movie.write(unit)
+        for coded in movie.encoder.drain():
+            movie.write(coded)
         movie.finish()
 
 

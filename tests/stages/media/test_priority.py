@@ -8,7 +8,7 @@ import pytest
 
 from focuspull.stages.media.pipes import Sink
 from focuspull.stages.media.write.encoder import Encoder
-from focuspull.stages.media.write.priority import at_own_priority
+from focuspull.stages.media.write.realtime import at_own_priority
 from tests.support.clips import write_clip
 from tests.support.passthrough import output_for, transcode
 

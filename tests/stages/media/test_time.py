@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from focuspull.stages.decode import decode
-from focuspull.stages.media.read import timeline
+from focuspull.stages.media.read import timestamps
 from focuspull.stages.media.read.clip import probe
 from focuspull.stages.media.timecode import Timecode
 from focuspull.stages.media.tracks import sound
@@ -298,11 +298,11 @@ def test_timecode_arithmetic(code, frames, rate, expected):
 
 
 def test_timestamps_thrown_far_by_damage_go_back_to_their_place():
-    packets = np.zeros(200, timeline.PACKET)
+    packets = np.zeros(200, timestamps.PACKET)
     packets["pts"] = packets["dts"] = np.arange(200) * 40
     packets["pts"][[10, 11, 12]] += 90000
     packets["pts"][150] = 7
-    line = timeline.build(packets, Fraction(1, 1000), Fraction(25), "matroska", 0, fields=False)
+    line = timestamps.build(packets, Fraction(1, 1000), Fraction(25), "matroska", 0, fields=False)
     assert line.slots.tolist() == list(range(200))
     assert line.ticks.tolist() == list(range(0, 8001, 40))
 
@@ -317,9 +317,9 @@ def test_wild_sound_timestamps_are_ignored_but_a_gap_is_kept():
 
 def test_fields_in_packets_of_their_own_make_one_frame():
     spans = [1800, 1800, 3600, 1800, 1800, 1800, 1800]
-    packets = np.zeros(len(spans), timeline.PACKET)
+    packets = np.zeros(len(spans), timestamps.PACKET)
     packets["span"] = spans
     packets["pts"] = packets["dts"] = np.cumsum(spans) - spans
-    line = timeline.build(packets, Fraction(1, 90000), Fraction(25), "mpegts", 0, fields=True)
+    line = timestamps.build(packets, Fraction(1, 90000), Fraction(25), "mpegts", 0, fields=True)
     assert line.slots.tolist() == [0, -1, 1, 2, -1, 3, -1]
     assert line.ticks.tolist() == [0, 3600, 7200, 10800, 14400]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...pixels import colour
-from ...pixels.colour import Layout, Signal
+from ...pixels.colour import PixelFormat, Signal
 from ...pixels.planes import Planes
 
 
@@ -29,7 +29,7 @@ def as_planes(
     """Grey or red, green and blue, and then perhaps alpha."""
     alpha = channels[-1] if len(channels) in (2, 4) else None
     colours = channels[:1] * 3 if len(channels) == 2 else channels[:3]
-    layout = Layout("rgb" if len(colours) == 3 else "grey", depth, alpha=alpha is not None)
+    layout = PixelFormat("rgb" if len(colours) == 3 else "grey", depth, alpha=alpha is not None)
     signal = Signal(layout, colour.RGB, True, primaries, colour.LINEAR if depth == 32 else transfer)
     return Planes(signal, tuple(colours), alpha, aspect)
 

@@ -26,7 +26,7 @@ PACKET = np.dtype(
 
 
 @dataclass
-class Timeline:
+class Timestamps:
     time_base: Fraction
     ticks: np.ndarray
     """When each frame is shown, in `time_base`, strictly rising; one more for the clip's end."""
@@ -47,10 +47,10 @@ class Timeline:
         self.slots = np.maximum(self.slots - count, -1)
 
 
-def regular(numbers: np.ndarray, rate: Fraction) -> Timeline:
+def regular(numbers: np.ndarray, rate: Fraction) -> Timestamps:
     """The timeline of images with these frame numbers."""
     ticks = np.append(numbers, numbers[-1] + 1)
-    return Timeline(1 / rate, ticks, np.empty(0, PACKET), np.empty(0, np.int64))
+    return Timestamps(1 / rate, ticks, np.empty(0, PACKET), np.empty(0, np.int64))
 
 
 def read_packets(container: InputContainer, streams: list[Stream]) -> Iterator[av.Packet]:
@@ -92,7 +92,7 @@ def scan(container: InputContainer, stream: Stream) -> np.ndarray:
 
 def build(
     packets: np.ndarray, time_base: Fraction, rate: Fraction, demuxer: str, delay: int, fields: bool
-) -> Timeline:
+) -> Timestamps:
     """Order the packets' frames. With `fields`, a packet may hold half of a frame."""
     step = float(1 / rate / time_base)
     shown = packets["hidden"] == 0
@@ -125,7 +125,7 @@ def build(
     if last < step / 4 or fields or not in_file_order:
         last = round(step)
     ticks = rising(np.append(stamps[order], stamps[order[-1]] + last))
-    return Timeline(time_base, ticks, packets, slots, counted, delay, splices)
+    return Timestamps(time_base, ticks, packets, slots, counted, delay, splices)
 
 
 def rising(ticks: np.ndarray) -> np.ndarray:
