@@ -2,6 +2,8 @@
 
 So at 23.976 fps it runs behind the clock. Drop-frame, marked by a `;` before the last field,
 catches up at 29.97 and 59.94 by skipping the first labels of each minute but every tenth.
+
+`Timecode.count` is the one place where a label becomes a frame.
 """
 
 from __future__ import annotations
@@ -43,8 +45,22 @@ class Timecode:
         labels = self.seconds * nominal_rate(rate) + self.frames
         return labels - self._skipped(rate) * (minutes - minutes // 10)
 
+    def recounted(self, written: Fraction, rate: Fraction) -> Timecode:
+        """A label `written` at one rate, at another: frame 20 of 25 is frame 40 of 50."""
+        frames = self.frames * nominal_rate(rate) // nominal_rate(written)
+        return Timecode(self.seconds, frames, bool(self._skipped(rate)))
+
+    def frames_to(self, other: Timecode, rate: Fraction) -> int:
+        """To a label of the same track, so dropping frames if this does. Negative if it is earlier.
+
+        Labels start again at midnight, so the nearer way round the clock is taken.
+        """
+        frames = replace(other, drop_frame=self.drop_frame).count(rate) - self.count(rate)
+        day = replace(self, seconds=_DAY_SECONDS, frames=0).count(rate)
+        return (frames + day // 2) % day - day // 2
+
     def advanced(self, frames: int, rate: Fraction) -> Timecode:
-        """The label so many frames later. It starts again at midnight."""
+        """The label so many frames later."""
         base, skipped = nominal_rate(rate), self._skipped(rate)
         count = self.count(rate) + frames
         tens, rest = divmod(count, 600 * base - 9 * skipped)
