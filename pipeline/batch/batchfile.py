@@ -22,7 +22,7 @@ from ..job.schema import Job
 from ..storage.files import identity
 
 SECTIONS = ("defaults", "jobs", "sweep", "timeline")
-TIMELINE_SUFFIXES = (".otio", ".edl", ".fcpxml", ".fcpxmld")
+TIMELINE_SUFFIXES = (".otio", ".edl", ".fcpxml", ".fcpxmld", ".xml")
 MAX_JOBS = 10_000
 MEDIA_NAME = re.compile(
     r"\.(mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|mxf|og[gv]|wmv|flv|3gp|gif"
@@ -108,10 +108,6 @@ def open_batch(path: Path) -> BatchFile:
         if not isinstance(source, str) or source == "-":
             raise located(entry, f"job {number} has no input file; add `input: clip.mp4`")
     return batch
-
-
-def read_batch(path: Path) -> list[Job]:
-    return open_batch(path).jobs()
 
 
 def stem_of(source: str) -> str:

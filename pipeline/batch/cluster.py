@@ -18,7 +18,7 @@ from ..console import say
 from ..job.plan import Plan
 from ..run import picture_output
 from ..storage.record import Result
-from .worker import MIN_PART_FRAMES, Order, Worker, split_points
+from .worker import MIN_PART_FRAMES, SentPlan, Worker, split_points
 
 TRIES = 3
 CORES_PER_SLOT = 4
@@ -33,7 +33,7 @@ Slot = dict[str, Any]
 
 
 @dataclass
-class Step:
+class WorkItem:
     number: int
     name: str
     args: tuple[int, ...] = ()
@@ -45,7 +45,7 @@ def render_on_ray(plans: Sequence[Plan], address: str, quiet: bool) -> Iterator[
     try:
         on_cpu = all(plan.job.render.device == "cpu" for plan in plans)
         slots = _slots(ray.nodes(), on_cpu)
-        yield from _Scheduler(ray, _orders(plans, slots), slots, quiet).results()
+        yield from _Scheduler(ray, _sent_plans(plans, slots), slots, quiet).results()
     finally:
         ray.shutdown()
 
@@ -79,7 +79,7 @@ def _no_api_server(node: Any, **_: object) -> None:
     node._webui_url = ""
 
 
-def _orders(plans: Sequence[Plan], slots: Sequence[Slot]) -> list[Order]:
+def _sent_plans(plans: Sequence[Plan], slots: Sequence[Slot]) -> list[SentPlan]:
     on_gpu = "num_gpus" in slots[0]
     for device in sorted({plan.job.render.device for plan in plans} - {"auto", "cpu"}):
         if not on_gpu:
@@ -91,7 +91,7 @@ def _orders(plans: Sequence[Plan], slots: Sequence[Slot]) -> list[Order]:
                 f"render.device is {device}, but Ray uses every GPU; "
                 "to choose, set CUDA_VISIBLE_DEVICES where Ray starts"
             )
-    return [Order.of(plan, on_gpu) for plan in plans]
+    return [SentPlan.of(plan, on_gpu) for plan in plans]
 
 
 def _gpu_type(node: dict[str, float]) -> str:
@@ -121,12 +121,12 @@ def _slots(nodes: Sequence[dict[str, Any]], on_cpu: bool) -> list[Slot]:
 
 
 class _Scheduler:
-    def __init__(self, ray: Any, orders: Sequence[Order], slots: list[Slot], quiet: bool) -> None:
-        self.ray, self.orders, self.quiet, self.workers = ray, orders, quiet, len(slots)
-        self.plans = plans = [order.plan for order in orders]
+    def __init__(self, ray: Any, sent: Sequence[SentPlan], slots: list[Slot], quiet: bool) -> None:
+        self.ray, self.sent, self.quiet, self.workers = ray, sent, quiet, len(slots)
+        self.plans = plans = [each.plan for each in sent]
         self.idle: list[tuple[Any, Slot]] = [(None, slot) for slot in slots]
-        self.busy: dict[Any, tuple[Step, Any, Slot]] = {}
-        self.waiting = deque(Step(n, self._first_step(plan)) for n, plan in enumerate(plans))
+        self.busy: dict[Any, tuple[WorkItem, Any, Slot]] = {}
+        self.waiting = deque(WorkItem(n, self._first_step(plan)) for n, plan in enumerate(plans))
         self.began: dict[int, float] = {}
         self.parts_left: dict[int, int] = {}
         self.failed: set[int] = set()
@@ -150,18 +150,20 @@ class _Scheduler:
         long = plan.stop - plan.start >= 1.5 * MIN_PART_FRAMES
         return "cuts" if long and self.workers > 1 and picture_output(plan).splittable else "whole"
 
-    def _after(self, step: Step, cuts: list[int]) -> list[Step]:
+    def _after(self, step: WorkItem, cuts: list[int]) -> list[WorkItem]:
         number, plan = step.number, self.plans[step.number]
         if step.name == "part":
             self.parts_left[number] -= 1
-            return [] if self.parts_left[number] else [Step(number, "join")]
+            return [] if self.parts_left[number] else [WorkItem(number, "join")]
         points = split_points(plan, cuts, self.workers)
         if not points:
-            return [Step(number, "whole")]
+            return [WorkItem(number, "whole")]
         self.parts_left[number] = len(points) + 1
-        return [Step(number, "part", part) for part in pairwise([plan.start, *points, plan.stop])]
+        return [
+            WorkItem(number, "part", part) for part in pairwise([plan.start, *points, plan.stop])
+        ]
 
-    def _start(self, step: Step) -> None:
+    def _start(self, step: WorkItem) -> None:
         actor, slot = self.idle.pop()
         if actor is None:
             actor = self.ray.remote(Worker).options(**slot).remote(max(1, slot["num_cpus"]))
@@ -170,10 +172,10 @@ class _Scheduler:
         if not self.quiet and step.name in ("whole", "part"):
             first, stop = step.args or (plan.start, plan.stop)
             say(f"rendering frames {first} to {stop - 1} of {plan.job.output}")
-        running = actor.run.remote(step.name, self.orders[step.number], *step.args)
+        running = actor.run.remote(step.name, self.sent[step.number], *step.args)
         self.busy[running] = (step, actor, slot)
 
-    def _wait(self) -> tuple[Step | None, list[int], str | None]:
+    def _wait(self) -> tuple[WorkItem | None, list[int], str | None]:
         """The next step to end, with its result and error; no step if it is to be tried again."""
         (ended,), _ = self.ray.wait(list(self.busy))
         step, actor, slot = self.busy.pop(ended)

@@ -42,7 +42,7 @@ def split_points(plan: Plan, cuts: Sequence[int], workers: int) -> list[int]:
 
 
 @dataclasses.dataclass(frozen=True)
-class Order:
+class SentPlan:
     """A plan as the driver sends it, with every choice made that workers could make differently."""
 
     plan: Plan
@@ -51,7 +51,7 @@ class Order:
     program: str
 
     @staticmethod
-    def of(plan: Plan, on_gpu: bool) -> Order:
+    def of(plan: Plan, on_gpu: bool) -> SentPlan:
         job = plan.job
         model = job.depth.model if plan.maps else settled(job.depth.model)
         # Ray shows each actor one GPU, so a number means nothing there.
@@ -63,7 +63,7 @@ class Order:
         )
         networks = "cuda:0" if on_gpu and device != "cpu" else "cpu"
         plan = dataclasses.replace(plan, job=job).placed(networks)
-        return Order(plan, plan.key, _program(plan))
+        return SentPlan(plan, plan.key, _program(plan))
 
     def accepted(self) -> Plan:
         """The plan on this machine's devices."""
@@ -88,11 +88,11 @@ class Worker:
     def __init__(self, threads: int) -> None:
         os.environ["NUMBA_NUM_THREADS"] = str(threads)
 
-    def run(self, step: str, order: Order, *args: int) -> tuple[list[int], str | None]:
+    def run(self, step: str, sent: SentPlan, *args: int) -> tuple[list[int], str | None]:
         """The step's result and its error. Only the actor's own death reaches Ray."""
         try:
             with show_notices():
-                return getattr(self, f"_{step}")(order.accepted(), *args) or [], None
+                return getattr(self, f"_{step}")(sent.accepted(), *args) or [], None
         except Exception as error:
             return [], describe(error)
 

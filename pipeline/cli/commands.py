@@ -57,7 +57,7 @@ def studio(args: Namespace) -> None:
 
 
 def batch(args: Namespace) -> int:
-    from ..batch.run import run_batch
+    from ..batch.run_batch import run_batch
 
     return run_batch(args.file, args.report, args.overwrite, args.dry_run, args.ray, args.quiet)
 

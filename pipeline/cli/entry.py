@@ -158,7 +158,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--no-browser", action="store_true", help="print the address only")
 
     sub = writes(command("batch", "render many jobs from one file, or what a timeline uses"))
-    sub.add_argument("file", type=Path, metavar="batch.yaml", help="or an .otio, .edl or .fcpxml")
+    sub.add_argument("file", type=Path, metavar="batch.yaml", help="or .otio, .edl, .fcpxml, .xml")
     sub.add_argument("--dry-run", action="store_true", help="list the plan and render nothing")
     sub.add_argument(
         "--ray", nargs="?", const="local", metavar="ADDRESS", help="run on Ray, here or at ADDRESS"

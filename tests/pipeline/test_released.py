@@ -11,7 +11,7 @@ import pytest
 from focuspull.models import depth as depth_models
 from focuspull.pipeline import load_job
 from focuspull.pipeline.batch import finished
-from focuspull.pipeline.batch.batchfile import read_batch
+from focuspull.pipeline.batch.batchfile import open_batch
 from focuspull.pipeline.job import loading
 from focuspull.pipeline.job.plan import make_plan
 from focuspull.pipeline.storage.cache import DepthCache
@@ -105,7 +105,7 @@ def test_a_job_that_asks_for_something_else_is_redone(shoot, capsys, old, new):
 
 
 def test_a_job_with_its_own_maps_is_recognised_where_it_was_run(shoot):
-    plan = make_plan(read_batch(shoot / "batch.yaml")[2])
+    plan = make_plan(open_batch(shoot / "batch.yaml").jobs()[2])
     key = finished.request_key(plan)
     plan.job.depth.source = "/tmp/shoot/depth.png"
     record = json.loads((shoot / "batch.record.json").read_text())

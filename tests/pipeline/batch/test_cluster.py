@@ -15,7 +15,7 @@ from focuspull.models.errors import InputError
 from focuspull.models.runtime import devices
 from focuspull.models.runtime.hub import NotServed
 from focuspull.pipeline import load_job
-from focuspull.pipeline.batch.cluster import _orders, _slots
+from focuspull.pipeline.batch.cluster import _sent_plans, _slots
 from focuspull.pipeline.batch.worker import Worker, split_points
 from focuspull.pipeline.job.plan import make_plan
 from focuspull.stages.cues import Cue
@@ -51,25 +51,25 @@ def test_only_nvidias_gpus_count():
 
 
 @pytest.fixture
-def order(tmp_path):
+def send(tmp_path):
     """What a driver sends to a cluster with a GPU."""
     clip = write_clip(tmp_path / "clip.mp4", frames=2)
 
-    def order(*settings, slot=(("num_gpus", 1),)):
+    def send(*settings, slot=(("num_gpus", 1),)):
         plan = make_plan(load_job(overrides=[f"input={clip}", *settings]), here=False)
-        return pickle.loads(pickle.dumps(_orders([plan], [dict(slot)])[0]))
+        return pickle.loads(pickle.dumps(_sent_plans([plan], [dict(slot)])[0]))
 
     depth_models._locate.cache_clear()
-    yield order
+    yield send
     depth_models._locate.cache_clear()
 
 
 @pytest.mark.parametrize("device", ["cuda", "cuda:1"])
-def test_only_the_worker_needs_a_gpu_and_it_uses_its_own(order, monkeypatch, device):
+def test_only_the_worker_needs_a_gpu_and_it_uses_its_own(send, monkeypatch, device):
     monkeypatch.setattr(devices, "_gpus", lambda: (0, "this machine has no NVIDIA driver"))
-    sent = order(f"render.device={device}")
+    sent = send(f"render.device={device}")
     with pytest.raises(InputError, match=f"is {device}, but Ray finds no NVIDIA GPU"):
-        order(f"render.device={device}", slot=[("num_cpus", 1)])
+        send(f"render.device={device}", slot=[("num_cpus", 1)])
     monkeypatch.setattr(devices, "_gpus", lambda: (1, ""))
     monkeypatch.setattr(devices, "_fault", lambda gpu: "")
     plan = sent.accepted()
@@ -77,7 +77,7 @@ def test_only_the_worker_needs_a_gpu_and_it_uses_its_own(order, monkeypatch, dev
     assert devices.resolve_device(plan.job.render.device) == "cuda:0"
 
 
-def test_a_worker_uses_the_drivers_model_or_fails(order, monkeypatch, tmp_path):
+def test_a_worker_uses_the_drivers_model_or_fails(send, monkeypatch, tmp_path):
     def worker_gets(fetch):
         depth_models._locate.cache_clear()
         monkeypatch.setattr(depth_models, "fetch", fetch)
@@ -90,7 +90,7 @@ def test_a_worker_uses_the_drivers_model_or_fails(order, monkeypatch, tmp_path):
     weights = tmp_path / "model.safetensors"
     weights.write_bytes(b"the driver's")
     worker_gets(lambda *_, **__: tmp_path)
-    sent = order("render.device=cpu")
+    sent = send("render.device=cpu")
     os.utime(weights, (1, 1))
     plan = sent.accepted()
     assert (plan.job.depth.model, plan.key) == (depth_models.DEFAULT_MODEL, sent.key)

@@ -4,7 +4,7 @@ import pytest
 
 from focuspull.models.errors import InputError
 from focuspull.pipeline import load_job, render
-from focuspull.pipeline.batch.batchfile import read_batch
+from focuspull.pipeline.batch.batchfile import open_batch
 from focuspull.pipeline.batch.finished import request_key
 from focuspull.pipeline.job.plan import make_plan
 from focuspull.stages.cues import Target
@@ -136,7 +136,7 @@ def test_a_batch_fills_in_mattes_and_sweeps_a_subject(plan, tmp_path):
         "jobs:\n- input: clip.mp4\n  subjects:\n    a:\n      matte: {stem}.png\n"
         "sweep:\n  subjects.a.depth: [0.2, 0.8]"
     )
-    assert [job.subjects for job in read_batch(tmp_path / "batch.yaml")] == [
+    assert [job.subjects for job in open_batch(tmp_path / "batch.yaml").jobs()] == [
         {"a": SubjectSettings(depth=depth, matte=str(tmp_path / "clip.png"))}
         for depth in (0.2, 0.8)
     ]
