@@ -34,7 +34,9 @@ depth:
   steady: true      # smooth estimated disparity over time
   quality: standard # fast: no masks or mattes; best: every frame, several times the cost
 colour:
-  transfer: auto    # from the tags; or s-log3, v-log, c-log3, log-c3, apple-log, d-log, n-log, f-log
+  transfer: auto    # from the tags; or a log curve, such as s-log3, v-log, c-log3 or f-log2
+  range: auto       # from the tags; or full, or limited
+  lut: null         # in place of transfer: the maker's .cube from this log to a display or to linear
 render:
   engine: hybrid    # hybrid, occlusion (faster), classical or neural
   device: auto      # auto, cpu, cuda, cuda:1

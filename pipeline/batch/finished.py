@@ -57,8 +57,9 @@ def request_key(plan: Plan) -> str:
     job = plan.job
     asked = changed(job, _defaults(job.look)) | {"look": job.look, "input": None, "output": None}
     # Files count by their content, so that a project folder can move.
-    for section in (asked.get("depth", {}), *asked.get("subjects", {}).values()):
-        section.update({key: True for key in ("source", "matte") if key in section})
+    subjects = asked.get("subjects", {}).values()
+    for section in (asked.get("depth", {}), asked.get("colour", {}), *subjects):
+        section.update({key: True for key in ("source", "matte", "lut") if key in section})
     if plan.maps and plan.maps.channel:
         asked["depth"]["source"] = plan.maps.channel
     model = None if plan.maps else depth_models.chosen(job.depth.model)

@@ -31,7 +31,7 @@ _SMART_QUOTED = re.compile(
 )
 _PLAIN_QUOTED = re.compile(r"""((?<![^\s\[{,])(?:"[^"\n]*"|'[^'\n]*'))""")
 _BARE_PATTERN = re.compile(
-    r"^((?:- +)?(?:input|output|source|matte): +)"
+    r"^((?:- +)?(?:input|output|source|matte|lut): +)"
     r"(\{[\w.]+\}[^\s,}][^'#]*?|\*[*./][^'#]*?)(?=\s+#|$)"
 )
 

@@ -23,7 +23,7 @@ from .schema import Job
 from .subjects import SUBJECT_KEYS, check_subjects
 
 LOOKS = Path(__file__).parents[2] / "configs" / "looks"
-PATH_KEYS = ("input", "output", "depth.source")
+PATH_KEYS = ("input", "output", "depth.source", "colour.lut")
 CUE_TRACKS = ("focus", "blur")
 OPTIONS = "encode.options"
 

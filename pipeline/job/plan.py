@@ -60,7 +60,8 @@ class Plan:
         return dataclasses.replace(self, device=device, focus=focus)
 
     def inputs(self) -> list[Path]:
-        return self._depth_inputs() + self._mattes()
+        lut = [Path(self.job.colour.lut)] if self.job.colour.lut else []
+        return self._depth_inputs() + self._mattes() + lut
 
     def _depth_inputs(self) -> list[Path]:
         return self.clip.files() + (self.maps.files() if self.maps else [])
@@ -182,15 +183,13 @@ def _find_devices(job: Job) -> str:
 
 
 def _in_its_colour(job: Job, clip: Clip) -> Clip:
-    if job.colour.curve:
-        return clip.as_log(job.colour.curve)
-    if clip.seems_log:
+    if clip.seems_log and not (job.colour.curve or job.colour.lut):
         clip.seems_log = False  # The jobs of a batch and the studio's edits share one clip.
         log.warning(
             f"{clip.path} is flat and has no transfer tag; if it is log, its lights will blur "
-            f"truly with colour.transfer set to one of {', '.join(CURVES)}"
+            f"truly with colour.transfer set to one of {', '.join(CURVES)}, or with colour.lut"
         )
-    return clip
+    return clip.read_as(job.colour)
 
 
 def _frame_range(job: Job, clip: Clip) -> tuple[int, int]:

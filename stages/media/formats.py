@@ -145,6 +145,11 @@ class Container:
     """Which of timecode, chapters, creation_time and attachments it has a place for."""
     timed: bool = True
     """False if it has no timestamps, only a frame rate."""
+    progressive: str = ""
+    """The codecs that its muxer marks as progressive, even when they are not."""
+
+    def interlaces(self, codec: str) -> bool:
+        return CODECS[codec].interlaces and codec not in self.progressive.split()
 
 
 _MP4 = Container(
@@ -194,11 +199,12 @@ CONTAINERS = {
     ),
     ".mxf": Container(
         "mxf",
-        "dnxhr prores mpeg2",
+        "dnxhr prores mpeg2 h264",
         r"pcm_s(16|24)le",
         ("pcm_s24le", "pcm_s24le"),
         holds="timecode creation_time",
         timed=False,
+        progressive="prores",
     ),
     ".mts": _TRANSPORT,
     ".m2ts": _TRANSPORT,

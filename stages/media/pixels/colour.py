@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from .log import CURVES, lift
+from . import log
+from .log import GAMMA
 
 RGB, BT709, UNSPECIFIED, BT470BG, SMPTE170M, BT2020 = 0, 1, 2, 5, 6, 9
 YCGCO = 8
 LINEAR, SRGB, PQ, HLG = 8, 13, 16, 18
 LIMITED_RANGE, FULL_RANGE = 1, 2
 
-GAMMA = 2.2
-"""HDR and log light is handed on to the power 1 / GAMMA."""
 PQ_WHITE = 203.0
 """Diffuse white in nits, and below as an HLG signal (ITU-R BT.2408)."""
 HLG_WHITE = 0.75
 CURVE_STEPS = 4096
+INVERSE_STEPS = 32768
+"""Enough that a 12-bit code comes back from its light where a curve is flattest."""
 
 _RED_AND_BLUE = {
     BT709: (0.2126, 0.0722),
@@ -78,7 +79,9 @@ class Signal:
     fields: str = ""
     """tff or bff when interlaced."""
     log: str = ""
-    """A camera's curve. No tag can name one, so it outranks `transfer`, which is only passed on."""
+    """The name of a camera's curve or LUT. It outranks `transfer`, which is only passed on."""
+    table: bytes = field(default=b"", repr=False)
+    """A LUT's curve, from `log.scene_light`."""
 
     @property
     def centred(self) -> bool:
@@ -89,8 +92,8 @@ class Signal:
         return self.curve in (PQ, HLG) or self.layout.depth == 32
 
     @property
-    def curve(self) -> int | str:
-        return self.log or self.transfer
+    def curve(self) -> int | str | bytes:
+        return self.table or self.log or self.transfer
 
     @property
     def beyond_white(self) -> bool:
@@ -157,19 +160,20 @@ def linear_light(value: np.ndarray, transfer: int) -> np.ndarray:
 
 
 @functools.cache
-def curves(curve: int | str) -> tuple[np.ndarray, np.ndarray]:
+def curves(curve: int | str | bytes) -> tuple[np.ndarray, np.ndarray]:
     """Tables from signal to gamma-encoded light and back; both empty for standard range.
 
     The second is indexed by the square root of light over its peak, because PQ is steep near black.
     Each repeats its last entry, so that interpolation may read one past the end.
     """
-    if curve not in (PQ, HLG, *CURVES):
+    if isinstance(curve, int) and curve not in (PQ, HLG):
         return np.empty(0, np.float32), np.empty(0, np.float32)
     steps = np.minimum(np.arange(CURVE_STEPS + 2) / CURVE_STEPS, 1)
-    if isinstance(curve, str):
+    if not isinstance(curve, int):
         # Some curves step back a little where their two parts meet.
-        light = np.maximum.accumulate(CURVES[curve].light(steps) + lift(curve)) ** (1 / GAMMA)
+        light = np.maximum.accumulate(log.light(curve, steps) + log.lift(curve)) ** (1 / GAMMA)
     else:
         light = linear_light(steps, curve) ** (1 / GAMMA)
-    back = np.interp(steps**2 * light[-1], light[:-1], steps[:-1])
+    fine = np.minimum(np.arange(INVERSE_STEPS + 2) / INVERSE_STEPS, 1)
+    back = np.interp(fine**2 * light[-1], light[:-1], steps[:-1])
     return light.astype(np.float32), back.astype(np.float32)

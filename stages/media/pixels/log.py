@@ -1,4 +1,4 @@
-"""Cameras' log curves, with the constants that their makers publish.
+"""Cameras' log curves, from the constants that their makers publish or from a maker's LUT.
 
 Each takes a signal, 0 to 1 over the file's nominal range, to scene light with mid grey at 0.18.
 """
@@ -16,7 +16,13 @@ Primaries = tuple[float, float, float, float, float, float]
 
 BT709: Primaries = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06)
 BT2020: Primaries = (0.708, 0.292, 0.170, 0.797, 0.131, 0.046)
+_CINEMA_GAMUT: Primaries = (0.740, 0.270, 0.170, 1.140, 0.080, -0.100)
 _D65 = (0.3127, 0.3290)
+
+GAMMA = 2.2
+"""HDR and log light is handed on to the power 1 / GAMMA."""
+BRIGHTEST = 500.0
+"""The most light that a LUT's curve is continued to. LogC4, the longest curve, ends at 470."""
 
 
 class Curve(NamedTuple):
@@ -31,9 +37,21 @@ def _s_log3(signal: np.ndarray) -> np.ndarray:
     return np.where(code < 171.2102946929, toe, 10 ** ((code - 420) / 261.5) * 0.19 - 0.01)
 
 
+def _s_log2(signal: np.ndarray) -> np.ndarray:
+    level = (signal * 1023 - 64) / 876
+    toe = (level - 0.030001222851889303) / 5
+    above = 10 ** ((level - 0.646596) / 0.432699) - 0.037584
+    return np.where(toe < 0, toe, above) * 0.9 * 219 / 155
+
+
 def _v_log(signal: np.ndarray) -> np.ndarray:
     toe = (signal - 0.125) / 5.6
     return np.where(signal < 0.181, toe, 10 ** ((signal - 0.598206) / 0.241514) - 0.00873)
+
+
+def _c_log2(signal: np.ndarray) -> np.ndarray:
+    level = signal - 0.092864125
+    return 0.9 * np.sign(level) * (10 ** (np.abs(level) / 0.24136077) - 1) / 87.09937546
 
 
 def _c_log3(signal: np.ndarray) -> np.ndarray:
@@ -48,6 +66,11 @@ def _log_c3(signal: np.ndarray) -> np.ndarray:
     toe = (signal - 0.092809) / 5.367655
     above = (10 ** ((signal - 0.385537) / 0.247190) - 0.052272) / 5.555556
     return np.where(toe <= 0.010591, toe, above)
+
+
+def _log_c4(signal: np.ndarray) -> np.ndarray:
+    stops = 14 * (signal * 1023 - 95) / (1023 - 95)
+    return (2 ** (stops + 6) - 64) * 117.45 / (2**18 - 16)
 
 
 def _apple_log(signal: np.ndarray) -> np.ndarray:
@@ -71,26 +94,93 @@ def _f_log(signal: np.ndarray) -> np.ndarray:
     return np.where(signal < 0.100537775223865, toe, above)
 
 
+def _f_log2(signal: np.ndarray) -> np.ndarray:
+    toe = (signal - 0.092864) / 8.799461
+    above = (10 ** ((signal - 0.384316) / 0.245281) - 0.064829) / 5.555556
+    return np.where(signal < 0.100686685370811, toe, above)
+
+
+def _gp_log(signal: np.ndarray) -> np.ndarray:
+    """GoPro gives no mid grey for it, so the sensor's limit is taken as white."""
+    return (400**signal - 1) / 399
+
+
+def _gp_log2(signal: np.ndarray) -> np.ndarray:
+    """The camera exposes 1.8 stops under."""
+    return (600**signal - 1) / 599 * 2**1.8
+
+
+def _samsung_log(signal: np.ndarray) -> np.ndarray:
+    toe = 0.016904 - 10 ** ((signal + 0.24597) / -0.20942)
+    above = 10 ** ((signal - 0.720504856) / 0.258984868) - 0.0003645
+    return np.where(signal < 0.206561909, toe, above)
+
+
 CURVES = {
     "s-log3": Curve(_s_log3, (0.766, 0.275, 0.225, 0.800, 0.089, -0.087)),
+    "s-log2": Curve(_s_log2, (0.730, 0.280, 0.140, 0.855, 0.100, -0.050)),
     "v-log": Curve(_v_log, (0.730, 0.280, 0.165, 0.840, 0.100, -0.030)),
-    "c-log3": Curve(_c_log3, (0.740, 0.270, 0.170, 1.140, 0.080, -0.100)),
+    "c-log3": Curve(_c_log3, _CINEMA_GAMUT),
+    "c-log2": Curve(_c_log2, _CINEMA_GAMUT),
     "log-c3": Curve(_log_c3, (0.684, 0.313, 0.221, 0.848, 0.0861, -0.102)),
+    "log-c4": Curve(_log_c4, (0.7347, 0.2653, 0.1424, 0.8576, 0.0991, -0.0308)),
     "apple-log": Curve(_apple_log, BT2020),
+    "apple-log2": Curve(_apple_log, (0.725, 0.301, 0.221, 0.814, 0.068, -0.076)),
     "d-log": Curve(_d_log, (0.71, 0.31, 0.21, 0.88, 0.09, -0.08)),
     "n-log": Curve(_n_log, BT2020),
     "f-log": Curve(_f_log, BT2020),
+    "f-log2": Curve(_f_log2, BT2020),
+    "gp-log": Curve(_gp_log, BT709),
+    "gp-log2": Curve(_gp_log2, BT2020),
+    "samsung-log": Curve(_samsung_log, BT2020),
 }
+
+LOGS_BOX = {
+    b"com.apple.rec2020.apple-log": "apple-log",
+    b"com.apple.apple-wide-gamut.apple-log": "apple-log2",
+}
+"""The curves that QuickTime's `logs` box names."""
+
+
+def light(curve: str | bytes, signal: np.ndarray) -> np.ndarray:
+    """Through a named curve, or a table from `scene_light`."""
+    if isinstance(curve, str):
+        return CURVES[curve].light(signal)
+    table = np.frombuffer(curve)
+    return np.interp(signal, np.linspace(0, 1, len(table)), table)
+
+
+def scene_light(axis: np.ndarray) -> bytes:
+    """A LUT's grey axis as a float64 table of light, in which every code has a light of its own.
+
+    A display's table rolls its highlights off, and any table may clip them. The scene's light is
+    still in those codes, and log gives each stop as many codes as the last. So from a stop above
+    mid grey, or a stop under the clip, the curve goes on at the pace it had.
+    """
+    signal = np.linspace(0, 1, len(axis))
+    first, last = (axis <= axis[0]).sum() - 1, (axis < axis[-1]).sum()
+    # Half-way up a log, linear light has under a tenth of its rise behind it; a display, a third.
+    halfway = (axis[(first + last) // 2] - axis[0]) / (axis[-1] - axis[0])
+    linear = axis[-1] > 2 or halfway < 0.15
+    table = axis.copy() if linear else np.maximum(axis, 0) ** GAMMA
+    if not linear or last < len(axis) - 1:
+        level = table[-1] / 2 if linear else 0.36 * min(table[-1], 1)
+        below, start = np.interp((level / 2, level), table, signal)
+        if below > 0:
+            pace = min(1 / (start - below), np.log2(max(BRIGHTEST / level, 2)) / (1 - start))
+            table = np.where(signal > start, level * 2 ** (pace * (signal - start)), table)
+    least = (0.002 + 0.5 * np.abs(table[1:])) / len(table)  # Under the slope of any real curve.
+    return np.cumsum([table[0], *np.maximum(np.diff(table), least)]).tobytes()
 
 
 @functools.cache
-def lift(name: str) -> float:
+def lift(curve: str | bytes) -> float:
     """What is added to a curve's light so that none is negative; 0 for no curve.
 
     Log keeps the noise below black. Clipping it would brighten every blurred shadow, whereas a
     constant passes through an average untouched, and is taken off again on the way out.
     """
-    return -float(CURVES[name].light(np.zeros(1))[0]) if name else 0.0
+    return -float(light(curve, np.zeros(1))[0]) if curve else 0.0
 
 
 @functools.cache

@@ -104,7 +104,7 @@ def from_rgb(image: np.ndarray, signal: Signal, source: Planes | None = None) ->
     height, width = image.shape[:2]
     image = np.ascontiguousarray(image, np.float32)
     alpha = _alpha(source, signal, (height, width))
-    lift = log.lift(source.signal.log) if source else 0.0
+    lift = log.lift(source.signal.table or source.signal.log) if source else 0.0
     if source and source.signal.curve in (colour.PQ, colour.HLG) and not signal.hdr:
         image, source = tone_map(image, source.signal), None
     if source and (source.hdr or signal.hdr) and source.signal.curve != signal.curve:
@@ -148,8 +148,9 @@ def tone_map(image: np.ndarray, signal: Signal) -> np.ndarray:
     tiny = np.float32(1e-9)
     light = cv2.pow(np.maximum(image, tiny), colour.GAMMA)
     if signal.log:
-        matrix = log.to_bt709(log.CURVES[signal.log].gamut)
-        unlifted = np.column_stack([matrix, [-log.lift(signal.log)] * 3])
+        tagged = log.BT2020 if signal.primaries == colour.BT2020 else log.BT709
+        matrix = log.to_bt709(tagged if signal.table else log.CURVES[signal.log].gamut)
+        unlifted = np.column_stack([matrix, [-log.lift(signal.table or signal.log)] * 3])
         light = np.maximum(cv2.transform(light, unlifted), tiny)
     elif signal.primaries == colour.BT2020:
         light = np.maximum(cv2.transform(light, _BT2020_TO_BT709), tiny)

@@ -34,6 +34,8 @@ def unpack(frame: av.VideoFrame, signal: Signal, size: tuple[int, int]) -> list[
             dst_color_range=span,
         )
     views = [_view(plane, np.float16 if half else layout.dtype) for plane in frame.planes]
+    if layout.alpha and "14" in name:  # FFmpeg only shifts these, which leaves opaque short.
+        views[3] = views[3] | views[3] >> 14
     return [views[2], *views[:2], *views[3:]] if layout.family == "rgb" else views
 
 

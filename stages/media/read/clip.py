@@ -7,6 +7,7 @@ import os
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from hashlib import sha256
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,14 +18,18 @@ from av.container import InputContainer
 from av.video.reformatter import ColorPrimaries, ColorTrc
 
 from ....models.errors import InputError
-from ..pixels import colour, log
+from .. import quicktime
+from ..pixels import colour, cube, log
 from ..pixels.colour import Signal
+from ..pixels.settings import ColourSettings
+from ..timecode import Timecode
 from . import damage, decoder, header, tags, timestamps
 from .access import IMAGE_DEMUXERS, SIZE_LIMIT, check_size, local_path, open_media, read_head
 from .buffers import pack, unpack
 from .sequences import Pattern
 from .stills import choice, heif
 from .stills.still import Still
+from .timecode_rate import timecode_rate
 from .timestamps import Timestamps
 
 SEQUENCE_RATE = Fraction(24)
@@ -75,16 +80,36 @@ class Clip:
     guessed: list[str] = field(default_factory=list, repr=False)
     """The fields of `stored` for which the file has no tag."""
     seems_log: bool = False
+    log_name: bytes = b""
+    """What QuickTime's `logs` box says."""
+    container_tags: tuple[int, ...] = ()
+    """Primaries, transfer and matrix, if the container has any that the frames lack."""
+    range_given: bool = False
+    """Whether the job, and not a tag, says what `stored.full_range` is."""
 
-    def as_log(self, curve: str) -> Clip:
-        """This clip, read through a camera's curve. A tag that it lacks is no longer guessed."""
+    def read_as(self, given: ColourSettings) -> Clip:
+        """This clip with the curve and range that a job gives in place of its tags'."""
+        if not (given.curve or given.lut or given.range != "auto"):
+            return self
         if self.stored.layout.depth == 32:
             raise InputError(
-                f"colour.transfer is {curve}, but {self.path} is floating point, which is read as "
-                "linear light; remove the key"
+                f"{self.path} is floating point, which is read as linear light; "
+                "remove colour.transfer, colour.range and colour.lut"
             )
+        clip = self
+        if given.lut:
+            clip = self._as_log(Path(given.lut).name, log.scene_light(cube.grey_axis(given.lut)))
+        elif given.curve:
+            clip = self._as_log(given.curve)
+        if given.range != "auto":
+            stored = replace(clip.stored, full_range=given.range == "full")
+            clip = replace(clip, stored=stored, range_given=True)
+        return clip
+
+    def _as_log(self, name: str, table: bytes = b"") -> Clip:
+        """A tag that log footage lacks is not guessed."""
         unknown: dict[str, Any] = dict.fromkeys(self.guessed, colour.UNSPECIFIED)
-        return replace(self, stored=replace(self.stored, log=curve, **unknown))
+        return replace(self, stored=replace(self.stored, log=name, table=table, **unknown))
 
     @property
     def coded_size(self) -> tuple[int, int]:
@@ -102,10 +127,17 @@ class Clip:
             "crop": any(self.crop) and self.crop,
             "track": self.track is not None and [self.track],
             "channel": self.channel,
-            "log": self.stored.log,
+            "log": sha256(self.stored.table).hexdigest() if self.stored.table else self.stored.log,
+            "range": self.range_given and [self.stored.full_range],
+            "tags": self.container_tags,
             "photo": self.codec in ("heic", "avif"),
         }
         return [item for item in choices.items() if item[1]]
+
+    @property
+    def timecode(self) -> Timecode | None:
+        """Of the first frame, counted at `rate` whatever its track's rate is."""
+        return Timecode.parse(self.details.get("timecode") or "")
 
     @property
     def pixel_aspect(self) -> float:
@@ -165,6 +197,7 @@ class Clip:
             "primaries": _tag_name(ColorPrimaries, signal.primaries),
             "transfer": _tag_name(ColorTrc, signal.transfer),
             "hdr": signal.hdr,
+            "log": signal.log or None,
             **self.details,
             "crop": self.crop._asdict() if any(self.crop) else None,
             "left_out": self.left_out,
@@ -243,6 +276,10 @@ def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
         check_size(name, first.width, first.height)
         demuxer = container.format.name.split(",")[0]
         still = demuxer in IMAGE_DEMUXERS.split(",") or bool(heif.kind(read_head(name)))
+        has_boxes = demuxer == "mov" and not still
+        boxes = quicktime.sample_boxes(local_path(name), stream.id) if has_boxes else {}
+        container_tags = quicktime.colour_tags(boxes)
+        filled = tags.fill_in(first, container_tags)
         fields = tags.fields_of(first, context.field_order)
         codec = stream.codec_context.codec.canonical_name
         side_data = tags.side_data(first, codec, name)
@@ -273,10 +310,14 @@ def _probe_file(name: str, image_rate: Fraction, channel: str) -> Clip:
             details=header.summary(container, stream),
             crop=crop,
             guessed=tags.missing_tags(first),
+            log_name=boxes.get(b"logs", b""),
+            container_tags=container_tags if filled else (),
             track=stream.index if len(decoder.picture_streams(container)) > 1 else None,
             left_out=choice.passed_over(name, codec) if still else [],
         )
-        if not still and "transfer" in clip.guessed and 10 <= stored.layout.depth <= 12:
+        if curve := log.LOGS_BOX.get(clip.log_name.rstrip(b"\0")):
+            clip = clip._as_log(curve)
+        elif not still and "transfer" in clip.guessed and 10 <= stored.layout.depth <= 12:
             clip.seems_log = log.looks_flat(_sample(first, stored))
         delay = context.reorder_depth
     if not still:
@@ -311,6 +352,9 @@ def _read_times(clip: Clip, container: InputContainer, name: str, delay: int) ->
     base = Fraction(stream.time_base or 1 / rate)
     line = clip.timeline = timestamps.build(packets, base, rate, clip.container, delay, halves)
     clip.rate = _nominal_rate(line, rate)
+    if code := clip.timecode:
+        written = timecode_rate(clip.path, clip.container) or clip.rate
+        clip.details["timecode"] = str(code.recounted(written, clip.rate))
     if len(line.ticks) > 2 and rate > 2 * clip.rate:
         line.ticks[-1] = max(line.ticks[-1], line.ticks[-2] + round(1 / clip.rate / base))
     if clip.container == "mov" and len(stream.index_entries) == len(packets):

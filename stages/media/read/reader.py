@@ -67,13 +67,15 @@ def read_planes(
 def _planes(frame: av.VideoFrame, clip: Clip) -> Planes:
     """A decoded frame, cropped, upright and of the clip's size."""
     stored = clip.stored
+    tags.fill_in(frame, clip.container_tags)
     signal = tags.signal_of(frame, clip.kind != "video", stored.fields, stored.siting)
     layout, views = signal.layout, unpack(frame, signal, clip.coded_size)
     if frame.colorspace == colour.UNSPECIFIED and layout.family == stored.layout.family:
         # A change of size part-way must not change the guess at missing tags.
         signal = replace(signal, matrix=stored.matrix)
     if layout.depth != 32:
-        signal = replace(signal, log=stored.log)
+        full_range = stored.full_range if clip.range_given else signal.full_range
+        signal = replace(signal, log=stored.log, table=stored.table, full_range=full_range)
     if any(clip.crop):
         shifts = (0, 0), layout.shift, layout.shift, (0, 0)
         views = [_cropped(view, shift, clip) for view, shift in zip(views, shifts, strict=False)]

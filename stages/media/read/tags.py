@@ -139,6 +139,18 @@ def signal_of(frame: av.VideoFrame, photo: bool, fields: str, siting: str | None
     return Signal(layout, matrix, full_range, primaries, transfer, siting, fields)
 
 
+def fill_in(frame: av.VideoFrame, container_tags: tuple[int, ...]) -> bool:
+    """Give it its container's primaries, transfer and matrix where it has none. True if any."""
+    names = "color_primaries", "color_trc", "colorspace"
+    known = _KNOWN_PRIMARIES, _KNOWN_TRANSFERS, _KNOWN_MATRICES
+    filled = False
+    for name, valid, tag in zip(names, known, container_tags, strict=False):
+        if getattr(frame, name) == colour.UNSPECIFIED and tag in valid:
+            setattr(frame, name, tag)
+            filled = True
+    return filled
+
+
 def missing_tags(frame: av.VideoFrame) -> list[str]:
     """The fields of its `Signal` that are only a guess."""
     known = {

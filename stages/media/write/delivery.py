@@ -54,7 +54,7 @@ def choose_spec(clip: Clip, path: str, settings: EncodeSettings, content: str) -
     source = _source_signal(clip, content)
     name = settings.codec_name
     if name == "auto":
-        name = _automatic(clip, source, held, content)
+        name = _automatic(clip, source, container, content) if container else held[0]
     elif name not in held:
         homes = [end for end, other in CONTAINERS.items() if name in other.codecs.split()]
         homes = [f".{name}", *homes] if name in IMAGE_CODECS else homes
@@ -77,6 +77,10 @@ def choose_spec(clip: Clip, path: str, settings: EncodeSettings, content: str) -
     else:
         layout = _layout(clip, source.layout, name, layouts, content, notices)
     signal = _signal(clip, source, name, layout, content, notices)
+    if source.fields and not (container and container.interlaces(name)):
+        notices.append(
+            f"{name} in {suffix} is not marked as interlaced; both fields are kept in each frame"
+        )
 
     if preset == "auto" and profiles:
         fitting = [key for key, held_layouts in profiles.items() if layout in held_layouts]
@@ -115,8 +119,8 @@ def _source_signal(clip: Clip, content: str) -> Signal:
     return replace(shown, primaries=clip.signal.primaries, transfer=clip.signal.transfer)
 
 
-def _automatic(clip: Clip, source: Signal, held: list[str], content: str) -> str:
-    layout = source.layout
+def _automatic(clip: Clip, source: Signal, container: Container, content: str) -> str:
+    layout, held = source.layout, container.codecs.split()
     wishes = []
     if content in MAPS:
         wishes = ["ffv1", "png"]
@@ -130,8 +134,11 @@ def _automatic(clip: Clip, source: Signal, held: list[str], content: str) -> str
             wishes = ["ffv1", "prores"]
     if layout.depth > 8:
         # Interlaced HEVC is rarely played as such.
-        wishes += ["h264"] if source.fields and layout.depth == 10 else ["hevc", "ffv1", "av1"]
-    return next(name for name in [*wishes, *held] if name in held)
+        wishes += (["h264"] if source.fields else []) + ["hevc", "ffv1", "av1"]
+    choices = [name for name in [*wishes, *held] if name in held]
+    if source.fields and not layout.alpha:
+        choices = [*filter(container.interlaces, choices), *choices]
+    return choices[0]
 
 
 def _layout(
@@ -190,7 +197,7 @@ def _signal(
 ) -> Signal:
     signal = replace(source, layout=layout)
     if layout.depth == 32:
-        signal = replace(signal, transfer=colour.LINEAR, log="")
+        signal = replace(signal, transfer=colour.LINEAR, log="", table=b"")
     elif source.layout.depth == 32:
         signal = replace(signal, transfer=colour.SRGB)
     elif source.hdr and not CODECS[name].hdr:
@@ -207,12 +214,13 @@ def _signal(
         matrix = colour.BT2020 if signal.primaries == colour.BT2020 else colour.BT709
         signal = replace(signal, matrix=matrix, full_range=False, siting="left")
     elif source.full_range and name in ("prores", "dnxhr", "mpeg2"):
-        signal = replace(signal, full_range=False)
+        signal = replace(signal, full_range=clip.range_given)
+        if clip.range_given:
+            notices.append(
+                f"editors take {name} for limited range; set the output to full (data) levels there"
+            )
     if source.hdr and not signal.hdr and signal.matrix == colour.BT2020:
         signal = replace(signal, matrix=colour.BT709)
     if name == "dnxhr" and signal.matrix not in (colour.BT709, colour.BT2020):
         signal = replace(signal, matrix=colour.BT709)
-
-    if source.fields and not CODECS[name].interlaces:
-        notices.append(f"{name} is not coded as interlaced; both fields are kept in each frame")
     return signal

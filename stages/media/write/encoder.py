@@ -64,8 +64,9 @@ class Encoder:
         os.environ.setdefault("SVT_LOG", "1")
         self.rate = clip.rate if spec.codec != "mpeg2" else _mpeg2_rate(clip.rate)
         name = CODECS[spec.codec].encoder
-        if name == "prores_aw" and size[0] % 2 and not any(signal.layout.shift):
-            name = "prores_ks"  # Four times slower, but it takes any width.
+        odd = size[0] % 2 and not any(signal.layout.shift)
+        if name == "prores_aw" and (odd or signal.layout.alpha):
+            name = "prores_ks"  # Four times slower, but it takes any width, and alpha reaches 1.
         stream = container.add_stream(name, self.rate)
         assert isinstance(stream, av.VideoStream)
         self.stream, self.context = stream, stream.codec_context

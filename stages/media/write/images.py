@@ -59,6 +59,7 @@ def losses(spec: DeliverySpec, clip: Clip) -> list[str]:
     )
     found["the pixel aspect"] = clip.aspect != 1 and spec.codec not in ("png", "exr")
     found["the colour primaries"] = spec.codec not in ("png", "heic") and spec.signal.primaries > 7
+    found["the tag that names its log curve"] = clip.log_name and spec.codec != "exr"
     lost = [name for name, there in found.items() if there]
     lost += [*clip.details.get("other_pictures", []), *clip.left_out, *tags.extras(clip.side_data)]
     return [f"not carried over to the images: {', '.join(lost)}"] if lost else []

@@ -15,12 +15,12 @@ from av.container import InputContainer
 from av.error import FFmpegError
 from av.stream import Stream
 
+from .. import quicktime
 from ..pipes import Pipe, Sink
 from ..read import header, tags
 from ..read.access import open_media
 from ..read.clip import Clip
 from ..read.decoder import main_stream
-from ..timecode import Timecode
 from ..tracks import matroska, metadata
 from ..tracks import source as tracks
 from ..tracks.clock import make_clock
@@ -62,6 +62,9 @@ class Movie:
             self._reshape = self._prepare_shape(size)
             if isinstance(target, Pipe):
                 target.edit_head = self._reshape
+            self._log_name = clip.log_name if spec.content == "picture" and self._quicktime else b""
+            if self._log_name:
+                self._pad_title(quicktime.padding(self._log_name))
             self._name_losses()
             self._file.container_options.update(self._muxer_options(target))
             self._file.start_encoding()
@@ -108,13 +111,19 @@ class Movie:
                 head = self._reshape(file.read(matroska.HEAD_BYTES))
                 file.seek(0)
                 file.write(head)
+        if self._log_name and isinstance(self._target, Path):
+            quicktime.add_log_name(self._target, self._log_name)
+
+    def _pad_title(self, padding: str) -> None:
+        """Make room in the header for what FFmpeg cannot write there."""
+        self._video.metadata["title"] = self._video.metadata.get("title", "") + padding
 
     def _prepare_shape(self, size: tuple[int, int]) -> Callable[[bytes], bytes] | None:
         """For non-square pixels in Matroska, the edit that its header will need."""
         aspect = Fraction(self.encoder.context.sample_aspect_ratio or 1)
         if aspect == 1 or not self._matroska:
             return None
-        self._video.metadata["title"] = self._video.metadata.get("title", "") + matroska.PADDING
+        self._pad_title(matroska.PADDING)
         self._file.container_options["write_crc32"] = "0"
         one_eye = matroska.EYE_SHAPES.get(self._video.metadata.get("stereo_mode", ""), 1)
         shape = (aspect * Fraction(*size) * one_eye).limit_denominator(1 << 20)
@@ -155,7 +164,7 @@ class Movie:
             self._file.metadata.setdefault("creation_time", made)
         found = {
             "creation_time": self._file.metadata.get("creation_time"),
-            "timecode": (code := Timecode.parse(self._clip.details.get("timecode") or "")),
+            "timecode": (code := self._clip.timecode),
             "chapters": (
                 chapters := metadata.chapters(source, clock.shift, clock.begin, clock.end)
             ),
@@ -209,6 +218,8 @@ class Movie:
         unnamed = spec.codec == "mpeg2" and all(abs(shape / s - 1) > 0.03 for s in _MPEG2_SHAPES)
         if clip.aspect != 1 and (unnamed or (self._format.muxer, spec.codec) == ("avi", "ffv1")):
             self._dropped("the pixel aspect")
+        if clip.log_name and not self._log_name:
+            self._dropped("the tag that names its log curve, which .mov and .mp4 keep")
         if "ICC_PROFILE" in clip.side_data:
             self._dropped("the ICC profile")
         if (

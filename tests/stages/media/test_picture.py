@@ -39,6 +39,14 @@ def flat(pix_fmt, *codes):
     return draw
 
 
+def with_fields(frame, order):
+    graph, size = av.filter.Graph(), f"{frame.width}x{frame.height}"
+    first = graph.add("buffer", video_size=size, pix_fmt=frame.format.name, time_base="1/24")
+    graph.link_nodes(first, graph.add("setfield", order), graph.add("buffersink")).configure()
+    graph.push(frame)
+    return graph.pull()
+
+
 def coded(path, draw, pix_fmt, size=(48, 32), codec="ffv1", options=None, **tagged):
     def prepare(container, video):
         for name, value in tagged.items():
@@ -254,17 +262,16 @@ def test_pixel_aspect_is_kept_and_thumbs_are_square(tmp_path, name, codec):
 @pytest.mark.parametrize("order", ["tff", "bff"])
 @pytest.mark.parametrize(
     ("name", "codec"),
-    [("out.mp4", "h264"), ("out.mov", "mpeg2"), ("out.mov", "prores"), ("out.mkv", "ffv1")],
+    [
+        *(("out.mp4", "h264"), ("out.mov", "mpeg2"), ("out.mov", "prores"), ("out.mkv", "ffv1")),
+        *(("out.mxf", "mpeg2"), ("out.mxf", "h264")),
+    ],
 )
 def test_interlaced_fields_stay_apart_and_in_order(tmp_path, name, codec, order):
     def draw(index, size):
         frame = flat("yuv420p", 120, 100, 100)(index, size)
         planes_of(frame)[1][1::2] = 160
-        graph = av.filter.Graph()
-        first = graph.add("buffer", video_size="64x64", pix_fmt="yuv420p", time_base="1/24")
-        graph.link_nodes(first, graph.add("setfield", order), graph.add("buffersink")).configure()
-        graph.push(frame)
-        return graph.pull()
+        return with_fields(frame, order)
 
     options = {"x264-params": f"{order}=1", "qp": "1"}
     source = coded(tmp_path / "in.mp4", draw, "yuv420p", (64, 64), "libx264", options)
@@ -274,6 +281,45 @@ def test_interlaced_fields_stay_apart_and_in_order(tmp_path, name, codec, order)
     assert read_frames(result)[0].interlaced_frame
     blue = frames_of(result)[0].picture.rgb()[..., 2]
     assert blue[0::2].max() < 0.3 and blue[1::2].min() > 0.68
+
+
+@pytest.mark.parametrize("order", ["tff", "bff"])
+@pytest.mark.parametrize(
+    ("codec", "pix_fmt", "suffixes"),
+    [
+        ("mpeg2video", "yuv422p", "mxf mov mp4 mkv avi mts mpg"),
+        ("ffv1", "yuv422p12le", "mxf mov mp4 mts"),
+        ("dnxhd", "yuv422p", "mov"),
+        ("prores_ks", "yuv422p10le", "mxf mov"),
+    ],
+)
+def test_auto_chooses_a_codec_that_can_interlace(tmp_path, codec, pix_fmt, suffixes, order, caplog):
+    name = {"mpeg2video": "in.mxf", "ffv1": "in.mkv"}.get(codec, "in.mov")
+    options = {"flags": "+ildct"} if codec != "ffv1" else {}
+    options |= {"b": "145M"} if codec == "dnxhd" else {}
+    size = (1920, 1080) if codec == "dnxhd" else (64, 64)
+    picture = flat(pix_fmt, 120, 100, 100) if codec == "dnxhd" else noise(pix_fmt)
+
+    def draw(index, size):
+        return with_fields(picture(index, size), order)
+
+    tagged = {"field_order": {"tff": 2, "bff": 3}[order]}
+    source = coded(tmp_path / name, draw, pix_fmt, size, codec, options, **tagged)
+    assert probe(str(source)).signal.fields == order
+    for suffix in suffixes.split():
+        result = transcode(source, tmp_path / f"out.{suffix}")
+        assert probe(str(result)).signal.fields == order, suffix
+        assert read_frames(result)[0].interlaced_frame
+        if suffix == "mxf":  # An editor reads the file's descriptor, and not its frames.
+            data = result.read_bytes()
+            assert b"\x32\x0c\x00\x01\x01" in data  # Frame layout: separate fields.
+            assert probe(str(result)).signal.layout.depth == (10 if "le" in pix_fmt else 8)
+            with av.open(result) as container:
+                assert container.streams.video[0].codec_context.field_order == tagged["field_order"]
+    assert "interlaced" not in caplog.text
+    if codec == "prores_ks":
+        transcode(source, tmp_path / "out.mxf", codec="prores")
+        assert "prores in .mxf is not marked as interlaced" in caplog.text
 
 
 @pytest.mark.parametrize("siting", ["left", "center", "topleft"])
@@ -310,6 +356,34 @@ def test_alpha_is_carried(tmp_path, name):
     picture = frames_of(transcode(source, tmp_path / name, lambda image: image / 2))[1].picture
     alpha = picture.alpha / picture.signal.layout.peak
     np.testing.assert_allclose(alpha[8, [4, 40]], (0.25, 1), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("codec", "pix_fmt"),
+    [
+        *(("prores_ks", "yuva444p10le"), ("qtrle", "argb"), ("png", "rgba64be"), ("png", "ya8")),
+        *(("ffv1", "yuva420p"), ("ffv1", "yuva444p9le"), ("ffv1", "gbrap14le")),
+    ],
+)
+def test_opaque_stays_opaque_and_clear_stays_clear(tmp_path, codec, pix_fmt):
+    def draw(index, size):
+        if codec in ("ffv1", "prores_ks"):
+            frame = flat(pix_fmt, 200, 200, 200, 0)(index, size)
+            planes_of(frame)[3][:, 16:] = 2 ** frame.format.components[0].bits - 1
+            return frame
+        frame = av.VideoFrame(*size, pix_fmt)
+        packed = np.frombuffer(frame.planes[0], np.uint8).reshape(size[1], -1)
+        packed[:], packed[:, : 2 * frame.format.bits_per_pixel] = 255, 0
+        return frame
+
+    name = "in.mkv" if codec == "ffv1" else "in.mov"
+    source = coded(tmp_path / name, draw, pix_fmt, codec=codec)
+    for name in ("a.mov", "a.mxf", "a.mkv", "a.webm", "%d.png", "%d.tif", "%d.exr", "%d.heic"):
+        chosen = {"a.webm": "vp9", "a.mxf": "prores"}.get(name, "auto")
+        picture = frames_of(transcode(source, tmp_path / name, codec=chosen))[0].picture
+        assert picture.alpha is not None, name
+        assert (picture.alpha[:, 32:] == picture.signal.layout.peak).all(), name
+        assert (picture.alpha[:, :8] == 0).all(), name
 
 
 def test_recordings_of_two_sizes_joined_end_to_end(tmp_path, caplog):
