@@ -1,6 +1,7 @@
 """A batch made from an editor's timeline, and a copy of that timeline that uses the results.
 
-Each format is changed in place, so a copy differs from the original only in its links.
+Each format reads to `Use`s and is changed in place. `placement` sets a use against its file, for
+the original and again for the copy, which `readback` compares.
 
 May import `pipeline.batch.batchfile`, `pipeline.job`, `pipeline.scalars`, `stages` and `models`.
 """

@@ -6,8 +6,9 @@ no sound events, so the list is read here.
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +16,8 @@ from pathlib import Path
 from ....models.errors import InputError
 from ....stages.media.read.clip import Clip
 from ....stages.media.timecode import Timecode, nominal_rate
-from .edit import Link, Marker, Use
+from ..batchfile import MEDIA_NAME
+from .edit import Marker, MediaName, Rendered, Use
 
 _CODE = r"\d\d[:;]\d\d[:;]\d\d[:;.,]\d{2,3}"
 _EVENT = re.compile(
@@ -29,6 +31,12 @@ _NAME = re.compile(r"\s*\*?\s*(FROM|TO) CLIP NAME:\s*(.*?)\s*", re.IGNORECASE)
 _FILE = re.compile(
     r"\s*\*?\s*(?:OTIO REFERENCE )?(FROM|TO|SOURCE)(?: CLIP| FILE)?:\s*(.*?)\s*", re.IGNORECASE
 )
+_AVID_ADDS = re.compile(
+    r"(\s*\([-+]?[\d.,]+\s*(FPS|%)\)|\s+FF|\.(new|sub|copy|sync)\.\d+)+$", re.IGNORECASE
+)
+"""To the name of a change of speed, a freeze or a subclip."""
+_GENERATORS_START = range(59 * 60, 61 * 60)
+"""Seconds of timecode. Premiere's own clips, under any name, start at about an hour."""
 _GENERATED = ("BL", "BLK", "BLACK", "BARS")
 _FASTEST_USUAL = 30
 """Labels in a second. Faster footage is mostly cut at half its rate."""
@@ -42,8 +50,10 @@ class _Source:
     match: re.Match[str]
     codes: list[Timecode]
     """Source in and out, then record in and out."""
-    link: Link = field(default_factory=Link)
+    media: MediaName = field(default_factory=MediaName)
     side: str = "FROM"
+    speed: re.Match[str] | None = None
+    """Its M2 line."""
     use: Use | None = None
 
 
@@ -55,34 +65,25 @@ class _Event:
 
 
 class EdlEdit:
-    def __init__(
-        self,
-        text: str,
-        path: Path,
-        rate: Fraction | None,
-        find: Callable[[Iterable[Link]], Mapping[Link, Clip]],
-    ) -> None:
-        """An EDL states no rate. Without `rate` it is that of the clips, which `find` gives."""
+    def __init__(self, text: str, path: Path, rate: Fraction | None) -> None:
+        """An EDL states no rate. Without one it has `sources`, but no `uses`."""
         self._path = path
         self._newline = "\r\n" if "\r\n" in text else "\n"
         self._rows = re.split(r"\r\n?|\n", text.rstrip("\x1a"))
         self._events = self._read_events()
         for event in self._events:
             self._name_sources(event)
-        filmed = [s for event in self._events for s in event.sources if not _is_generated(s)]
-        clips = find(source.link for source in filmed)
+        self.sources = [s for event in self._events for s in event.sources if not _is_generated(s)]
         self.uses: list[Use] = []
-        if clips:
-            self._rate = Fraction(nominal_rate(rate)) if rate else self._guess(filmed, clips)
-            for event in self._events:
-                self._add_uses(event, clips)
+        if rate:
+            self._add_uses(Fraction(nominal_rate(rate)))
 
-    def relinked(self, path: Path) -> str:
+    def relinked(self, results: Mapping[Use, Rendered], path: Path) -> str:
         rows: list[str | None] = list(self._rows)
         for event in self._events:
             added = []
             for source in event.sources:
-                if not (source.use and source.use.result):
+                if not (result := source.use and results.get(source.use)):
                     continue
                 # The result is on no reel, and the old one would lead an editor back to the source.
                 rows[source.row] = _unreeled(source.match)
@@ -90,11 +91,11 @@ class EdlEdit:
                     note = self._rows[row]
                     if self._side_of(note, event) == source.side or "TRUNCATED REEL" in note:
                         rows[row] = None
-                    elif (speed := _SPEED.fullmatch(note)) and self._speed(event, source):
-                        rows[row] = _unreeled(speed)
+                    elif source.speed and source.speed.string is note:
+                        rows[row] = _unreeled(source.speed)
                 added += [
-                    f"* {source.side} CLIP NAME: {source.use.result.path.name}",
-                    f"* {source.side} CLIP: {source.use.address(path)}",
+                    f"* {source.side} CLIP NAME: {result.path.name}",
+                    f"* {source.side} CLIP: {result.address(source.media.address, path)}",
                 ]
             if added:
                 speeds = [row for row in event.notes if _SPEED.fullmatch(self._rows[row])]
@@ -144,89 +145,90 @@ class EdlEdit:
             source.side = "TO"
         for source in event.sources:
             notes = [self._rows[row] for row in event.notes]
+            for row, speed in zip(event.notes, map(_SPEED.fullmatch, notes), strict=True):
+                code = speed and self._code(speed["code"], row, source.codes[0].drop_frame)
+                if speed and (len(event.sources) == 1 or code == source.codes[0]):
+                    source.speed = source.speed or speed
             notes = [note for note in notes if self._side_of(note, event) == source.side]
-            names = [re.sub(" FF$", "", m[2]) for note in notes if (m := _NAME.fullmatch(note))]
-            files = [match[2] for note in notes if (match := _FILE.fullmatch(note))]
+            names = [match[2] for note in notes if (match := _NAME.fullmatch(note))]
+            names += [_AVID_ADDS.sub("", name) for name in names]
+            files = [m[2] for note in notes if (m := _FILE.fullmatch(note)) and m[2] != "(NULL)"]
             reels = [source.match["reel"]] if source.match["reel"] != "AX" else []
-            source.link = Link(files[0] if files else "", (*names, *reels))
-
-    def _guess(self, sources: list[_Source], clips: Mapping[Link, Clip]) -> Fraction:
-        rate, *others = {nominal_rate(clip.rate) for clip in clips.values()}
-        codes = [code for source in sources for code in source.codes]
-        highest = max(code.frames for code in codes)
-        doubt = bool(others) or highest >= rate or highest < _FASTEST_USUAL < rate
-        if not any(code.drop_frame for code in codes):
-            for event in self._events:
-                for source in event.sources:
-                    a, b, c, d = (code.count(Fraction(rate)) for code in source.codes)
-                    plain = source.link in clips and self._speed(event, source) is None
-                    doubt |= plain and b - a != d - c
-        if doubt:
-            raise InputError(
-                f"{self._path} states no frame rate, and its clips leave it in doubt; "
-                "set timeline.fps in a batch file"
+            fileless = names and not (files or reels or MEDIA_NAME.search(names[-1]))
+            source.media = MediaName(
+                files[0] if files else "",
+                tuple(dict.fromkeys([*names, *reels])),
+                bool(fileless) and source.codes[0].seconds in _GENERATORS_START,
             )
-        return Fraction(rate)
 
-    def _speed(self, event: _Event, source: _Source) -> Fraction | None:
-        """The frames a second of a change of speed."""
-        for row in event.notes:
-            match = _SPEED.fullmatch(self._rows[row])
-            code = match and self._code(match["code"], row, source.codes[0].drop_frame)
-            if match and (len(event.sources) == 1 or code == source.codes[0]):
-                return Fraction(match["fps"])
-        return None
+    def _add_uses(self, rate: Fraction) -> None:
+        last = None
+        for event in self._events:
+            for source in (source for source in event.sources if not _is_generated(source)):
+                source.use = self._use(event, source, rate)
+                if last and source is not event.sources[-1] and last.codes[1] == source.codes[0]:
+                    source.use.continues = last.use
+                self.uses.append(source.use)
+                last = source
 
-    def _add_uses(self, event: _Event, clips: Mapping[Link, Clip]) -> None:
-        for source in event.sources:
-            if _is_generated(source) or source.link not in clips:
-                continue
-            use = source.use = self._use(event, source, clips[source.link])
-            last = self.uses[-1] if self.uses else None
-            goes_on = source is not event.sources[-1] and last and last.end == use.start
-            if last and goes_on and clips[last.link] is clips[use.link]:
-                last.end, source.use = use.end, last
-                last.markers += use.markers
-            else:
-                self.uses.append(use)
+    def _use(self, event: _Event, source: _Source, rate: Fraction) -> Use:
+        def seconds(first: Timecode, later: Timecode) -> Fraction:
+            return first.frames_to(later, rate) / rate
 
-    def _use(self, event: _Event, source: _Source, clip: Clip) -> Use:
-        if max(code.frames for code in source.codes) >= self._rate:
-            raise InputError(
-                f"{self._path} line {source.row + 1}: a timecode counts over {self._rate} frames "
-                "a second; correct timeline.fps"
-            )
-        own = Timecode.parse(clip.details.get("timecode") or "")
-        drop_frame = (own or source.codes[0]).drop_frame
-        begin, end = (self._seconds(code, drop_frame) for code in source.codes[:2])
-        recorded = source.codes[2].drop_frame
-        first, last = (self._seconds(code, recorded) for code in source.codes[2:])
+        source_in, source_out, record_in, record_out = source.codes
+        # Only the file knows whether its labels drop frames, so times count from a whole second.
+        label, begin = replace(source_in, frames=0), source_in.frames / rate
+        length, recorded = seconds(source_in, source_out), seconds(record_in, record_out)
+        overlap = Fraction(0)
         if source is not event.sources[-1]:  # It plays on under the transition.
-            overlap = int(event.sources[-1].match["length"] or 0) / self._rate
-        else:
-            overlap = Fraction(0)
-        fps = self._speed(event, source)
-        speed = Fraction(1) if fps is None else fps / self._rate
-        reach = (last - first + overlap) * speed
-        times = [begin, end + overlap] if fps is None else [begin, end, begin + reach]
-        use = Use(source.link, begin, min(times), max(times), Fraction(nominal_rate(clip.rate)))
-        use.drop_frame = drop_frame
+            overlap = int(event.sources[-1].match["length"] or 0) / rate
+        speed = Fraction(source.speed["fps"]) / rate if source.speed else Fraction(1)
+        times = begin, begin + length, begin + (recorded + overlap) * speed
+        use = Use(source.media, begin, min(times), max(times), label=label)
         # Avid places a locator by record timecode, and OpenTimelineIO by the source's.
         from_otio = any("OTIO" in self._rows[row] for row in event.notes)
         for row in event.notes:
             if match := _LOCATOR.fullmatch(self._rows[row]):
                 code = self._code(match[1], row)
-                on_record, in_source = (
-                    self._seconds(code, drop) for drop in (recorded, drop_frame)
-                )
-                places = [begin + (on_record - first) * speed] if first <= on_record < last else []
-                if begin <= in_source < end:
+                on_record, in_source = seconds(record_in, code), seconds(source_in, code)
+                places = [on_record * speed] if 0 <= on_record < recorded else []
+                if 0 <= in_source < length:
                     places.insert(0 if from_otio else 1, in_source)
-                use.markers += [(Marker(match[2]), time) for time in places[:1]]
+                use.markers += [(Marker(match[2]), begin + time) for time in places[:1]]
         return use
 
-    def _seconds(self, code: Timecode, drop_frame: bool) -> Fraction:
-        return replace(code, drop_frame=drop_frame).count(self._rate) / self._rate
+
+def list_rate(
+    text: str,
+    path: Path,
+    given: Fraction | None,
+    find: Callable[[Iterable[MediaName]], Mapping[MediaName, Sequence[Clip]]],
+) -> Fraction | None:
+    """The `given` rate, or else that of the clips, if the list agrees with it."""
+    sources = EdlEdit(text, path, None).sources
+    found = find(source.media for source in sources)
+    labels = nominal_rate(given) if given else math.inf
+    for source in sources:
+        if source.media in found and max(code.frames for code in source.codes) >= labels:
+            raise InputError(
+                f"{path} line {source.row + 1}: a timecode counts over {labels} frames a second; "
+                "correct timeline.fps"
+            )
+    if given or not found:
+        return given
+    rate, *others = {Fraction(nominal_rate(c.rate)) for clips in found.values() for c in clips}
+    codes = [code for source in sources for code in source.codes]
+    highest = max(code.frames for code in codes)
+    doubt = bool(others) or highest >= rate or highest < _FASTEST_USUAL < rate
+    if not any(code.drop_frame for code in codes):
+        plain = [source.codes for source in sources if source.media in found and not source.speed]
+        doubt |= any(a.frames_to(b, rate) != c.frames_to(d, rate) for a, b, c, d in plain)
+    if doubt:
+        raise InputError(
+            f"{path} states no frame rate, and its clips leave it in doubt; "
+            "set timeline.fps in a batch file"
+        )
+    return rate
 
 
 def _is_generated(source: _Source) -> bool:

@@ -14,7 +14,7 @@ _CUE = re.compile(r"(focus|blur)\s*[:=]\s*(.+?)(?:\s+over\s+(\d[\d.,:]*\s*\w*))?
 
 
 @dataclass(frozen=True, order=True)
-class Mark:
+class MarkedCue:
     frame: int
     """The source's."""
     track: str
@@ -28,16 +28,16 @@ class Mark:
         return {"at": f"{self.frame}f", "to": to, **over}
 
 
-def read_mark(text: str, frame: int, frames: int, clip: str) -> Mark | None:
+def read_mark(text: str, frame: int, frames: int, clip: str) -> MarkedCue | None:
     """The cue that a marker `frames` long asks for. Any other marker is the editor's own note."""
     if not (match := _CUE.fullmatch(" ".join(text.split()))):
         return None
     over = match[3] or (f"{frames}f" if frames > 1 else "")
     where = f"the marker {match[0]!r:.80} on {clip}"
-    return Mark(frame, match[1].lower(), match[2].lower(), over.lower(), where)
+    return MarkedCue(frame, match[1].lower(), match[2].lower(), over.lower(), where)
 
 
-def marked_cues(own: Any, marks: Sequence[Mark], start: int, in_point: int) -> list[Any]:
+def marked_cues(own: Any, marks: Sequence[MarkedCue], start: int, in_point: int) -> list[Any]:
     """A job's `own` focus or blur with `marks`, for a render from `start` seen from `in_point`."""
     earlier = [mark for mark in marks if mark.frame <= in_point]
     cues = [mark.cue() for mark in (*earlier[-1:], *marks[len(earlier) :])]

@@ -1,18 +1,23 @@
-"""OpenTimelineIO's own format."""
+"""OpenTimelineIO's own format.
+
+The library reads it, and the copy is the original JSON with its links changed. So the copy keeps
+its writer's schema versions, and whatever this library does not know.
+"""
 
 from __future__ import annotations
 
+import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from ....models.errors import InputError
-from .edit import Link, Marker, Seconds, Use
+from .edit import Marker, Markers, MediaName, Rendered, Seconds, Use
 
-Marks = list[tuple[Marker, Seconds]]
+Node = dict[str, Any]
 
 
 class OtioEdit:
@@ -23,53 +28,85 @@ class OtioEdit:
             raise InputError(
                 f"{path} needs OpenTimelineIO; in the checkout, run pip install '.[timeline]'"
             ) from None
-        self._otio: Any = opentimelineio
-        self._schema, self._source = self._otio.schema, path
+        otio: Any = opentimelineio
+        self._schema, self._source = otio.schema, path
+        self._nodes: list[Node] = []
         try:
-            self._root = self._otio.adapters.read_from_string(text, "otio_json")
-            self._clips = dict(
-                found
-                for timeline in self._timelines(self._root)
-                for found in self._visit(timeline.tracks, -math.inf, math.inf, [])
-            )
-        except (self._otio.exceptions.OTIOError, ValueError, KeyError, ArithmeticError) as error:
+            self._document = json.loads(text)
+            readable = json.dumps(self._readable(self._document, otio.core.type_version_map()))
+            self._clips = {
+                use: clip
+                for timeline in self._timelines(otio.adapters.read_from_string(readable))
+                for use, clip in self._visit(timeline.tracks, -math.inf, math.inf, [])
+            }
+        except InputError:
+            raise
+        except (
+            otio.exceptions.OTIOError, ValueError, KeyError, ArithmeticError, RecursionError
+        ) as error:  # fmt: skip
             cause = " ".join(str(error).split())[:200]
             raise InputError(f"{path} cannot be read ({cause}); export it again") from None
         self.uses = list(self._clips)
 
-    def relinked(self, path: Path) -> str:
-        time = self._otio.opentime
-        for use, clip in self._clips.items():
-            if result := use.result:
-                clip.source_range = clip.trimmed_range()  # It may have been all of the medium.
-                rate = float(result.rate)
-                clip.media_reference = self._schema.ExternalReference(
-                    use.address(path),
-                    time.TimeRange(
-                        time.RationalTime(float(result.start * result.rate), rate),
-                        time.RationalTime(result.frames, rate),
-                    ),
-                )
-                clip.media_reference.name = result.path.name
+    def relinked(self, results: Mapping[Use, Rendered], path: Path) -> str:
         if path.parent != self._source.parent:
             self._keep_relative_links(path.parent)
-        return self._otio.adapters.write_to_string(self._root, "otio_json")
+        for use, result in results.items():
+            clip = self._clips[use]
+            node, used = self._nodes[clip.metadata["node"]], clip.trimmed_range()
+            if not node.get("source_range"):  # It was all of the medium.
+                times = used.start_time, used.duration
+                node["source_range"] = _range(*map(_seconds, times), _rate(used.duration.rate))
+            marked = (marker["marked_range"] for marker in node.get("markers") or ())
+            for span in (node["source_range"], *marked) if result.shift else ():
+                time = span["start_time"]
+                time["value"] = float(Fraction(time["value"]) + result.shift * _rate(time["rate"]))
+            reference = {
+                "OTIO_SCHEMA": "ExternalReference.1",
+                "metadata": {},
+                "name": result.path.name,
+                "available_range": _range(result.start, result.length, result.rate),
+                "target_url": result.address(use.media.address, path),
+            }
+            if "media_references" in node:
+                node["media_references"][clip.active_media_reference_key] = reference
+            else:
+                node["media_reference"] = reference
+        return json.dumps(self._document, indent=4)
+
+    def _readable(self, node: Any, known: Mapping[str, int]) -> Any:
+        """A copy that this library can read, in which each clip has its place in `_nodes`."""
+        if not isinstance(node, dict):
+            return [self._readable(n, known) for n in node] if isinstance(node, list) else node
+        new = {key: self._readable(item, known) for key, item in node.items() if key != "metadata"}
+        name, _, version = str(node.get("OTIO_SCHEMA")).partition(".")
+        if name == "Clip":
+            new["metadata"] = {"node": len(self._nodes)}
+            self._nodes.append(node)
+        if name in known and int(version) > known[name]:
+            if name != "Marker":  # whose colour is all that has changed
+                raise InputError(
+                    f"{self._source} is from a newer OpenTimelineIO, with {name}.{version}; run "
+                    "pip install -U opentimelineio, or export the timeline as XML or an EDL"
+                )
+            new |= {"OTIO_SCHEMA": "Marker.2", "color": "RED"}
+        return new
 
     def _keep_relative_links(self, folder: Path) -> None:
-        done = {id(clip) for use, clip in self._clips.items() if use.result}
-        for clip in self._root.find_clips():
-            for key in ("target_url", "target_url_base"):
-                old = getattr(clip.media_reference, key, "")
-                if old and id(clip) not in done and ":" not in old and not os.path.isabs(old):
-                    new = Path(os.path.relpath(self._source.parent / old, folder)).as_posix()
-                    setattr(clip.media_reference, key, new + "/" * old.endswith("/"))
+        for node in self._nodes:
+            references = *node.get("media_references", {}).values(), node.get("media_reference")
+            for reference in filter(None, references):
+                for key in ("target_url", "target_url_base"):
+                    if (old := reference.get(key)) and ":" not in old and not os.path.isabs(old):
+                        new = Path(os.path.relpath(self._source.parent / old, folder)).as_posix()
+                        reference[key] = new + "/" * old.endswith("/")
 
     def _timelines(self, root: Any) -> list[Any]:
         if isinstance(root, self._schema.SerializableCollection):
             return [timeline for child in root for timeline in self._timelines(child)]
         return [root] if isinstance(root, self._schema.Timeline) else []
 
-    def _visit(self, item: Any, low: Seconds, high: Seconds, marks: Marks) -> Iterator[Any]:
+    def _visit(self, item: Any, low: Seconds, high: Seconds, marks: Markers) -> Iterator[Any]:
         """The uses, with their clips, from `low` to `high` seconds after `item` begins."""
         schema = self._schema
         if low >= high or not item.enabled or getattr(item, "kind", "") == schema.TrackKind.Audio:
@@ -91,9 +128,9 @@ class OtioEdit:
             for text in {m.name, m.comment}
         ]
         if isinstance(item, schema.Clip):
-            if link := self._link(item):
+            if media := self._media(item):
                 in_point = begin + max(low, 0) * (speed or 0)
-                yield self._use(item, Use(link, in_point, start, end, markers=marks)), item
+                yield self._use(item, Use(media, in_point, start, end, markers=marks)), item
             return
         for child, first, last, before, after in self._places(item):
             under = [(mark, time - first) for mark, time in marks if first <= time < last]
@@ -124,14 +161,14 @@ class OtioEdit:
                 return None
         return speed
 
-    def _link(self, clip: Any) -> Link | None:
+    def _media(self, clip: Any) -> MediaName | None:
         reference = clip.media_reference
         if isinstance(reference, self._schema.GeneratorReference):
             return None
         address = getattr(reference, "target_url", "")
         if isinstance(reference, self._schema.ImageSequenceReference):
             address = reference.abstract_target_url(f"%0{max(reference.frame_zero_padding, 1)}d")
-        return Link(address, tuple(name for name in (reference.name, clip.name) if name))
+        return MediaName(address, tuple(name for name in (reference.name, clip.name) if name))
 
     def _use(self, clip: Any, use: Use) -> Use:
         reference = clip.media_reference
@@ -157,6 +194,14 @@ def _played(
     if speed < 0:  # Editors differ on which end of a reversed clip `begin` is.
         times += [begin - low * speed, begin - high * speed]
     return min(times), max(times)
+
+
+def _range(start: Fraction, length: Fraction, rate: Fraction) -> Node:
+    first, duration = (
+        {"OTIO_SCHEMA": "RationalTime.1", "rate": float(rate), "value": float(time * rate)}
+        for time in (start, length)
+    )
+    return {"OTIO_SCHEMA": "TimeRange.1", "duration": duration, "start_time": first}
 
 
 def _rate(rate: float) -> Fraction:

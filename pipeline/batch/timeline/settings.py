@@ -31,6 +31,11 @@ class TimelineSettings:
     fps: Fraction | None
     """An EDL's rate."""
 
+    @property
+    def document(self) -> Path:
+        """The file to read, which in a bundle lies inside `input`."""
+        return self.input / "Info.fcpxml" if self.input.suffix.lower() == ".fcpxmld" else self.input
+
 
 def read_settings(node: Any, folder: Path) -> TimelineSettings:
     keys = node if isinstance(node, dict) else {"input": node}
@@ -55,7 +60,8 @@ def read_settings(node: Any, folder: Path) -> TimelineSettings:
     (source,) = paths("input")
     if source.suffix.lower() not in TIMELINE_SUFFIXES:
         raise located(
-            keys["input"], f"{source} is no timeline that can be read; use .otio, .edl or .fcpxml"
+            keys["input"],
+            f"{source} is no timeline that can be read; use .otio, .edl, .fcpxml or .xml",
         )
     suffix = source.suffix.lower().replace(".fcpxmld", ".fcpxml")
     (output,) = paths("output") or [source.with_name(f"{source.stem}_focuspull{suffix}")]
