@@ -1,7 +1,8 @@
 """The boxes of a MOV or MP4 sample entry that FFmpeg passes over.
 
 `logs` names Apple's log curve, which no colour tag can. `colr` holds the colour tags, which
-FFmpeg drops when a ProRes frame's own header leaves them unspecified.
+FFmpeg drops when a ProRes frame's own header leaves them unspecified. `tmcd` holds the rate
+at which timecode counts.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
 """A maker's .cube gives the curve of log footage, through its grey axis."""
 
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,10 @@ import pytest
 
 from focuspull.models.errors import InputError
 from focuspull.pipeline import load_job, render
+from focuspull.pipeline.job.loading import merge, override_layer
 from focuspull.pipeline.job.plan import make_plan
+from focuspull.pipeline.studio.editing.jobtext import job_text
+from focuspull.pipeline.studio.session import Session
 from focuspull.stages.media.pixels import cube, log
 from tests.stages.media.test_log import (  # noqa: F401
     colour,
@@ -211,3 +215,15 @@ def test_a_batch_sweeps_tables_and_redoes_only_what_changed():
     write_cube(TABLES["display, clipped"], "shoot/b.cube", 9)
     Path("shoot").rename("moved")
     assert [was == now for was, now in zip(first, written("moved"), strict=True)] == [True, False]
+
+
+def test_the_studio_reads_through_the_table_and_saves_its_path():
+    write_signal("in.mkv", lamp("s-log3"))
+    write_cube(scene, side=9)
+    words = "depth.source=depth.png", "depth.quality=fast", "colour.lut=a.cube", "colour.range=full"
+    layer = merge(*map(override_layer, ("input=in.mkv", *words)))
+    with closing(Session(layer, None)) as session:
+        assert session.describe()["clip"]["log"] == "a.cube"
+        assert session.plan({}).clip.signal == make_plan(job("auto", *words)).clip.signal
+    saved = job_text(layer, Path("jobs").absolute(), "")
+    assert "lut: ../a.cube" in saved and "range: full" in saved
