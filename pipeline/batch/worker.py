@@ -25,7 +25,10 @@ from ..runner import Runner
 from ..storage.digests import content_digest, digest
 
 MIN_PART_FRAMES = 120
-"""A shorter part would spend more on starting than it saves."""
+"""A shorter part would spend more on starting than it saves.
+
+Depth and focus start afresh at a cut, so parts hold the frames of an unsplit render.
+"""
 
 
 def split_points(plan: Plan, cuts: Sequence[int], workers: int) -> list[int]:

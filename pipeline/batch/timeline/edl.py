@@ -27,9 +27,9 @@ _EVENT = re.compile(
 )
 _SPEED = re.compile(rf"\s*M2\s+(?P<reel>.*?)\s+(?P<fps>[-+]?\d+\.?\d*)\s+(?P<code>{_CODE})\s*")
 _LOCATOR = re.compile(rf"\s*\*?\s*LOC:\s*({_CODE})\s+(?:[A-Z]+\s+(?![:=]))?(.*)", re.IGNORECASE)
-_NAME = re.compile(r"\s*\*?\s*(FROM|TO) CLIP NAME:\s*(.*?)\s*", re.IGNORECASE)
+_NAME = re.compile(r"\s*\*?\s*(FROM|TO)\s+CLIP\s+NAME:\s*(.*?)\s*", re.IGNORECASE)
 _FILE = re.compile(
-    r"\s*\*?\s*(?:OTIO REFERENCE )?(FROM|TO|SOURCE)(?: CLIP| FILE)?:\s*(.*?)\s*", re.IGNORECASE
+    r"\s*\*?\s*(?:OTIO REFERENCE )?(FROM|TO|SOURCE)(?:\s+(?:CLIP|FILE))?:\s*(.*?)\s*", re.IGNORECASE
 )
 _AVID_ADDS = re.compile(
     r"(\s*\([-+]?[\d.,]+\s*(FPS|%)\)|\s+FF|\.(new|sub|copy|sync)\.\d+)+$", re.IGNORECASE
@@ -91,7 +91,7 @@ class EdlEdit:
                     note = self._rows[row]
                     if self._side_of(note, event) == source.side or "TRUNCATED REEL" in note:
                         rows[row] = None
-                    elif source.speed and source.speed.string is note:
+                    elif source.speed and source.speed.string == note:
                         rows[row] = _unreeled(source.speed)
                 added += [
                     f"* {source.side} CLIP NAME: {result.path.name}",
@@ -137,7 +137,9 @@ class EdlEdit:
         side = match[1].upper()
         if side == "SOURCE":
             return filmed[-1].side if filmed else None
-        named = any(re.search(r"\bTO (CLIP|FILE)", self._rows[row].upper()) for row in event.notes)
+        named = any(
+            re.search(r"\bTO\s+(CLIP|FILE)", self._rows[row].upper()) for row in event.notes
+        )
         return filmed[0].side if len(filmed) == 1 and not named else side
 
     def _name_sources(self, event: _Event) -> None:

@@ -55,8 +55,8 @@ class OtioEdit:
             clip = self._clips[use]
             node, used = self._nodes[clip.metadata["node"]], clip.trimmed_range()
             if not node.get("source_range"):  # It was all of the medium.
-                times = used.start_time, used.duration
-                node["source_range"] = _range(*map(_seconds, times), _rate(used.duration.rate))
+                start, length = _seconds(used.start_time), _seconds(used.duration)
+                node["source_range"] = _range(start, length, _rate(used.duration.rate))
             marked = (marker["marked_range"] for marker in node.get("markers") or ())
             for span in (node["source_range"], *marked) if result.shift else ():
                 time = span["start_time"]

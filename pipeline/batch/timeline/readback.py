@@ -30,11 +30,11 @@ def checked_copy(document: TimelineDocument, relinks: Relinks, path: Path) -> st
             return text
         for number, fault in faults.items():
             source, result = relinks[number]
+            name, frame = Path(source.clip.path).name, source.frame(source.use.in_point)
             log.warning(
-                "%s from frame %d stays on its source, since with %s %s; cut that file in by hand",
-                Path(source.clip.path).name, source.frame(source.use.in_point), result.path.name,
-                fault,
-            )  # fmt: skip
+                f"{name} from frame {frame} stays on its source, since with {result.path.name} "
+                f"{fault}; delete that file to have it made again, or cut it in by hand"
+            )
         relinks = {number: pair for number, pair in relinks.items() if number not in faults}
 
 

@@ -121,7 +121,7 @@ class XmemlEdit:
         if next(self._visits) > MAX_VISITS:
             raise ValueError(f"it has over {MAX_VISITS:,} clips")
         timing = _timing(item, _rate(item) or sequence_rate)
-        begin = max(_number(item, "in"), 0) / timing.rate
+        begin = max(int(_number(item, "in")), 0) / timing.rate
         length = max(_number(item, "out") / timing.rate - begin, 0)
         # -1 means under a transition, whose frames `in` and `out` include.
         first, last = (

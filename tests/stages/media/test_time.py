@@ -14,6 +14,7 @@ from focuspull.stages.media.timecode import Timecode
 from focuspull.stages.media.tracks import sound
 from tests.support.clips import SAMPLE_RATE, read_frames, read_sound, write_clip
 from tests.support.passthrough import frames_of, transcode
+from tests.support.timecode_tracks import slow_track
 
 B_FRAMES = {"crf": "10", "x264-params": "bframes=3:b-adapt=0:keyint=10:scenecut=0"}
 OPEN_GOP = {"crf": "10", "x264-params": "bframes=3:b-adapt=0:keyint=10:scenecut=0:open-gop=1"}
@@ -295,6 +296,30 @@ def test_whatever_cannot_carry_over_is_named(tmp_path, caplog):
 )
 def test_timecode_arithmetic(code, frames, rate, expected):
     assert str(Timecode.parse(code).advanced(frames, rate)) == expected
+
+
+@pytest.mark.parametrize(
+    ("rate", "code", "later"),
+    [(50, "10:00:00:40", "10:00:01:03"), (Fraction(60000, 1001), "00:00:59;56", "00:01:00;13")],
+)
+def test_a_timecode_track_at_half_the_pictures_rate_keeps_its_time(tmp_path, rate, code, later):
+    source = tmp_path / "in.mov"
+    write_clip(source, 16, rate=rate, prepare=lambda _, video: video.metadata.update(timecode=code))
+    slow_track(source, 2)
+    with av.open(str(source)) as container:
+        assert int(container.streams.video[0].metadata["timecode"][-2:]) * 2 == int(code[-2:])
+    result = transcode(source, tmp_path / "out.mov", start=13)
+    assert [probe(str(path)).describe()["timecode"] for path in (source, result)] == [code, later]
+
+
+def test_an_mxf_track_at_half_the_pictures_rate_keeps_its_time(tmp_path):
+    def tag(container, _):
+        container.metadata["timecode"] = "00:00:00:45"
+
+    source = write_clip(tmp_path / "in.mxf", 3, rate=50, codec="mpeg2video", prepare=tag)
+    assert str(probe(str(source)).timecode) == "00:00:00:45"
+    source.write_bytes(source.read_bytes().replace(b"\x15\x02\0\2\0\x32", b"\x15\x02\0\2\0\x19"))
+    assert str(probe(str(source)).timecode) == "00:00:01:40"
 
 
 def test_timestamps_thrown_far_by_damage_go_back_to_their_place():

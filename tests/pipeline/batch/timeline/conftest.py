@@ -3,6 +3,7 @@
 import shutil
 from fractions import Fraction
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import pytest
@@ -10,7 +11,6 @@ import pytest
 from focuspull.pipeline.batch.batchfile import open_batch
 from focuspull.pipeline.batch.timeline.conform import Conform
 from focuspull.stages.media.read.clip import probe
-from focuspull.stages.media.timecode import Timecode
 from tests.support.clips import read_rgb, write_clip
 from tests.support.jobs import run, write_halves
 
@@ -31,19 +31,28 @@ def numbered(index, size):
     return np.tile(bits.repeat(size[0] // 8)[None, :, None], (size[1], 1, 3))
 
 
+def film(path, rate, code=None, first=0, **more):
+    tags = {"timecode": code} if code else {}
+    return write_clip(
+        path,
+        FRAMES,
+        rate=rate,
+        draw=lambda index, size: numbered(first + index, size),
+        prepare=lambda _, video: video.metadata.update(tags),
+        **more,
+    )
+
+
 @pytest.fixture(scope="session")
 def rushes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rushes")
     for name, (rate, code) in RUSHES.items():
-        tags = {"timecode": code} if code else {}
-        write_clip(
-            folder / name,
-            FRAMES,
-            rate=rate,
-            draw=numbered,
-            prepare=lambda _, video, tags=tags: video.metadata.update(tags),
-        )
+        film(folder / name, rate, code)
     return folder
+
+
+def path_of(url):
+    return Path(unquote(urlsplit(url).path))
 
 
 class Shoot:
@@ -75,7 +84,7 @@ class Shoot:
     def timecode(path):
         """Of a file's first frame, as a count."""
         clip = probe(str(path))
-        return Timecode.parse(clip.details["timecode"]).count(clip.rate)
+        return clip.timecode.count(clip.rate)
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 from urllib.parse import unquote
@@ -246,7 +247,7 @@ def test_a_mistake_in_the_batch_file_gets_one_line(shoot, capsys, keys, message)
 
 
 @pytest.mark.parametrize("text", ["", "{", "[1]", '{"OTIO_SCHEMA": "Timeline.99"}'])
-@pytest.mark.parametrize("name", ["edit.otio", "edit.edl", "edit.fcpxml"])
+@pytest.mark.parametrize("name", ["edit.otio", "edit.edl", "edit.fcpxml", "edit.xml"])
 def test_what_is_no_timeline_is_refused(shoot, capsys, name, text):
     (shoot.folder / name).write_text(text)
     assert shoot.run(name) == 2
@@ -267,3 +268,26 @@ def test_opentimelineios_adapters_agree_on_the_other_formats(shoot, suffix):
         path = Path(unquote(item.media_reference.target_url.removeprefix("file://")))
         assert path.parent.name == "edit_focuspull" and item.source_range == old.source_range
         assert shoot.timecode(path) == old.source_range.start_time.value - 2
+
+
+def test_a_timeline_that_counts_from_zero_moves_to_the_results_timecode(shoot):
+    assert shoot.run(save(shoot, track(clip(10, 5, origin=0, markers=[("note", 12)])))) == 0
+    (item,) = result(shoot).find_clips()
+    assert played(shoot, item) == list(range(10, 15))
+    assert item.markers[0].marked_range.start_time.value == HOUR + 12
+
+
+def test_a_newer_marker_is_read_and_kept_and_a_newer_clip_is_named(shoot, capsys):
+    path = shoot.folder / save(shoot, track(clip(10, 5, markers=[("focus: far", 12)])))
+    document = json.loads(path.read_text())
+    (item,) = document["tracks"]["children"][0]["children"]
+    item["markers"][0] |= {"OTIO_SCHEMA": "Marker.93", "color": {"OTIO_SCHEMA": "Color.1", "g": 1}}
+    path.write_text(json.dumps(document))
+    assert shoot.jobs(path.name)[0].focus[1] == {"at": "12f", "to": "far"}
+    assert shoot.run(path.name) == 0
+    copy = json.loads((shoot.folder / "edit_focuspull.otio").read_text())
+    (new,) = copy["tracks"]["children"][0]["children"]
+    assert new.pop("media_references") != item.pop("media_references") and copy == document
+    path.write_text(path.read_text().replace("Clip.2", "Clip.93"))
+    assert shoot.run(path.name) == 2
+    assert "newer OpenTimelineIO, with Clip.93; run pip install -U" in capsys.readouterr().err
