@@ -34,6 +34,8 @@ class Report:
     """When each shot after the first begins."""
     seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))
     """Each stage's working time. Stages overlap, so these add up to more than the run took."""
+    cpu_seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))
+    """Each stage's CPU time. `other` is the rest of the process's, mostly libraries' threads."""
 
     def watch(self, frames: Iterator[Frame], start: int) -> Iterator[Frame]:
         """Pass frames through, noting those from `start` on."""
@@ -46,6 +48,7 @@ class Report:
             yield frame
 
     def save(self, path: Path) -> None:
-        seconds = {name: round(spent, 3) for name, spent in self.seconds.items()}
-        content = {"frames": self.frames, "cuts": self.cuts, "seconds": seconds}
+        content: dict[str, object] = {"frames": self.frames, "cuts": self.cuts}
+        for key, times in ("seconds", self.seconds), ("cpu_seconds", self.cpu_seconds):
+            content[key] = {name: round(spent, 3) for name, spent in times.items()}
         write_whole(path, json.dumps(content, indent=1).encode() + b"\n")

@@ -57,6 +57,7 @@ class Options:
 
     def finish(self, report: Report, runner: Runner[Frame]) -> Report:
         report.seconds |= runner.seconds
+        report.cpu_seconds |= runner.cpu_seconds
         if self.report:
             report.save(self.report)
         return report

@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Generic, TypeVar
 
 from ..models.runtime.threads import work_alone
+from ..models.runtime.timing import Stopwatch, timed
 
 Item = TypeVar("Item")
 
@@ -25,16 +26,16 @@ class Stopped(BaseException):
 class Runner(Generic[Item]):
     """Gives each stage a thread. Leaving the `with` block, or a failure anywhere, stops them all.
 
-    `seconds` holds each stage's working time, without what it spent waiting for its neighbours.
+    Each stage's stopwatch counts what it hands to other threads, but no wait for a neighbour.
     """
 
     def __init__(self, cancel: threading.Event | None = None) -> None:
-        self.seconds: dict[str, float] = {}
+        self._watches: dict[str, Stopwatch] = {}
+        self._cpu_before = time.process_time()
         self._cancel = cancel or threading.Event()
         self._stop = threading.Event()
         self._failure: BaseException | None = None
         self._threads: list[threading.Thread] = []
-        self._waited = threading.local()
 
     def __enter__(self) -> Runner[Item]:
         return self
@@ -47,10 +48,21 @@ class Runner(Generic[Item]):
         if isinstance(error, Stopped) and self._failure is not None:
             raise self._failure from self._failure.__cause__
 
+    @property
+    def seconds(self) -> dict[str, float]:
+        return {name: watch.seconds for name, watch in self._watches.items()}
+
+    @property
+    def cpu_seconds(self) -> dict[str, float]:
+        """Each stage's, and as `other` the rest of the process's since the runner was made."""
+        stages = {name: watch.cpu_seconds for name, watch in self._watches.items()}
+        whole = time.process_time() - self._cpu_before
+        return stages | {"other": max(whole - sum(stages.values()), 0.0)}
+
     def stage(self, name: str, items: Iterator[Item]) -> Iterator[Item]:
         """Draw `items` on a thread of their own, a little ahead of whoever reads the result."""
         channel: queue.Queue[list[Item]] = queue.Queue(QUEUE_LENGTH)
-        self.seconds.setdefault(name, 0.0)
+        self._watches.setdefault(name, Stopwatch())
         thread = threading.Thread(
             target=self._pump, args=(name, items, channel), name=name, daemon=True
         )
@@ -63,10 +75,8 @@ class Runner(Generic[Item]):
         try:
             more = True
             while more:
-                self._waited.seconds = 0.0
-                began = time.perf_counter()
-                item = next(items, None)
-                self.seconds[name] += time.perf_counter() - began - self._waited.seconds
+                with timed(self._watches[name]):
+                    item = next(items, None)
                 more = item is not None
                 parcel = [] if item is None else [item]
                 del item
@@ -82,10 +92,8 @@ class Runner(Generic[Item]):
 
     def _drain(self, channel: queue.Queue[list[Item]]) -> Iterator[Item]:
         while True:
-            began = time.perf_counter()
-            parcel = self._persist(channel.get)
-            waited = getattr(self._waited, "seconds", 0.0)
-            self._waited.seconds = waited + time.perf_counter() - began
+            with timed(None):
+                parcel = self._persist(channel.get)
             if not parcel:
                 return
             yield parcel.pop()

@@ -15,6 +15,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice, pairwise
 from typing import TypeVar
 
+from .timing import submit
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -66,7 +68,7 @@ def parallel(work: Callable[[int, int], object], count: int) -> None:
         work(0, count)
         return
     edges = [count * band // bands for band in range(bands + 1)]
-    for done in [_pool().submit(work, start, stop) for start, stop in pairwise(edges)]:
+    for done in [submit(_pool(), work, start, stop) for start, stop in pairwise(edges)]:
         done.result()
 
 
@@ -84,10 +86,10 @@ def side_by_side(
         return
     pool = ThreadPoolExecutor(width, "frame", work_alone)
     try:
-        under_way: deque[Future[Result]] = deque(pool.submit(work, item) for item in first)
+        under_way: deque[Future[Result]] = deque(submit(pool, work, item) for item in first)
         first.clear()
         for item in items:
-            under_way.append(pool.submit(work, item))
+            under_way.append(submit(pool, work, item))
             yield under_way.popleft().result()
         while under_way:
             yield under_way.popleft().result()

@@ -1,10 +1,13 @@
 import itertools
+import json
 import threading
 import time
 
 import pytest
 
 from focuspull.models.runtime.threads import parallel, side_by_side
+from focuspull.pipeline.report import Report
+from focuspull.pipeline.run import Options
 from focuspull.pipeline.runner import QUEUE_LENGTH, Runner, Stopped
 
 
@@ -88,3 +91,37 @@ def test_on_few_cores_a_stage_keeps_its_kernels_to_itself(monkeypatch, count, po
     with Runner() as runner:
         (names,) = runner.stage("own", stage())
     assert (set(names) != {"own"}) == pooled
+
+
+def burn(*_):
+    """Use 20 ms of CPU time, however busy the machine is."""
+    until = time.thread_time() + 0.02
+    while time.thread_time() < until:
+        pass
+    return True
+
+
+def test_the_report_counts_pooled_work_to_its_stage_and_the_rest_as_other(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "4")
+
+    def slow_source():
+        for item in range(4):
+            time.sleep(0.1)
+            yield item
+
+    def banded(items):
+        for item in items:
+            parallel(burn, 2)
+            yield item
+
+    with Runner() as runner:
+        # Each frame is worked on while the stage's own thread waits for the next.
+        items = runner.stage("render", side_by_side(burn, runner.stage("decode", slow_source()), 2))
+        assert len([burn() for _ in runner.stage("outline", banded(items))]) == 4
+    Options(report=tmp_path / "report.json").finish(Report("out.mp4"), runner)
+    report = json.loads((tmp_path / "report.json").read_text())
+    cpu, clock = report["cpu_seconds"], report["seconds"]
+    assert 0.08 <= cpu["render"] < 0.16 <= cpu["outline"] < 0.24
+    assert cpu["decode"] < 0.04 and cpu["other"] >= 0.08
+    assert clock["decode"] >= 0.4 and clock["render"] >= 0.06
+    assert set(cpu) == {*clock, "other"}
