@@ -16,7 +16,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
-PATIENCE = 15
+INDEX_TIMEOUT = 15
 """Seconds that torch's own index gets to answer."""
 
 
@@ -47,12 +47,12 @@ def is_installed(build: str) -> bool:
     return any(any(ENVIRONMENT.glob(f"{each}/torch-{version}.dist-info")) for each in folders)
 
 
-def succeeds(*command: str | Path, patience: float | None = None) -> bool:
-    """With `patience`, it is only a question: it runs quietly and is not tried twice."""
-    quick = {"UV_HTTP_RETRIES": "0"} if patience else {}
+def succeeds(*command: str | Path, timeout: float | None = None) -> bool:
+    """With `timeout`, it is only a question: it runs quietly and is not tried twice."""
+    quick = {"UV_HTTP_RETRIES": "0"} if timeout else {}
     try:
         done = subprocess.run(
-            command, cwd=ROOT, env=os.environ | quick, timeout=patience, capture_output=bool(quick)
+            command, cwd=ROOT, env=os.environ | quick, timeout=timeout, capture_output=bool(quick)
         )
     except (subprocess.TimeoutExpired, OSError):
         return False
@@ -61,7 +61,7 @@ def succeeds(*command: str | Path, patience: float | None = None) -> bool:
 
 def can_have(uv: str | Path, python: str | Path, build: str) -> bool:
     trial = "--dry-run", "--no-deps", "--reinstall", "--torch-backend", build, "torch"
-    return succeeds(uv, "pip", "install", "--python", python, *trial, patience=PATIENCE)
+    return succeeds(uv, "pip", "install", "--python", python, *trial, timeout=INDEX_TIMEOUT)
 
 
 def install(extras: list[str], build: str) -> bool:

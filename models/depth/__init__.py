@@ -5,6 +5,7 @@ May import `models.motion` and `models.runtime`.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from ..errors import InputError
-from ..runtime.hub import NotServed, fetch
+from ..runtime.hub import NotServed, fetch, other_revisions
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,7 +31,7 @@ GPU_TOKENS = 2400
 """For Depth Anything, which takes any size: 504 by 280, and its native 518 lines, at 16:9."""
 
 _HUB_ID = re.compile(r"\w[\w.-]*/\w[\w.-]*")
-_SETTINGS = ("config.json", "preprocessor_config.json")
+SETTINGS = ("config.json", "preprocessor_config.json")
 _loading = threading.Lock()
 
 
@@ -72,7 +73,7 @@ def _locate(model: str) -> tuple[str, Path | None]:
         return model, None
     name = DEFAULT_MODEL if model == "auto" else model
     try:
-        return name, fetch(name, _SETTINGS, otherwise="set depth.model=builtin")
+        return name, fetch(name, SETTINGS, otherwise="set depth.model=builtin")
     except NotServed:
         # A hub that is only busy or slow is an error: another model would give another picture.
         if model != "auto":
@@ -96,10 +97,14 @@ def identity(model: str) -> str:
     with _loading:
         name, folder = _locate(chosen(model))
     if folder is None:
-        return f"builtin:{hashlib.sha256(BUILTIN_WEIGHTS.read_bytes()).hexdigest()[:16]}"
+        with contextlib.suppress(NotServed):  # Cached depth can still be read.
+            fetch(BACKBONE, needs=(), otherwise="set depth.source")
+        head = hashlib.sha256(BUILTIN_WEIGHTS.read_bytes()).hexdigest()[:16]
+        return ":".join([name, head, *other_revisions(BACKBONE)])
     files = sorted(f for f in folder.glob("*") if f.suffix in (".safetensors", ".json"))
     stamps = [(f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in files if f.exists()]
-    return f"{name}:{hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]}"
+    stamp = hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]
+    return ":".join([name, stamp, *other_revisions(name)])
 
 
 def weight_files(model: str) -> list[Path]:
@@ -119,12 +124,12 @@ def load_estimator(model: str, device: str) -> Estimator:
         return _load(*_locate(chosen(model)), device)
 
 
-@functools.lru_cache(maxsize=4)
+@functools.cache
 def _load(name: str, folder: Path | None, device: str) -> Estimator:
     if folder is None:
         from .builtin import BuiltinEstimator
 
-        return BuiltinEstimator(BUILTIN_WEIGHTS, device)
-    from .hub import HubEstimator
+        return BuiltinEstimator(device)
+    from .pretrained import PretrainedEstimator
 
-    return HubEstimator(name, folder, device, CPU_TOKENS if device == "cpu" else GPU_TOKENS)
+    return PretrainedEstimator(name, folder, device)

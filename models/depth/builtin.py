@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from safetensors.torch import load_file
+from torch import Tensor, nn
 
-from ..runtime.devices import or_cpu
+from ..runtime.inference import DeviceModel
 from ..runtime.int8 import quantise
+from . import BUILTIN_WEIGHTS
 from .backbone import PATCH, load_backbone, normalise, tokens
 from .head import PIXELS, DepthHead
 from .inputs import fast_dtype, finite_map, grid_lines, resized, token_grid
@@ -23,29 +25,27 @@ class BuiltinEstimator:
     name = "builtin"
     lines = grid_lines(TOKENS, max(PATCH, PIXELS))
 
-    def __init__(self, weights: Path, device: str) -> None:
-        self.device, self.dtype = device, fast_dtype(device)
-        self.backbone = load_backbone()
-        if self.dtype == torch.float32:
-            quantise(self.backbone.blocks[1:])
-        self.head = DepthHead()
-        self.head.load_state_dict(load_file(weights))
-        self.head.eval()
+    def __init__(self, device: str) -> None:
+        self.model = DeviceModel("the depth model", _load, device)
 
     def __call__(self, rgb: np.ndarray) -> np.ndarray:
-        return or_cpu(self.device, lambda device: self._run(rgb, device))
-
-    def _run(self, rgb: np.ndarray, device: str) -> np.ndarray:
-        backbone, head = self.backbone.to(device), self.head.to(device)
         grid = token_grid(rgb, TOKENS)
-        large, small = (
-            normalise(resized(rgb, grid, patch)[None]).to(device) for patch in (PATCH, PIXELS)
-        )
+        large, small = (normalise(resized(rgb, grid, patch)[None]) for patch in (PATCH, PIXELS))
+        return self.model.run(self._estimate, large, small)
 
-        def predict(precision: AbstractContextManager[object]) -> torch.Tensor:
+    def _estimate(self, network: Any, large: Tensor, small: Tensor) -> np.ndarray:
+        def predict(precision: AbstractContextManager[object]) -> Tensor:
             with precision:
-                features = tokens(backbone, large)
-            return head(features, small)[1][0, 0]
+                features = tokens(network.backbone, large)
+            return network.head(features, small)[1][0, 0]
 
-        dtype = self.dtype if device == self.device else torch.float32
-        return finite_map(predict, device, dtype, self.name)
+        device = large.device.type
+        return finite_map(predict, device, fast_dtype(device), self.name)
+
+
+def _load(device: str) -> nn.Module:
+    backbone, head = load_backbone(), DepthHead()
+    if fast_dtype(device) == torch.float32:
+        quantise(backbone.blocks[1:])
+    head.load_state_dict(load_file(BUILTIN_WEIGHTS))
+    return nn.ModuleDict({"backbone": backbone, "head": head})

@@ -49,7 +49,7 @@ def _colour_vote(image: Tensor, small: Tensor, share: Tensor) -> Tensor:
     return torch.tanh(2 * ((line[:, :3] * image).sum(1, keepdim=True) - line[:, 3:]))
 
 
-class Layout(NamedTuple):
+class SceneMaps(NamedTuple):
     """Maps of (N, channels, h, w): `deep` has one pixel to a token, and the rest have two."""
 
     disparity: Tensor
@@ -60,10 +60,10 @@ class Layout(NamedTuple):
     fused: Tensor
 
 
-def over_bodies(values: Tensor, body: Tensor, say: Tensor) -> Tensor:
+def over_bodies(values: Tensor, body: Tensor, log_weight: Tensor) -> Tensor:
     """Each pixel's mean of the tokens' `values` over its own body, by attention.
 
-    `body` embeds pixels so that those of one body lie close; `say` is each token's log weight.
+    `body` embeds pixels so that those of one body lie close; `log_weight` is each token's.
     """
     axes = (torch.arange(n, device=body.device) / (2 * BODY_TOKENS) for n in body.shape[2:])
     place = torch.stack(torch.meshgrid(*axes, indexing="ij")).expand(len(body), -1, -1, -1)
@@ -71,7 +71,7 @@ def over_bodies(values: Tensor, body: Tensor, say: Tensor) -> Tensor:
     keys = F.avg_pool2d(body, 2)
     # With a last channel of these, a dot product is the log weight less the squared distance.
     queries = torch.cat([2 * body, torch.ones_like(body[:, :1])], 1)
-    keys = torch.cat([keys, say - keys.square().sum(1, keepdim=True)], 1)
+    keys = torch.cat([keys, log_weight - keys.square().sum(1, keepdim=True)], 1)
     padded = F.pad(values, (0, 0, 0, 0, 0, keys.shape[1] - values.shape[1]))
     q, k, v = (x.flatten(2).mT[:, None].contiguous() for x in (queries, keys, padded))
     means = F.scaled_dot_product_attention(q, k, v, scale=1.0)[:, 0].mT
@@ -128,11 +128,11 @@ class DepthHead(nn.Module):
 
     def forward(self, tokens: Tensor, image: Tensor) -> tuple[Tensor, Tensor]:
         """`tokens` (N, rows, columns, 4, width); `image` normalised, `PIXELS` to a token."""
-        layout = self.layout(tokens, image)
-        coarse, _ = self.place_people(layout)
-        return coarse, self.outlines(coarse, layout.fused, image)
+        maps = self.scene_maps(tokens, image)
+        coarse, _ = self.place_people(maps)
+        return coarse, self.outlines(coarse, maps.fused, image)
 
-    def layout(self, tokens: Tensor, image: Tensor) -> Layout:
+    def scene_maps(self, tokens: Tensor, image: Tensor) -> SceneMaps:
         """The scene, and where the people in it are."""
         read = self.read(tokens.flatten(3))
         deep = self.mix(read + self.scene(F.relu(read).mean((1, 2), keepdim=True)))
@@ -141,18 +141,18 @@ class DepthHead(nn.Module):
         detail = torch.cat([F.pixel_shuffle(shallow, 2), self.look(image)], 1)
         fused = self.fuse(_resize(self.lift(deep), 2) + detail)
         disparity, person = self.coarse(fused).split(1, 1)
-        return Layout(disparity, person, deep, fused)
+        return SceneMaps(disparity, person, deep, fused)
 
-    def place_people(self, layout: Layout) -> tuple[Tensor, Tensor]:
+    def place_people(self, maps: SceneMaps) -> tuple[Tensor, Tensor]:
         """The coarse map, and on each person the logarithm of their height in tokens."""
-        disparity, person = layout.disparity, layout.person.sigmoid()
+        disparity, person = maps.disparity, maps.person.sigmoid()
         weight = person.square() + 1e-6
         own = F.avg_pool2d(weight, 2)
-        guess, certainty = self.measure(layout.deep).split(1, 1)
+        guess, certainty = self.measure(maps.deep).split(1, 1)
         values = torch.cat([TYPICAL_STATURE + guess, F.avg_pool2d(weight * disparity, 2) / own], 1)
-        say = own.log() + 2 * certainty.tanh()
-        stature, middle = over_bodies(values, self.body(layout.fused), say).split(1, 1)
-        zero = self._infinity(disparity, layout.deep)
+        log_weight = own.log() + 2 * certainty.tanh()
+        stature, middle = over_bodies(values, self.body(maps.fused), log_weight).split(1, 1)
+        zero = self._infinity(disparity, maps.deep)
         placed = zero + by_size(disparity - zero, stature, weight) + RELIEF * (disparity - middle)
         return disparity.lerp(placed, person), stature
 

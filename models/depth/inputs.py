@@ -38,7 +38,6 @@ def fast_dtype(device: str) -> torch.dtype:
     return torch.bfloat16 if native else torch.float32
 
 
-@torch.inference_mode()
 def finite_map(
     predict: Callable[[AbstractContextManager[object]], torch.Tensor],
     device: str,
@@ -47,15 +46,14 @@ def finite_map(
 ) -> np.ndarray:
     """The map that `predict` gives in `dtype`, or in float32 if that overflows.
 
-    `predict` is handed the context that sets the precision.
+    `predict` is handed the context that sets the precision. `device` is a type, such as "cuda".
     """
     for precision in dict.fromkeys((dtype, torch.float32)):
-        half = precision != torch.float32
-        context = torch.autocast(torch.device(device).type, precision) if half else nullcontext()
+        context = nullcontext() if precision == torch.float32 else torch.autocast(device, precision)
         answer = predict(context).float().cpu().numpy()
         if np.isfinite(answer).all():
             return answer
     raise InputError(
         f"depth.model {model} gives a map that is not numbers on {device}, even in float32; "
-        + ("use another model" if device == "cpu" else "use another model, or render.device=cpu")
+        "use another model"
     )

@@ -17,9 +17,11 @@ import re
 import sys
 import textwrap
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from ..errors import InputError
+from .timing import submit
 
 Result = TypeVar("Result")
 
@@ -27,7 +29,16 @@ CUDA_VERSIONS = (12, 13)
 """Each has an extra, such as `cuda12`, that installs its CuPy."""
 
 log = logging.getLogger("focuspull")
-_given_up: set[str] = set()
+_gpu_threads: dict[str, ThreadPoolExecutor] = {}
+
+
+def on_gpu_thread(device: str, work: Callable[[], Result]) -> Result:
+    """Do `work` on the one thread that owns this GPU's networks. `work` must not call this.
+
+    torch's MPS back end kills the process when two threads use it (pytorch/pytorch#197805). On
+    CUDA, taking turns keeps the networks' peaks of memory apart; the lens has streams of its own.
+    """
+    return submit(_gpu_threads.setdefault(device, ThreadPoolExecutor(1, device)), work).result()
 
 
 def check_device(name: str, key: str = "render.device") -> None:
@@ -50,7 +61,7 @@ def _is_apple_silicon() -> bool:
     return sys.platform == "darwin" and platform.machine() == "arm64"
 
 
-def _cause(error: Exception) -> str:
+def cause(error: Exception) -> str:
     return textwrap.shorten(str(error), 200) or type(error).__name__
 
 
@@ -71,11 +82,14 @@ def _torch_fault(device: str) -> str:
     """Why torch cannot compute there, or "". It lists GPUs that it was built without code for."""
     import torch
 
-    try:
-        (torch.ones(2).to(device) + 1).cpu()
-    except Exception as error:
-        return f"a trial sum in torch on {device} failed ({_cause(error)})"
-    return ""
+    def trial() -> str:
+        try:
+            (torch.ones(2).to(device) + 1).cpu()
+        except Exception as error:
+            return f"a trial sum in torch on {device} failed ({cause(error)})"
+        return ""
+
+    return on_gpu_thread(device, trial)
 
 
 def _cupy_cure() -> tuple[str, str | None]:
@@ -111,7 +125,7 @@ def _fault(gpu: int) -> str:
                 f"a trial render failed, and {wrong} is for another CUDA than torch's "
                 f"(pip uninstall {wrong}, {install})"
             )
-        return f"a trial render on cuda:{gpu} failed ({_cause(error)})"
+        return f"a trial render on cuda:{gpu} failed ({cause(error)})"
     return ""
 
 
@@ -165,42 +179,20 @@ def why_unusable(gpu: str) -> str:
     return _gpus()[1] or _fault(int(gpu.partition(":")[2]))
 
 
-def given_up(device: str) -> bool:
-    """Whether `or_cpu` has moved this device's work to the CPU."""
-    return device in _given_up
+def network_gpus() -> dict[str, str]:
+    """Each GPU that torch might run a network on, by its device's name."""
+    if _is_apple_silicon():
+        return {"mps": "Apple's GPU"}
+    return gpu_names() if _gpus()[0] else {}
 
 
 def network_device(name: str) -> str:
     """The torch networks' device for a `render.device`: "cpu", "cuda:N" or "mps".
 
-    Each of those three stands for itself. Run a network on it through `or_cpu`.
+    Each of those three stands for itself. Run a network on it as an `inference.DeviceModel`.
     """
     if name != "auto":
         return "cuda:0" if name == "cuda" else name
     if _gpus()[0] and not _torch_fault("cuda:0"):
         return "cuda:0"
-    if _is_apple_silicon():
-        import torch
-
-        if torch.backends.mps.is_available() and not _torch_fault("mps"):
-            return "mps"
-    return "cpu"
-
-
-def or_cpu(device: str, work: Callable[[str], Result]) -> Result:
-    """`work(device)`. If Apple's GPU fails, as it does for operators that it lacks, `work("cpu")`.
-
-    `work` moves its network and inputs to the device that it is given. After one failure all work
-    in this process goes to the CPU.
-    """
-    if device != "mps":
-        return work(device)
-    if device in _given_up:
-        return work("cpu")
-    try:
-        return work(device)
-    except (RuntimeError, TypeError, InputError) as error:  # TypeError is for float64
-        result = work("cpu")  # If this fails too, the fault is not the GPU's.
-        _given_up.add(device)
-        log.warning(f"using the CPU, because Apple's GPU failed ({_cause(error)})")
-        return result
+    return "mps" if _is_apple_silicon() and not _torch_fault("mps") else "cpu"

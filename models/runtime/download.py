@@ -1,7 +1,7 @@
-"""The process that `hub.fetch` starts and watches: `download.py MODEL CACHE SECONDS`.
+"""The process that `hub.fetch` starts and watches: `download.py MODEL REVISION CACHE SECONDS`.
 
-Each line that it prints is a JSON list of a word and a value. It is run by its path, so it imports
-nothing of focuspull.
+Each line that it prints is a JSON list of an event and a value. It is run by its path, so it
+imports nothing of focuspull.
 """
 
 from __future__ import annotations
@@ -21,60 +21,73 @@ class _Busy(Exception):
     """Ends the try at once. The client would sleep for as long as the hub asks."""
 
 
-def _tell(word: str, value: object = None) -> None:
-    print(json.dumps([word, value]), flush=True)
+class _Unanswered(Exception):
+    """Ends the try at once. With no connection, the client would keep asking for 23 seconds."""
+
+
+def _report(event: str, value: object = None) -> None:
+    print(json.dumps([event, value]), flush=True)
 
 
 def _causes(error: BaseException | None) -> list[BaseException]:
     return [error, *_causes(error.__cause__)] if error else []
 
 
-def main(model: str, cache: str, seconds: float) -> None:
+def main(model: str, revision: str, cache: str, seconds: float) -> None:
     import huggingface_hub as client
     from huggingface_hub import constants
 
-    answered = False
+    asked = answered = False
 
-    def limit(request: Any) -> None:
+    def on_request(request: Any) -> None:
+        nonlocal asked
+        if asked and not answered:
+            raise _Unanswered
+        asked = True
         request.extensions["timeout"] = dict.fromkeys(("connect", "read", "write", "pool"), seconds)
 
-    def hear(response: Any) -> None:
+    def on_response(response: Any) -> None:
         nonlocal answered
         answered = True
         if response.status_code in TRANSIENT_STATUSES:
             wait = response.headers.get("Retry-After", "")
-            _tell("busy", [response.status_code, int(wait) if wait.isdecimal() else 0])
+            _report("busy", [response.status_code, int(wait) if wait.isdecimal() else 0])
             raise _Busy
-        _tell("answered")
+        _report("answered")
 
     constants.DOWNLOAD_CHUNK_SIZE = CHUNK_BYTES
     try:
-        hooks = client.get_session().event_hooks
-        hooks["request"].append(limit)
-        hooks["response"].append(hear)
+        session = client.get_session()
+        hooks = session.event_hooks
+        hooks["request"].append(on_request)
+        hooks["response"].append(on_response)
+        # The client makes a new session after a failed connection, which needs the hooks too.
+        client.set_client_factory(lambda: type(session)(event_hooks=hooks, follow_redirects=True))
         sizes = {
             file.path: getattr(file, "size", 0)
-            for file in client.list_repo_tree(model)
+            for file in client.list_repo_tree(model, revision=revision)
             if file.path.endswith((".json", ".safetensors"))
         }
-        _tell("size", sum(sizes.values()))
+        _report("size", sum(sizes.values()))
         # Weights come last, so a snapshot that has them has its settings too.
         for name in sorted(sizes, key=lambda name: name.endswith(".safetensors")):
-            client.hf_hub_download(model, name, cache_dir=cache)
-        _tell("done")
+            client.hf_hub_download(model, name, revision=revision, cache_dir=cache)
+        _report("done")
     except _Busy:
         pass
+    except _Unanswered:
+        _report("unreachable", "no answer")
     except Exception as error:  # the client passes on whatever its transport raises
         responses = [getattr(cause, "response", None) for cause in _causes(error)]
         if statuses := [response.status_code for response in responses if response is not None]:
-            _tell("refused", statuses[0])
+            _report("refused", statuses[0])
         elif isinstance(error, OSError) and error.strerror:
-            _tell("unwritable", error.strerror)
+            _report("unwritable", error.strerror)
         else:
-            _tell("broken" if answered else "unreachable", type(error).__name__)
+            _report("broken" if answered else "unreachable", type(error).__name__)
 
 
 if __name__ == "__main__":
     # Unwinding lets the client remove its half-written file.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    main(sys.argv[1], sys.argv[2], float(sys.argv[3]))
+    main(sys.argv[1], sys.argv[2], sys.argv[3], float(sys.argv[4]))

@@ -1,4 +1,4 @@
-"""The one door to the Hugging Face hub.
+"""Models from the Hugging Face hub, and the copies of them on this machine.
 
 A download runs in a process of its own, because the hub's client cannot be interrupted, has calls
 without a timeout, and keeps its settings in globals that belong to whoever imported us.
@@ -22,6 +22,15 @@ from typing import Any
 
 from ..errors import InputError
 
+REVISIONS = {
+    "depth-anything/Depth-Anything-V2-Small-hf": "5426e4f0f36572d16453bbda7a8389317b1bef99",
+    "facebook/dinov2-small": "ed25f3a31f01632728cabb09d1542f84ab7b0056",
+    "facebook/sam2.1-hiera-tiny": "de431c4043854a71d8101e17995dfe596bf101a5",
+    "facebook/detr-resnet-50": "1d5f47bd3bdd2c4bbfa585418ffe6da5028b4c0b",
+}
+"""The default models' commits. A stored result whose key names no revision was made with these,
+so changing one must retire that model's results."""
+
 STALL_SECONDS = 45.0
 """A download ends when no answer and no byte has come for this long."""
 RETRY_SECONDS = (1.0, 3.0, 8.0)
@@ -38,6 +47,8 @@ log = logging.getLogger("focuspull")
 progress_log = logging.getLogger("focuspull.progress")
 """Raising its level above WARNING hides a download's progress."""
 _quieted = threading.RLock()
+_substitutes: dict[Path, Path] = {}
+"""For each model's folder, the snapshot that this process uses in place of the pinned one."""
 
 
 class HubError(InputError):
@@ -48,24 +59,82 @@ class NotServed(HubError):
     """There is no hub within reach, or it will not give this model."""
 
 
+class _Refused(NotServed):
+    """The hub answers, but not with this model at this revision."""
+
+
 def fetch(model_id: str, needs: Sequence[str] = ("config.json",), otherwise: str = "") -> Path:
     """The folder with a model's safetensors weights and JSON settings. A folder is its own.
 
-    A cached copy that has the weights and the files in `needs` is used without asking the hub.
+    A copy at the pinned revision that has the files in `needs` is used without asking the hub.
     `otherwise` is the cure that needs no download, such as "set depth.source".
     """
     if os.path.isabs(model_id):
         return Path(model_id)
     try:
-        if not (folder := cached(model_id, needs)):
-            _download(model_id)
-        if not (folder := folder or cached(model_id, needs)):
-            lacks = " or ".join(["safetensors weights", *needs])
-            raise NotServed(f"it lacks {lacks}; use a model made for transformers")
+        if model_id in REVISIONS:
+            return _fetch_pinned(model_id, needs)
+        return _fetch_revision(model_id, needs, "main")
     except HubError as error:
         cure = f", or {otherwise}" if otherwise else ""
         raise type(error)(f"cannot download {model_id} from the hub: {error}{cure}") from None
+
+
+def _fetch_pinned(model_id: str, needs: Sequence[str]) -> Path:
+    """The pinned revision. Failing that, an earlier download, or a mirror's main branch."""
+    home, pinned = _home(model_id), REVISIONS[model_id]
+    if home in _substitutes:
+        return _substitutes[home]
+    try:
+        return _fetch_revision(model_id, needs, pinned)
+    except HubError as error:
+        if not isinstance(error, _Refused) and not cached(model_id, needs):
+            raise
+    folder = _fetch_revision(model_id, needs, "main")
+    if folder.name != pinned:
+        _substitutes[home] = folder
+        notice = "%s runs at revision %.7s, as %.7s could not be downloaded; results may differ"
+        log.warning(notice, model_id, folder.name, pinned)
     return folder
+
+
+def _fetch_revision(model_id: str, needs: Sequence[str], revision: str) -> Path:
+    if not cached(model_id, needs, revision):
+        _download(model_id, revision)
+    if folder := cached(model_id, needs, revision):
+        return folder
+    lacks = " or ".join(["safetensors weights", *needs])
+    raise _Refused(f"it lacks {lacks}; use a model made for transformers")
+
+
+def downloaded(model_id: str, needs: Sequence[str] = ()) -> Path | None:
+    """The folder that `fetch` would give without a connection."""
+    return (
+        _substitutes.get(_home(model_id))
+        or cached(model_id, needs, REVISIONS.get(model_id, "main"))
+        or cached(model_id, needs)
+    )
+
+
+def other_revisions(*model_ids: str) -> list[str]:
+    """`model@commit` for each of these that is here at another revision than its pinned one.
+
+    It belongs in the key of whatever those models made. Fetch them first.
+    """
+    folders = {model: downloaded(model) for model in model_ids if model in REVISIONS}
+    return [f"{m}@{at.name}" for m, at in folders.items() if at and at.name != REVISIONS[m]]
+
+
+@contextlib.contextmanager
+def offline() -> Iterator[None]:
+    """Nothing in this process is downloaded meanwhile."""
+    from huggingface_hub import constants
+
+    before, constants.HF_HUB_OFFLINE = constants.HF_HUB_OFFLINE, True
+    try:
+        yield
+    finally:
+        constants.HF_HUB_OFFLINE = before
 
 
 @contextlib.contextmanager
@@ -98,11 +167,12 @@ def _home(model_id: str) -> Path:
     return _cache() / f"models--{model_id.replace('/', '--')}"
 
 
-def cached(model_id: str, needs: Sequence[str] = ()) -> Path | None:
-    """The model's folder, if its weights and the files in `needs` have been downloaded."""
+def cached(model_id: str, needs: Sequence[str] = (), revision: str = "main") -> Path | None:
+    """The folder of a commit or of `main`, if its weights and the files in `needs` are here."""
     home = _home(model_id)
     try:
-        folder = home / "snapshots" / (home / "refs" / "main").read_text().strip()
+        commit = (home / "refs" / "main").read_text().strip() if revision == "main" else revision
+        folder = home / "snapshots" / commit
         weights = [_WEIGHTS]
         if not (folder / _WEIGHTS).is_file():
             weights = json.loads((folder / _SHARDS).read_bytes())["weight_map"].values()
@@ -111,22 +181,22 @@ def cached(model_id: str, needs: Sequence[str] = ()) -> Path | None:
     return folder if all((folder / name).is_file() for name in {*weights, *needs}) else None
 
 
-def _download(model_id: str) -> None:
+def _download(model_id: str, revision: str) -> None:
     from huggingface_hub import constants
 
     if constants.HF_HUB_OFFLINE:
         raise NotServed("HF_HUB_OFFLINE is set; unset it once")
     for tries, wait in enumerate((*RETRY_SECONDS, None), 1):
-        word, value = _try(model_id)
-        if word == "done":
+        event, value = _try(model_id, revision)
+        if event == "done":
             return
-        if word == "refused":
-            raise NotServed(f"it answered {_status(value)}; check the name and your access to it")
-        if word == "unreachable" and tries == 1:
+        if event == "refused":
+            raise _Refused(f"it answered {_status(value)}; check the name and your access to it")
+        if event == "unreachable" and tries == 1:
             raise NotServed(f"there is no connection ({value}); go online once")
-        if word == "unwritable":
+        if event == "unwritable":
             raise HubError(f"{_cache()} cannot be written ({value}); set HF_HOME to another folder")
-        status, asked = value if word == "busy" else (None, 0)
+        status, asked = value if event == "busy" else (None, 0)
         cause = f"answered {_status(status)}" if status else f"broke off ({value})"
         if wait is None:
             raise HubError(f"it {cause} on the last of {tries} tries; try again later")
@@ -141,34 +211,34 @@ def _status(code: int) -> str:
     return str(code)
 
 
-def _try(model_id: str) -> tuple[str, Any]:
-    """One run of download.py, and its last word."""
+def _try(model_id: str, revision: str) -> tuple[str, Any]:
+    """One run of download.py, and its last event."""
     blobs = _home(model_id) / "blobs"
     # Bytes are counted on disk, so waiting for another process's download counts as moving.
     before = have = _bytes_in(blobs)
     moved = time.monotonic()
     with contextlib.closing(_Progress(model_id)) as progress:
-        with contextlib.closing(_reports(model_id)) as reports:
-            for word, value in reports:
-                if word not in ("", "answered", "size"):
-                    return word, value
-                if word == "size":
+        with contextlib.closing(_reports(model_id, revision)) as reports:
+            for event, value in reports:
+                if event not in ("", "answered", "size"):
+                    return event, value
+                if event == "size":
                     progress.total = value
                 had, have = have, _bytes_in(blobs)
                 if have > had:
                     progress.show(have - before)
-                if word or have > had:
+                if event or have > had:
                     moved = time.monotonic()
                 elif time.monotonic() - moved > STALL_SECONDS:
                     break
         raise HubError(f"nothing came for {STALL_SECONDS:g} s; check the connection and try again")
 
 
-def _reports(model_id: str) -> Generator[tuple[str, Any], None, None]:
-    """What download.py says, with an empty word whenever it is silent for a moment."""
+def _reports(model_id: str, revision: str) -> Generator[tuple[str, Any], None, None]:
+    """What download.py says, with an empty event whenever it is silent for a moment."""
     script = Path(__file__).with_name("download.py")
     process = subprocess.Popen(
-        [sys.executable, "-P", script, model_id, _cache(), str(2 * STALL_SECONDS)],
+        [sys.executable, "-P", script, model_id, revision, _cache(), str(2 * STALL_SECONDS)],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -182,8 +252,8 @@ def _reports(model_id: str) -> Generator[tuple[str, Any], None, None]:
         with process.stdout as lines:
             for line in lines:
                 with contextlib.suppress(ValueError, TypeError):
-                    word, value = json.loads(line)
-                    said.put((word, value))
+                    event, value = json.loads(line)
+                    said.put((event, value))
         said.put(("broken", f"the downloader ended with status {process.wait()}"))
 
     threading.Thread(target=listen, name="download", daemon=True).start()

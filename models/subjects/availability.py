@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import logging
 
-from ..runtime.hub import NotServed, fetch
+from ..runtime.hub import NotServed, fetch, other_revisions
 from . import segmentation
 
 
@@ -26,3 +26,8 @@ def models_at_hand() -> bool:
             )
             return False
     return True
+
+
+def mask_revisions() -> list[str]:
+    """For a stored mask's key, after `models_at_hand`. It is empty for the pinned models."""
+    return other_revisions(segmentation.SEGMENTER, segmentation.DETECTOR)

@@ -13,12 +13,10 @@ import cv2
 import numpy as np
 
 from ..errors import InputError
-from ..runtime.devices import network_device, or_cpu
+from ..runtime.devices import network_device
 from ..runtime.hub import fetch, quiet
 from .coco import NAMES
 from .segmentation import DETECTOR, Box
-
-MODEL = DETECTOR
 
 LINES = 512
 """Short side of the network's input. It was trained at 480 to 800."""
@@ -65,35 +63,43 @@ def detect(image: np.ndarray, device: str = "cpu") -> tuple[Detection, ...]:
 
 
 def _run(image: np.ndarray, device: str) -> list[Detection]:
-    import torch
-
-    network = _load(MODEL)
-    height, width = image.shape[:2]
-    scale = min(LINES / min(height, width), LONGEST / max(height, width))
-    size = max(round(width * scale), 32), max(round(height * scale), 32)
-    pixels = cv2.resize(image, size, interpolation=cv2.INTER_CUBIC).astype(np.float32) / 255
-    batch = torch.from_numpy((pixels - _MEAN) / _DEVIATION).permute(2, 0, 1)[None]
-
-    def look(device: str) -> Any:
-        network.to(device)
-        with torch.inference_mode():
-            return network(pixel_values=batch.to(device))
-
-    result = or_cpu(network_device(device), look)
-    # The last class means "no object".
-    scores, labels = result.logits[0].softmax(-1)[:, :-1].max(-1)
-    found = []
-    for score, label, (x, y, w, h) in zip(
-        scores.tolist(), labels.tolist(), result.pred_boxes[0].tolist(), strict=True
-    ):
-        name = network.config.id2label[label]
-        if score >= CONFIDENT and name in NAMES:
-            box = max(x - w / 2, 0.0), max(y - h / 2, 0.0), min(x + w / 2, 1.0), min(y + h / 2, 1.0)
-            found.append(Detection(name, score, box))
-    return found
+    return _detector(network_device(device))(image)
 
 
-@functools.cache
+class Detector:
+    def __init__(self, device: str) -> None:
+        from ..runtime.inference import DeviceModel
+
+        self.model = DeviceModel("the detector", lambda _: _load(DETECTOR), device)
+
+    def __call__(self, image: np.ndarray) -> list[Detection]:
+        import torch
+
+        height, width = image.shape[:2]
+        scale = min(LINES / min(height, width), LONGEST / max(height, width))
+        size = max(round(width * scale), 32), max(round(height * scale), 32)
+        pixels = cv2.resize(image, size, interpolation=cv2.INTER_CUBIC).astype(np.float32) / 255
+        batch = torch.from_numpy((pixels - _MEAN) / _DEVIATION).permute(2, 0, 1)[None]
+        logits, boxes, names = self.model.run(_predict, batch)
+        # The last class means "no object".
+        scores, labels = logits.softmax(-1)[:, :-1].max(-1)
+        centres, sizes = boxes.double().split(2, 1)
+        corners = torch.cat([centres - sizes / 2, centres + sizes / 2], 1).clamp(0, 1).tolist()
+        return [
+            Detection(names[label], score, tuple(box))
+            for score, label, box in zip(scores.tolist(), labels.tolist(), corners, strict=True)
+            if score >= CONFIDENT and names[label] in NAMES
+        ]
+
+
+_detector = functools.cache(Detector)
+
+
+def _predict(network: Any, batch: Any) -> tuple[Any, Any, dict[int, str]]:
+    result = network(pixel_values=batch)
+    return result.logits[0], result.pred_boxes[0], network.config.id2label
+
+
 def _load(model: str) -> Any:
     folder = fetch(model, otherwise="give a point [x, y] or a box in place of a name")
     from transformers import DetrForObjectDetection
@@ -101,7 +107,7 @@ def _load(model: str) -> Any:
     load: Any = DetrForObjectDetection.from_pretrained
     try:
         with quiet():
-            return load(folder, use_safetensors=True, local_files_only=True).eval()
+            return load(folder, use_safetensors=True, local_files_only=True)
     except OSError as error:
         reason = str(error).partition("\n")[0][:160]
         raise InputError(

@@ -1,4 +1,4 @@
-"""A built-in scene on each device, held against the CPU's picture and timed."""
+"""The lens and each network on each device, held against the CPU's answer and timed."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import functools
 import itertools
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...models.renderer.plate import Plate, make_plate
 from ...models.runtime import devices
 from ...models.runtime.threads import cores
 from ..console import describe
+from .trials import SIZE, NetworkTrial
 
 TOLERANCE = 1e-3
 """A quarter of an 8-bit step. It is the one tolerance between the two back ends."""
@@ -27,7 +28,7 @@ SLOWEST_FRAME = 4.0
 """Seconds. A device that would take longer at the next size is timed at the last."""
 TIMED_SECONDS = 1.0
 LEAST_LIKENESS = 0.98
-"""The correlation between two devices' depth maps, whose number formats differ."""
+"""The correlation between two devices' maps or masks, whose number formats differ."""
 
 
 @dataclass
@@ -35,29 +36,32 @@ class Finding:
     device: str
     name: str
     work: str
-    """lens or depth."""
+    """lens, or what a network is used for."""
     ok: bool = False
     problem: str | None = None
     size: tuple[int, int] | None = None
     fps: float | None = None
     difference: float | None = None
-    """From the CPU's result: the RMS of a picture, or 1 less the correlation of a depth map."""
+    """From the CPU's result: the RMS of a picture, or 1 less the correlation of a map."""
 
 
-def check_devices(depth: bool) -> Iterator[Finding]:
-    """The lens on each device. With `depth`, the builtin model too, where a GPU would run it."""
-    gpus = devices.gpu_names()
-    cpu = f"{platform.machine()}, {cores()} thread{'s' * (cores() > 1)}"
-    findings = [Finding(device, name, "lens") for device, name in ({"cpu": cpu} | gpus).items()]
-    if depth and (device := devices.network_device("auto")) != "cpu":
-        findings.append(Finding(device, gpus.get(device, "Apple's GPU"), "depth"))
-    for finding in findings:
-        try:
-            (_check_lens if finding.work == "lens" else _check_depth)(finding)
-        except Exception as error:  # Whatever goes wrong is what the user came to learn.
-            finding.problem = describe(error)
-        finding.ok = finding.problem is None
-        yield finding
+def check_devices(networks: Mapping[str, NetworkTrial]) -> Iterator[Finding]:
+    """The lens, then each of `networks`, on each device that could run it."""
+    cpu = {"cpu": f"{platform.machine()}, {cores()} thread{'s' * (cores() > 1)}"}
+    for device, name in (cpu | devices.gpu_names()).items():
+        yield _checked(Finding(device, name, "lens"), _check_lens)
+    for use, trial in networks.items():
+        for device, name in (cpu | devices.network_gpus()).items():
+            yield _checked(Finding(device, name, use), functools.partial(_check_network, trial))
+
+
+def _checked(finding: Finding, check: Callable[[Finding], None]) -> Finding:
+    try:
+        check(finding)
+    except Exception as error:  # Whatever goes wrong is what the user came to learn.
+        finding.problem = describe(error)
+    finding.ok = finding.problem is None
+    return finding
 
 
 @functools.lru_cache(maxsize=len(SIZES))
@@ -131,20 +135,22 @@ def _flaw(picture: np.ndarray, plate: Plate) -> str | None:
     return "the wall is not blurred" if contrast_kept(0.3, 0.2) > 0.5 else None
 
 
-def _check_depth(finding: Finding) -> None:
-    from ...models.depth import load_estimator
-
-    size = (640, 360)
-    picture = (scene(*size).image * 255).astype(np.uint8)
-    estimator = load_estimator("builtin", finding.device)
-    maps = estimator(picture), load_estimator("builtin", "cpu")(picture)
-    likeness = float(np.nan_to_num(np.corrcoef(maps[0].ravel(), maps[1].ravel())[0, 1]))
-    finding.size, finding.difference = size, 1 - likeness
-    if devices.given_up(finding.device):
-        finding.problem = "it cannot run the depth model, so the CPU does"
-    elif likeness < LEAST_LIKENESS:
-        finding.problem = f"its map differs from the CPU's: they correlate by {likeness:.2f}"
-    else:
+def _check_network(trial: NetworkTrial, finding: Finding) -> None:
+    network = trial.load(finding.device)
+    try:
+        answer = trial.answer(network)
         began = time.perf_counter()
-        frames = sum(1 for _ in _while_timing(began) if estimator(picture).size)
-        finding.fps = frames / (time.perf_counter() - began)
+        frames = sum(1 for _ in _while_timing(began) if trial.answer(network).size)
+        fps = frames / (time.perf_counter() - began)
+    finally:
+        network.model.leave_gpu()
+    finding.size, finding.problem = SIZE, trial.flaw(answer)
+    if network.model.fault:
+        finding.problem = f"the CPU had to take over ({network.model.fault})"
+    elif finding.device != "cpu" and not finding.problem:
+        # It is on the CPU now, as it would be after a failure, and its map has kept its size.
+        likeness = np.corrcoef(answer.ravel(), trial.answer(network).ravel())[0, 1]
+        finding.difference = 1 - float(np.nan_to_num(likeness))
+        if finding.difference > 1 - LEAST_LIKENESS:
+            finding.problem = f"its answer differs from the CPU's: they correlate by {likeness:.2f}"
+    finding.fps = None if finding.problem else fps

@@ -1,4 +1,4 @@
-"""`doctor`: what is installed, which models are here, and whether each device renders rightly."""
+"""`doctor`: what is installed, which models are here, and whether each device works rightly."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import importlib.metadata
 import json
 import os
 import platform
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...models.runtime import hub
 from ...models.runtime.devices import CUDA_VERSIONS
 from ...models.subjects.segmentation import DETECTOR, SEGMENTER
 from ..console import printable, say
+from . import trials
 from .checkup import Finding, check_devices
 
 PACKAGES = (
@@ -25,10 +27,11 @@ PACKAGES = (
 )
 
 
+@hub.offline()
 def doctor(as_json: bool) -> int:
-    """Returns the exit status: 1 if a device fails. Nothing is downloaded."""
+    """Returns the exit status: 1 if the lens or a network fails. Nothing is downloaded."""
     versions, models = _versions(), _models()
-    checks = check_devices(depth=hub.cached(depth_models.BACKBONE) is not None)
+    checks = check_devices(_trials(models))
     if as_json:
         findings = list(checks)
         devices = [dataclasses.asdict(finding) for finding in findings]
@@ -43,7 +46,7 @@ def doctor(as_json: bool) -> int:
     for model in models:
         print(printable(f"  {model['use']:16}{model['name']}: {model['state']}"))
     print("devices", flush=True)
-    say("rendering a scene on each device; the first time, kernels compile for a minute or two")
+    say("trying each device; the first time, kernels compile for a minute or two")
     failed = False
     for finding in checks:
         failed |= not finding.ok
@@ -69,25 +72,44 @@ def _versions() -> dict[str, str | None]:
 
 def _models() -> list[dict[str, Any]]:
     def row(use: str, name: str, path: Path | None, state: str) -> dict[str, Any]:
-        state = state if path else "not downloaded; fetched when first needed"
         return {"use": use, "name": name, "path": path and str(path), "state": state}
 
-    rows = []
-    hosted = {"builtin depth": depth_models.BACKBONE, "masks": SEGMENTER, "names": DETECTOR}
+    def hosted(use: str, name: str, needs: Sequence[str] = ("config.json",)) -> dict[str, Any]:
+        if not (path := hub.downloaded(name, needs)):
+            return row(use, name, None, "not downloaded; fetched when first needed")
+        other = ", at another revision than the pinned one" * bool(hub.other_revisions(name))
+        return row(use, name, path, f"downloaded{other}")
+
+    rows, default = [], depth_models.DEFAULT_MODEL
     try:
         chosen = depth_models.chosen("auto")
     except InputError as error:
-        rows.append({"use": "depth", "name": "auto", "path": None, "state": str(error)})
+        rows.append(row("depth", "auto", None, str(error)))
     else:
         if chosen == "builtin" or os.path.isabs(chosen):
             path = depth_models.BUILTIN_WEIGHTS if chosen == "builtin" else Path(chosen)
             rows.append(row("depth", chosen, path, "set by FOCUSPULL_DEPTH_MODEL"))
-        else:
-            hosted = {"depth": depth_models.DEFAULT_MODEL if chosen == "auto" else chosen} | hosted
-    rows += [row(use, name, hub.cached(name), "downloaded") for use, name in hosted.items()]
+        elif chosen not in ("auto", default):
+            rows.append(hosted("depth", chosen, depth_models.SETTINGS))
+    rows.append(hosted("default depth" if rows else "depth", default, depth_models.SETTINGS))
+    rows.append(hosted("builtin depth", depth_models.BACKBONE, needs=()))
+    rows += [hosted("masks", SEGMENTER), hosted("names", DETECTOR)]
     for file in sorted(depth_models.BUILTIN_WEIGHTS.parent.glob("*.*")):
         rows.append(row("shipped", file.name, file, f"{file.stat().st_size / 1e6:.1f} MB"))
     return rows
+
+
+def _trials(models: list[dict[str, Any]]) -> dict[str, trials.NetworkTrial]:
+    """One for each network that is here, by its use."""
+    found, fixed = (
+        {},
+        {"builtin depth": trials.BUILTIN, "masks": trials.MASKS, "names": trials.NAMES},
+    )
+    for model in models:
+        use, name, path = model["use"], model["name"], model["path"]
+        if path and os.path.isdir(path):
+            found[use] = fixed.get(use) or trials.pretrained(name, Path(path))
+    return found
 
 
 def _in_words(finding: Finding) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from ...models.subjects.availability import mask_revisions
 from ...models.subjects.following import EFFORTS, REVISION, Effort, Sighting
 from ..frame import Frame
 from ..media.read.clip import Clip
@@ -70,7 +71,7 @@ class Workbench:
         return self.segmenter.for_prompts(self.effort.pick_side)
 
     def key(self, *parts: object) -> tuple:
-        return (REVISION, self.quality, *parts)
+        return (REVISION, self.quality, *parts, *mask_revisions())
 
 
 class Shot:

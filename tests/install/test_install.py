@@ -48,9 +48,9 @@ def test_an_installed_torch_stays_unless_another_cuda_is_asked_for(monkeypatch, 
 def test_each_way_falls_back_on_the_next(monkeypatch, tmp_path, has_uv, failing, steps):
     taken = []
 
-    def succeeds(*command, patience=None):
+    def succeeds(*command, timeout=None):
         by_pip = "get uv" if command[-1] == "uv" else "pip"
-        by_uv = "trial" if patience else "uv cpu" if command[-1] == "cpu" else "uv"
+        by_uv = "trial" if timeout else "uv cpu" if command[-1] == "cpu" else "uv"
         taken.append(by_pip if "-m" in command else by_uv)
         assert taken[-1] in ("trial", "get uv") or ".[dev,ray]" in command
         return not (failing and taken[-1].startswith(failing))
@@ -80,7 +80,7 @@ def test_an_index_that_is_out_of_reach_costs_only_a_moment(monkeypatch, tmp_path
             address = f"http://127.0.0.1:{proxy.getsockname()[1]}"
             monkeypatch.setenv(name, "" if name.lower() == "no_proxy" else address)
         monkeypatch.setenv("UV_CACHE_DIR", str(tmp_path))
-        monkeypatch.setattr(install, "PATIENCE", 60 if answer else 3)
+        monkeypatch.setattr(install, "INDEX_TIMEOUT", 60 if answer else 3)
         began = time.monotonic()
         assert not install.can_have(uv, sys.executable, "cpu")
         assert time.monotonic() - began < 25

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import re
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -19,6 +20,9 @@ class MockHub(ThreadingHTTPServer):
             "model.safetensors": bytes(range(256)) * 8192,
             "pytorch_model.bin": b"a pickle",
         }
+        self.main = "c" * 40
+        self.commits = [self.main]
+        """Those that can be asked for by name. A mirror may have none."""
         self.requests = []
         self.statuses = []
         """Given, in turn, in place of the next answers."""
@@ -40,9 +44,11 @@ class _Handler(BaseHTTPRequestHandler):
         hub, path = self.server, self.path.partition("?")[0]
         hub.requests.append(path)
         name = path.rpartition("/")[2]
+        revision = re.search("/(?:tree|resolve)/([^/]*)|$", path)[1]
+        self.commit = revision if revision in hub.commits else hub.main
         if hub.stalls_at == "listing":
             hub.closing.wait()
-        elif MODEL not in path:
+        elif MODEL not in path or revision not in ("main", *hub.commits):
             self.answer(b"", 404)
         elif hub.statuses:
             self.answer(b"", hub.statuses.pop(0))
@@ -59,7 +65,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(status)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("ETag", hashlib.sha1(body).hexdigest())
-        self.send_header("X-Repo-Commit", "c" * 40)
+        self.send_header("X-Repo-Commit", self.commit)
         self.end_headers()
         for start in range(0, len(body) if self.command == "GET" else 0, PIECE_BYTES):
             if start:

@@ -75,23 +75,23 @@ def batch_loss(head: DepthHead, teacher: Teacher | None, paths: list[Path], trac
     target, weight, stature = torch.from_numpy(np.array(planes)).split(1, dim=1)
     tokens, image = inputs(records)
     tokens *= F.dropout(torch.ones(len(paths), 1, 1, *tokens.shape[3:]), 0.1)
-    layout = head.layout(tokens, image)
+    maps = head.scene_maps(tokens, image)
 
     cell = PIXELS // 2
     small = F.avg_pool2d(weight.sign(), cell)
     pooled = F.avg_pool2d(target * weight.sign(), cell) / (small + 1e-6)
-    coarse, loss = layout.disparity, depth_loss(layout.disparity, pooled, small, (1, 3))
+    coarse, loss = maps.disparity, depth_loss(maps.disparity, pooled, small, (1, 3))
     if (stature > 0).any():
-        coarse, guessed = head.place_people(layout)
+        coarse, guessed = head.place_people(maps)
         centres = stature[..., cell // 2 :: cell, cell // 2 :: cell].nan_to_num()
         loss = 0.4 * loss + 0.6 * depth_loss(coarse, pooled, small, (1, 3))
         loss = loss + 2.5 * stature_loss(guessed, centres)
-    loss = loss + 1.5 * person_loss(layout.person, F.avg_pool2d((stature != 0).float(), cell))
-    fine = head.outlines(coarse[:traced], layout.fused[:traced], image[:traced])
+    loss = loss + 1.5 * person_loss(maps.person, F.avg_pool2d((stature != 0).float(), cell))
+    fine = head.outlines(coarse[:traced], maps.fused[:traced], image[:traced])
     loss = loss + 0.6 * depth_loss(fine, target[:traced], weight[:traced], (1, 3, 9))
     # The loss ignores scale and shift, so hold them where float16 and the epsilons work.
-    spread = layout.disparity.std((1, 2, 3)).log().mean()
-    return loss + 0.02 * (spread.square() + layout.disparity.mean().square())
+    spread = maps.disparity.std((1, 2, 3)).log().mean()
+    return loss + 0.02 * (spread.square() + maps.disparity.mean().square())
 
 
 def main() -> None:

@@ -11,11 +11,12 @@ from skimage import data
 
 from focuspull.models import depth as models
 from focuspull.models.depth import backbone
+from focuspull.models.depth.inputs import finite_map
 from focuspull.models.errors import InputError
-from focuspull.models.runtime import devices
 from focuspull.models.runtime.hub import HubError, NotServed
 from focuspull.stages.depth import DepthSettings, given_depth
 from focuspull.stages.steady import steady
+from tests.support.mock_gpu import mock_gpu
 from tests.support.moving_scenes import as_frames, ground, texture
 
 
@@ -73,8 +74,8 @@ def test_a_depth_anything_folder_loads_once_and_keeps_the_pictures_shape(folder,
 def test_a_metric_models_distance_becomes_disparity(folder):
     edit_config(folder, depth_estimation_type="metric", max_depth=20)
     estimator = models.load_estimator(str(folder), "cpu")
-    with torch.no_grad():
-        metres = estimator.network(estimator._pixels(texture(1))).predicted_depth[0].numpy()
+    output = estimator.model.run(lambda network: network(estimator._pixels(texture(1))))
+    metres = output.predicted_depth[0].numpy()
     assert np.allclose(estimator(texture(1)) * metres, 1)
 
 
@@ -146,24 +147,27 @@ def test_a_busy_hub_does_not_switch_auto_to_another_model(hub, folder):
     assert models.settled("auto") == models.DEFAULT_MODEL
 
 
-def test_a_map_that_overflows_in_half_precision_is_redone_in_float32(folder):
-    estimator = models.load_estimator(str(folder), "cpu")
-    exact = estimator(texture(1))
-    estimator.dtype = torch.bfloat16
-    last = estimator.network.head.conv3
-    last.register_forward_hook(lambda _, __, out: out if out.dtype == torch.float32 else out / 0)
-    assert np.array_equal(estimator(texture(1)), exact)
-    last.register_forward_hook(lambda _, __, out: out * np.nan)
+def test_a_map_that_overflows_in_half_precision_is_redone_in_float32():
+    def square(size):
+        def predict(precision):
+            with precision:
+                return torch.full((1, 1), size) @ torch.full((1, 1), size)
+
+        return finite_map(predict, "cpu", torch.float16, "it")
+
+    assert square(1.001) != np.float32(1.001) ** 2 and square(1000.0) == 1e6
     with pytest.raises(InputError, match="not numbers on cpu, even in float32"):
-        estimator(texture(1))
+        square(1e30)
 
 
-@pytest.mark.skipif(torch.backends.mps.is_available(), reason="needs a machine where MPS fails")
-def test_a_map_keeps_the_gpus_size_when_apples_gpu_fails(folder, monkeypatch, caplog):
-    monkeypatch.setattr(devices, "_given_up", set())
-    estimator = models.load_estimator(str(folder), "mps")
-    assert estimator(texture(1)).shape[0] == estimator.lines == 518
-    assert "Apple's GPU failed" in caplog.text
+def test_a_map_keeps_its_size_and_values_when_the_gpu_fails_in_a_shot(folder, caplog):
+    with mock_gpu("mps") as gpu:
+        estimator = models.load_estimator(str(folder), "mps")
+        before = estimator(texture(1))
+        assert before.shape[0] == estimator.lines == 518 and not caplog.records
+        gpu.failure = NotImplementedError
+        assert np.allclose(estimator(texture(1)), before, atol=1e-4)
+    assert "the depth model moves to the CPU, because mps failed" in caplog.text
 
 
 def test_the_environment_replaces_auto_only(monkeypatch, folder):

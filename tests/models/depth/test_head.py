@@ -36,10 +36,10 @@ def test_a_value_is_shared_within_a_body_and_not_between_bodies():
 def test_a_picture_of_nobody_or_of_nothing_else_has_a_finite_map(person):
     torch.manual_seed(0)
     head = DepthHead().requires_grad_(False)
-    layout = head.layout(torch.randn(1, 3, 5, 4, 384), torch.zeros(1, 3, 36, 60))
-    coarse, _ = head.place_people(layout._replace(person=torch.full_like(layout.person, person)))
+    maps = head.scene_maps(torch.randn(1, 3, 5, 4, 384), torch.zeros(1, 3, 36, 60))
+    coarse, _ = head.place_people(maps._replace(person=torch.full_like(maps.person, person)))
     assert coarse.isfinite().all()
-    assert torch.equal(coarse, layout.disparity) == (person < 0)
+    assert torch.equal(coarse, maps.disparity) == (person < 0)
 
 
 def test_other_weights_have_another_identity(tmp_path, monkeypatch):

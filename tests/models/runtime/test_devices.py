@@ -7,7 +7,8 @@ import torch
 
 from focuspull.models.errors import InputError
 from focuspull.models.runtime import devices
-from focuspull.models.runtime.devices import network_device, or_cpu, resolve_device
+from focuspull.models.runtime.devices import network_device, resolve_device
+from tests.support.mock_gpu import mock_gpu
 
 
 @pytest.fixture
@@ -121,30 +122,12 @@ def mac(monkeypatch):
     monkeypatch.setattr(devices, "_has_driver", lambda: False)
     monkeypatch.setattr(devices, "_gpus", lambda: (0, "this machine has no NVIDIA driver"))
     monkeypatch.setattr(devices, "_is_apple_silicon", lambda: True)
-    monkeypatch.setattr(devices, "_given_up", set())
-    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    monkeypatch.setattr(devices, "_torch_fault", devices._torch_fault.__wrapped__)
+    with mock_gpu("mps") as gpu:
+        yield gpu
 
 
-def test_a_mac_runs_the_networks_on_its_gpu_if_that_computes(mac, monkeypatch):
-    monkeypatch.setattr(devices, "_torch_fault", lambda device: "")
+def test_a_mac_runs_the_networks_on_its_gpu_if_that_computes(mac):
     assert [network_device(name) for name in ("auto", "mps", "cpu")] == ["mps", "mps", "cpu"]
-    monkeypatch.setattr(devices, "_torch_fault", lambda device: "out of memory")
+    mac.failure = RuntimeError
     assert network_device("auto") == "cpu"
-
-
-def test_work_that_apples_gpu_cannot_do_moves_to_the_cpu_for_good(mac, caplog):
-    asked = []
-
-    def work(device):
-        asked.append(device)
-        if device != "cpu":
-            raise NotImplementedError("aten::odd is not implemented")
-        return 7
-
-    assert or_cpu("mps", work) == or_cpu("mps", work) == 7
-    assert asked == ["mps", "cpu", "cpu"]
-    assert caplog.messages == [
-        "using the CPU, because Apple's GPU failed (aten::odd is not implemented)"
-    ]
-    with pytest.raises(NotImplementedError):
-        or_cpu("cuda:0", work)

@@ -6,8 +6,10 @@ import time
 import pytest
 from huggingface_hub import constants
 
+from focuspull.models import depth
 from focuspull.models.runtime import hub
 from focuspull.models.runtime.hub import HubError, NotServed, fetch
+from focuspull.models.subjects import availability, segmentation
 from focuspull.pipeline.console import show_notices
 from tests.support.mock_hub import MODEL, serving
 
@@ -39,6 +41,60 @@ def test_a_model_comes_once_and_without_its_pickles(server):
     (folder / "config.json").unlink()
     assert fetch(MODEL, needs=()) == folder and not server.requests
     assert (fetch(MODEL) / "config.json").exists()
+
+
+PINNED = "a" * 40
+
+
+def test_a_pinned_model_stays_when_main_moves_on(server, monkeypatch, caplog):
+    server.commits.append(PINNED)
+    newer = fetch(MODEL)
+    monkeypatch.setitem(hub.REVISIONS, MODEL, PINNED)
+    assert (fetch(MODEL).name, newer.name) == (PINNED, server.main)
+    server.requests.clear()
+    assert fetch(MODEL) == hub.downloaded(MODEL) and not server.requests
+    assert not hub.other_revisions(MODEL) and not caplog.records
+
+
+def test_a_mirror_of_main_alone_serves_the_pinned_model_in_silence(server, monkeypatch, caplog):
+    server.main, server.commits = PINNED, []
+    monkeypatch.setitem(hub.REVISIONS, MODEL, PINNED)
+    assert fetch(MODEL).name == PINNED
+    assert not hub.other_revisions(MODEL) and not caplog.records
+
+
+def test_another_revision_gets_one_notice_and_keys_of_its_own(server, monkeypatch, caplog):
+    server.commits = []
+    monkeypatch.setitem(hub.REVISIONS, MODEL, PINNED)
+    monkeypatch.setattr(depth, "BACKBONE", MODEL)
+    monkeypatch.setattr(segmentation, "SEGMENTER", MODEL)
+    assert depth.identity("builtin").endswith(f":{MODEL}@{server.main}")
+    assert availability.mask_revisions() == [f"{MODEL}@{server.main}"]
+    assert fetch(MODEL).name == server.main
+    (notice,) = caplog.messages
+    assert "runs at revision ccccccc, as aaaaaaa could not be downloaded" in notice
+
+
+@pytest.mark.parametrize("pinned", [PINNED, "c" * 40])
+def test_a_model_that_came_from_main_works_without_a_connection(server, monkeypatch, pinned):
+    folder = fetch(MODEL)
+    server.shutdown()
+    server.server_close()
+    monkeypatch.setitem(hub.REVISIONS, MODEL, pinned)
+    assert hub.downloaded(MODEL) == fetch(MODEL) == folder
+
+
+def test_a_busy_hub_is_no_reason_to_take_main(server, monkeypatch):
+    monkeypatch.setitem(hub.REVISIONS, MODEL, server.main)
+    monkeypatch.setattr(hub, "RETRY_SECONDS", ())
+    server.statuses = [503]
+    with pytest.raises(HubError, match="503"):
+        fetch(MODEL)
+
+
+def test_every_default_model_is_pinned():
+    defaults = depth.DEFAULT_MODEL, depth.BACKBONE, segmentation.SEGMENTER, segmentation.DETECTOR
+    assert set(hub.REVISIONS) == set(defaults)
 
 
 def test_a_snapshot_that_lacks_a_shard_is_not_whole(server):

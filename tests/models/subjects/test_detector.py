@@ -18,6 +18,6 @@ def test_pickled_weights_are_refused(tmp_path, monkeypatch):
 
     DetrConfig(backbone_config=ResNetConfig()).save_pretrained(tmp_path)
     (tmp_path / "pytorch_model.bin").write_bytes(b"not to be opened")
-    monkeypatch.setattr(detector, "MODEL", str(tmp_path))
+    monkeypatch.setattr(detector, "DETECTOR", str(tmp_path))
     with pytest.raises(InputError, match=r"did not load \(.*safetensors.*give a point"):
-        detector.detect(skimage.data.coffee()[:40, :40])
+        detector.Detector("cpu")

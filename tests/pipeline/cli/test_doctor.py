@@ -7,8 +7,18 @@ from huggingface_hub import constants
 
 from focuspull.models import depth as depth_models
 from focuspull.models.runtime import devices, hub
-from focuspull.pipeline.cli import checkup
+from focuspull.models.runtime.inference import DeviceModel
+from focuspull.models.subjects.segmentation import DETECTOR, SEGMENTER
+from focuspull.pipeline.cli import checkup, trials
 from tests.support.jobs import run
+from tests.support.mock_gpu import mock_gpu
+
+
+@pytest.fixture(scope="module")
+def real_models():
+    for model in depth_models.BACKBONE, SEGMENTER, DETECTOR:
+        hub.fetch(model)
+    return {model: hub._home(model) for model in (depth_models.BACKBONE, SEGMENTER, DETECTOR)}
 
 
 @pytest.fixture(autouse=True)
@@ -16,7 +26,7 @@ def small_and_offline(monkeypatch, tmp_path):
     monkeypatch.setattr(checkup, "SIZES", ((160, 90),))
     monkeypatch.setattr(checkup, "TIMED_SECONDS", 0)
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
-    monkeypatch.setattr(hub, "_download", lambda model: pytest.fail(f"{model} was asked for"))
+    monkeypatch.setattr(hub, "_try", lambda model, revision: pytest.fail(f"{model} was asked for"))
     monkeypatch.delenv("FOCUSPULL_DEPTH_MODEL")
 
 
@@ -45,19 +55,19 @@ def report(capsys, status):
     return found
 
 
-def download(folder, model):
+def download(folder, model, *more):
+    """Empty files, at another revision than the pinned one."""
     home = folder / f"models--{model.replace('/', '--')}"
-    for name, text in ("refs/main", "c"), ("snapshots/c/model.safetensors", ""):
-        (home / name).parent.mkdir(parents=True)
-        (home / name).write_text(text)
+    for name in "refs/main", *(f"snapshots/c/{name}" for name in ("model.safetensors", *more)):
+        (home / name).parent.mkdir(parents=True, exist_ok=True)
+        (home / name).write_text("c")
 
 
-def test_it_reports_versions_models_and_speed_without_downloading(no_gpu, tmp_path, capsys):
-    download(tmp_path, depth_models.BACKBONE)
+def test_it_reports_versions_models_and_speed_without_downloading(no_gpu, capsys):
     found = report(capsys, 0)
     assert found["versions"]["numpy"] == np.__version__
     here = {model["name"]: bool(model["path"]) for model in found["models"]}
-    assert here[depth_models.BACKBONE] and not here[depth_models.DEFAULT_MODEL]
+    assert here["depth.safetensors"] and not any(here[model] for model in hub.REVISIONS)
     (cpu,) = found["devices"]
     assert (cpu["device"], cpu["size"]) == ("cpu", [160, 90]) and cpu["fps"] > 0
     assert run("doctor") == 0
@@ -103,15 +113,68 @@ def test_a_gpu_that_torch_cannot_see_is_named(machine, capsys):
     assert report(capsys, 1)["devices"][1]["problem"] == "this build of torch finds no GPU"
 
 
-@pytest.mark.parametrize(("flip", "fell_back"), [(False, False), (True, False), (False, True)])
-def test_apples_gpu_is_checked_by_its_depth(no_gpu, monkeypatch, tmp_path, capsys, flip, fell_back):
-    def load(model, device):
-        rows = slice(None, None, -1 if flip and device == "mps" else 1)
-        return lambda rgb: rgb[rows, :, 0].astype(np.float32)
+@pytest.fixture
+def mac(no_gpu, monkeypatch):
+    monkeypatch.setattr(devices, "_is_apple_silicon", lambda: True)
+    monkeypatch.setattr(checkup, "_check_lens", lambda finding: None)
+    with mock_gpu("mps") as gpu:
+        yield gpu
 
+
+def test_each_real_network_is_tried_on_each_device(real_models, mac, tmp_path, capsys):
+    for home in real_models.values():
+        (tmp_path / home.name).symlink_to(home)
+    _, *found = report(capsys, 0)["devices"]
+    assert [(each["work"], each["device"]) for each in found] == [
+        (work, device) for work in ("builtin depth", "masks", "names") for device in ("cpu", "mps")
+    ]
+    assert all(each["fps"] > 0 for each in found)
+    assert len(mac.threads) == 1 and not mac.allocations
+    assert all(each["difference"] < 0.01 for each in found[1::2]), found
+
+
+def test_damaged_downloads_fail_and_are_not_fetched_again(mac, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("FOCUSPULL_DEPTH_MODEL", "builtin")
+    for model in hub.REVISIONS:
+        download(tmp_path, model, *depth_models.SETTINGS)
+    _, *found = report(capsys, 1)["devices"]
+    assert [each["work"] for each in found[::2]] == [
+        *("default depth", "builtin depth", "masks", "names")
+    ]
+    assert all(each["problem"] for each in found)
+
+
+class Ramp:
+    """A depth model that takes the bottom of any picture for the nearest."""
+
+    def __init__(self, device):
+        self.model = DeviceModel("the ramp", lambda _: torch.nn.Identity(), device)
+
+    def __call__(self, rgb):
+        rows = torch.linspace(0, 1, len(rgb))[:, None].repeat(1, 8)
+        return self.model.run(lambda network, x: network(x), rows).numpy()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "problem"),
+    [
+        (lambda ramp: -ramp, "the road is no nearer than the sky"),
+        (lambda ramp: ramp**4, "its answer differs from the CPU's: they correlate by 0.87"),
+        (lambda ramp: ramp / 0, "the CPU had to take over (its answer is not all numbers)"),
+    ],
+)
+def test_a_gpu_that_runs_a_network_wrongly_fails(
+    mac, monkeypatch, tmp_path, capsys, spoil, problem
+):
     download(tmp_path, depth_models.BACKBONE)
-    monkeypatch.setattr(devices, "network_device", lambda name: "mps")
-    monkeypatch.setattr(devices, "_given_up", {"mps"} if fell_back else set())
-    monkeypatch.setattr(depth_models, "load_estimator", load)
-    _, gpu = report(capsys, int(flip or fell_back))["devices"]
-    assert (gpu["device"], gpu["work"], gpu["ok"]) == ("mps", "depth", not (flip or fell_back))
+    monkeypatch.setattr(trials, "BUILTIN", trials.BUILTIN._replace(load=Ramp))
+    mac.spoil = spoil
+    _, cpu, gpu = report(capsys, 1)["devices"]
+    assert cpu["ok"] and (gpu["device"], gpu["problem"]) == ("mps", problem)
+
+
+def test_a_mask_or_a_box_that_misses_the_sign_is_a_flaw():
+    sign = trials._sign()
+    assert trials.MASKS.flaw([sign, sign]) is None
+    assert trials.MASKS.flaw([sign, np.roll(sign, 30)]) == "its mask is not the sign"
+    assert trials.NAMES.flaw(np.zeros_like(sign)) == "it does not find the stop sign"

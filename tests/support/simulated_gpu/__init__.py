@@ -36,6 +36,7 @@ def simulate(gpus=1):
         mock.patch.object(streams, "cupy", cupy),
         mock.patch.object(streams, "_idle", defaultdict(list)),
         mock.patch.object(devices, "_has_driver", lambda: True),
+        mock.patch.object(devices, "on_gpu_thread", lambda device, work: work()),
         mock.patch.multiple(torch.cuda, **fake_torch.cuda_calls(machine)),
         fake_torch.Tensors(machine),
     ):
