@@ -25,9 +25,9 @@ from focuspull.models.renderer.reference import reference_scatter
 from focuspull.pipeline import load_job
 from focuspull.pipeline.footage import Lookahead
 from focuspull.pipeline.job.plan import make_plan
-from focuspull.pipeline.storage.cache import DepthCache
-from focuspull.pipeline.storage.masks import MaskCache
-from focuspull.pipeline.storage.replay import Analysed
+from focuspull.stages.storage.cache import DepthCache
+from focuspull.stages.storage.masks import MaskCache
+from focuspull.stages.storage.replay import Analysed
 from focuspull.stages.decode import decode
 from focuspull.stages.depth import depth
 from focuspull.stages.encode import Output, encode

@@ -1,10 +1,12 @@
-"""The whole job, one line a stage."""
+"""The whole job, one line a stage: analyse, focus, draw."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,30 +15,29 @@ from ..stages.cutout import Cutout, cutout
 from ..stages.decode import decode, thumbnails
 from ..stages.depth import depth
 from ..stages.focus import focus
-from ..stages.frame import THUMB_LINES, Frame
+from ..stages.frame import Frame, Lens
 from ..stages.motion import motion
 from ..stages.outline import outline
-from ..stages.place import place
+from ..stages.record import THUMB_LINES, Record, SmallFrame
 from ..stages.render import render
+from ..stages.scene import scene
 from ..stages.steady import steady
-from ..stages.subjects.casting import check_picks, subjects
-from ..stages.subjects.footage import Workbench
+from ..stages.storage.cache import ArrayCache, DepthCache
+from ..stages.storage.proxy import Proxy
+from ..stages.storage.replay import replay
+from ..stages.storage.sightings import MaskCache
+from ..stages.subjects.footage import Footage
+from ..stages.subjects.picks import MaskMaker
+from ..stages.subjects.readers import Readers
+from ..stages.subjects.shot import check_picks, subjects
 from ..stages.view import UNRENDERED, view
-from .footage import ExactAim, Lookahead, Stills
 from .job.plan import Plan
 from .report import Report
-from .storage.cache import DepthCache
-from .storage.masks import MaskCache
-from .storage.mattes import MatteCache
-from .storage.proxy import Proxy
-from .storage.replay import Analysed, replay
-
-Frames = Iterator[Frame]
 
 
-def in_turn(name: str, frames: Frames) -> Frames:
+def in_turn(name: str, items: Iterator[Any]) -> Iterator[Any]:
     """Runs a stage on its reader's thread, where `Runner.stage` gives it one of its own."""
-    return frames
+    return items
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Chain:
     """The stages of one plan. Every command is this chain, configured, and then its own ending."""
 
     plan: Plan
-    stage: Callable[[str, Frames], Frames] = in_turn
+    stage: Callable[[str, Iterator[Any]], Iterator[Any]] = in_turn
     lines: int | None = None
     """Shrinks the picture, for a preview."""
     view: str = "result"
@@ -53,56 +54,90 @@ class Chain:
     """Ends the chain with one subject's matte, in place of the lens."""
     draft: bool = False
     """Leaves out the networks of matting and of `hybrid`, which a thumbnail hardly shows."""
+    tell: Callable[[str], None] = lambda doing: None
+    """Hears what the analysis is doing."""
 
-    def pictures(self, wanted: Sequence[int], cut: int | None = None) -> Frames:
+    def pictures(self, wanted: Sequence[int], cut: int | None = None) -> Iterator[Frame]:
         """The `wanted` frames, finished. The lens is followed from the first frame, or `cut`."""
-        plan, start = self.plan, self.plan.first if cut is None else cut
-        stop = wanted[-1] + 1 if wanted else plan.stop
-        cache = DepthCache(plan.depth_key)
-        footage = Lookahead(plan, start, self.analysis(cache, start))
-        bench = Workbench(footage, MaskCache(cache), plan.quality, plan.device)
-        check_picks(plan.script, bench, start)
-
-        proxy = Proxy(cache, plan.clip)
-        if self.draft and proxy.worthwhile:
-            frames = self.stage("decode", proxy.frames(start, stop, self.lines or THUMB_LINES))
-            frames, aim = footage.joined(frames, exact=False), partial(ExactAim, Stills(plan))
-        else:
-            frames = self.stage("decode", proxy.filled(decode(plan.clip, start, stop, self.lines)))
-            frames, aim = footage.joined(frames), None
-        frames = self.stage("subjects", subjects(frames, plan.script, bench))
-        frames = self.stage("focus", focus(frames, plan.focus, aim))
+        plan, stop = self.plan, wanted[-1] + 1 if wanted else self.plan.stop
+        footage = self.footage(Readers(plan.clip, plan.own_depth), cut)
+        focused = self.stage("focus", focus(self.analyse(footage, stop), plan.focus))
         if self.report:
-            frames = self.report.watch(frames, plan.start)
-        return self.draw((frame for frame in frames if frame.index in wanted), MatteCache(cache))
+            focused = self.report.watch(focused, plan.clip.times, plan.start)
+        frames = self.stage(
+            "decode", self.decode(footage.cache, wanted[0] if wanted else stop, stop)
+        )
+        return self.draw(_joined(focused, frames, wanted), ArrayCache(footage.cache, "matte"))
 
-    def estimate(self, start: int, resume: np.ndarray | None) -> Frames:
-        """On thumbnails, since these stages look ahead. They run on until they are not read."""
-        settings, device = self.plan.job.depth, self.plan.device
-        frames = self._motion(start, load_estimator(settings.model, device).lines)
-        frames = self.stage("depth", depth(frames, settings, device))
-        return self.stage("steady", steady(frames, settings.steady, resume=resume))
+    def measure(self, start: int, resume: np.ndarray | None = None) -> Iterator[SmallFrame]:
+        """Analysis as far as it needs no picks. It runs on until it is not read."""
+        plan, settings = self.plan, self.plan.job.depth
+        detail = 0 if plan.maps else load_estimator(settings.model, plan.device).lines
+        frames = self.stage("thumbnails", thumbnails(plan.clip, start, detail))
+        frames = self.stage("motion", motion(frames))
+        if plan.maps:
+            return frames
+        frames = self.stage("depth", depth(frames, settings, plan.device))
+        return self.stage("steady", steady(frames, settings.steady, resume))
 
-    def draw(self, frames: Frames, mattes: MatteCache | None = None) -> Frames:
-        """The stages that keep no history, and so can be given any frames."""
+    def analyse(self, footage: Footage, stop: int) -> Iterator[Record]:
+        """The rest of it, which leaves a record of each frame."""
+        maker = self.mask_maker(footage, MaskCache(footage.cache))
+        check_picks(maker, self.plan.followed)
+        footage.readers.close()  # From here on, thumbnails come with the analysis.
+        frames = self.stage(
+            "subjects", _closing(footage, subjects(maker, self.plan.followed, stop))
+        )
+        return self.stage(
+            "scene", map(partial(scene, store=ArrayCache(footage.cache, "scene")), frames)
+        )
+
+    def draw(self, frames: Iterator[Frame], mattes: ArrayCache | None = None) -> Iterator[Frame]:
+        """Each frame by itself, from its picture, its record and its lens."""
         if self.cutout:
             return self.stage("cutout", cutout(frames, self.cutout))
         quality, settings = "fast" if self.draft else self.plan.quality, self.plan.job.render
         if self.draft and settings.engine == "hybrid":
             settings = replace(settings, engine="occlusion")
         unrendered = self.view in UNRENDERED
-        frames = self.stage("place", place(frames))
-        frames = self.stage("outline", outline(frames, quality, unrendered, mattes))
+        frames = self.stage("outline", (outline(f, quality, unrendered, mattes) for f in frames))
         if not unrendered:
             frames = self.stage("render", render(frames, self.plan.job.lens, settings))
-        return frames if self.view == "result" else self.stage("view", view(frames, self.view))
+        if self.view != "result":
+            frames = self.stage("view", (view(frame, self.view) for frame in frames))
+        return frames
 
-    def analysis(self, cache: DepthCache, start: int) -> Iterator[Analysed]:
-        """Cached, or else estimated. Beside the user's own maps it is motion alone."""
-        if self.plan.maps:
-            return map(Analysed.of, self._motion(start))
-        return replay(cache, start, self.estimate)
+    def decode(self, cache: DepthCache, start: int, stop: int) -> Iterator[Frame]:
+        proxy = Proxy(cache, self.plan.clip)
+        if self.draft and proxy.worthwhile:
+            return proxy.frames(start, stop, self.lines or THUMB_LINES)
+        return decode(self.plan.clip, start, stop, self.lines)
 
-    def _motion(self, start: int, detail: int = 0) -> Frames:
-        frames = self.stage("thumbnails", thumbnails(self.plan.clip, start, detail))
-        return self.stage("motion", motion(frames))
+    def footage(self, readers: Readers, cut: int | None = None) -> Footage:
+        """What `measure` gives, from the cache as far as that has it."""
+        plan, cache = self.plan, DepthCache(self.plan.depth_key)
+        cached = partial(replay, cache, plan.clip, estimate=self.measure)
+        start = plan.first if cut is None else cut
+        footage = Footage(readers, start, self.measure if plan.maps else cached, cache)
+        footage.tell = self.tell
+        return footage
+
+    def mask_maker(self, footage: Footage, store: MaskCache) -> MaskMaker:
+        settings = replace(self.plan.job.depth, quality=self.plan.quality)
+        return MaskMaker(footage, store, settings, self.plan.device)
+
+
+def _closing(footage: Footage, frames: Iterator[SmallFrame]) -> Iterator[SmallFrame]:
+    with closing(footage), closing(footage.readers):
+        yield from frames
+
+
+def _joined(
+    focused: Iterator[tuple[Record, Lens]], frames: Iterator[Frame], wanted: Sequence[int]
+) -> Iterator[Frame]:
+    for record, lens in focused:
+        if wanted and record.index >= wanted[0]:
+            frame = next(frames)
+            if record.index in wanted:
+                yield replace(frame, record=record, lens=lens)
+    next(frames, None)  # The decoder gives its notices at the end.

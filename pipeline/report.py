@@ -7,8 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..stages.frame import Frame
-from .storage.files import write_whole
+import numpy as np
+
+from ..stages.frame import Lens
+from ..stages.record import Record
+from ..stages.storage.files import write_whole
 
 STAGES = (
     "decode",
@@ -37,15 +40,18 @@ class Report:
     cpu_seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))
     """Each stage's CPU time. `other` is the rest of the process's, mostly libraries' threads."""
 
-    def watch(self, frames: Iterator[Frame], start: int) -> Iterator[Frame]:
+    def watch(
+        self, focused: Iterator[tuple[Record, Lens]], times: np.ndarray, start: int
+    ) -> Iterator[tuple[Record, Lens]]:
         """Pass frames through, noting those from `start` on."""
-        for frame in frames:
-            if frame.index >= start:
-                if self.frames and frame.motion and frame.motion.cut:
-                    self.cuts.append(frame.time)
-                lens = {"time": frame.time, "focus": frame.focus, "blur": frame.blur}
-                self.frames.append({key: round(float(value), 6) for key, value in lens.items()})
-            yield frame
+        for record, lens in focused:
+            if record.index >= start:
+                time = float(times[record.index])
+                if self.frames and record.cut:
+                    self.cuts.append(time)
+                row = {"time": time, "focus": lens.focus, "blur": lens.blur}
+                self.frames.append({key: round(float(value), 6) for key, value in row.items()})
+            yield record, lens
 
     def save(self, path: Path) -> None:
         content: dict[str, object] = {"frames": self.frames, "cuts": self.cuts}

@@ -14,12 +14,12 @@ from pathlib import Path
 from ..models.errors import InputError
 from ..stages.encode import Output, encode
 from ..stages.frame import Frame
+from ..stages.storage.files import check_writable
 from .chain import Chain
 from .job.plan import Plan, default_output, make_plan, readable
 from .job.schema import Job
 from .report import Report
 from .runner import Runner
-from .storage.files import check_writable
 
 Progress = Callable[[int, int], None]
 """Called with the frames done and the frames in all."""

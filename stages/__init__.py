@@ -1,4 +1,4 @@
-"""Steps of a job. Each takes an iterator of frames and yields frames.
+"""The steps of a job, one to a file. `record` holds what analysis gives, and `frame` what is drawn.
 
 May import `models`.
 """

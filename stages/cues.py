@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ..models.errors import InputError, suggestion
 from ..models.lens.optics import blur_of_f_stop
 from ..models.subjects import coco
+
+if TYPE_CHECKING:
+    import numpy as np
 
 BLUR_LINES = 1080
 """Blur is counted in pixels of a frame with this short side."""
@@ -56,6 +60,9 @@ class Target:
     name or for one of the job's `subjects`."""
 
 
+AUTO = Target("auto")
+
+
 @dataclass(frozen=True)
 class Blur:
     """An amount of blur, in the unit it was given in."""
@@ -96,17 +103,52 @@ class Cue:
             if not 0 <= seconds < math.inf:
                 raise InputError(f"{key} is {seconds:g} s; use a time of 0 or more")
 
-    @property
-    def key(self) -> tuple[float, Any]:
-        """What a focus cue points out depends on these alone."""
-        return self.at, self.to
-
     def progress(self, time: float) -> float:
         """The share of the move that is done at `time`, which is not before the cue."""
         elapsed = max(time - self.at, 0.0)
         if elapsed >= self.over - TIME_TOLERANCE:
             return 1.0
         return EASES[self.ease](elapsed / self.over)
+
+
+class Move(NamedTuple):
+    """A focus cue as one shot plays it."""
+
+    cue: Cue
+    frame: int
+    """Where it starts, and where its target is read."""
+    pulled: bool
+    """Whether the lens travels there, and is not there at once."""
+    required: bool
+    """Whether that is the cue's own frame, on which a name must be found."""
+
+    @property
+    def key(self) -> tuple[int, Target]:
+        """What it points out depends on these alone."""
+        return self.frame, self.cue.to
+
+
+def moves(cues: Sequence[Cue], times: np.ndarray, opening: int) -> list[Move]:
+    """What the lens does in a shot that opens on that frame, if it goes on for long enough.
+
+    Moves from number to number run on through a cut. Every other move is over, since a distance
+    that was measured in the last shot means nothing in this one.
+    """
+    first, *rest = cues or [Cue(0.0, AUTO)]
+    if first.to.kind not in ("point", "box", "name"):
+        first = replace(first, at=0.0)  # It holds from the start, and needs no frame of its own.
+    timed = [(cue, bisect_left(times, cue.at - TIME_TOLERANCE)) for cue in (first, *rest)]
+    due = [(cue, frame) for cue, frame in timed if frame <= opening]
+    found = [] if due else [Move(first, opening, False, False)]
+    for count, (cue, frame) in enumerate(due, 1):
+        if cue.to.kind == "disparity" or opening == 0:
+            found.append(Move(cue, opening, bool(found), True))
+        elif count < len(due):
+            found.clear()
+        else:
+            stale = frame < opening and cue.to.kind in ("point", "box")
+            found = [Move(Cue(cue.at, AUTO) if stale else cue, opening, False, frame == opening)]
+    return found + [Move(cue, frame, True, True) for cue, frame in timed[len(due) :]]
 
 
 @dataclass

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .frame import Body, Frame
+from .frame import Frame
 from .media.read.damage import spans
-from .place import at_size
+from .outline import at_size
+from .record import Body
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ def cutout(frames: Iterable[Frame], wanted: Cutout) -> Iterator[Frame]:
 
     empty = []
     for frame in frames:
-        body = frame.subjects.get(wanted.subject) if wanted.subject else in_focus(frame)
+        body = frame.record.subjects.get(wanted.subject) if wanted.subject else in_focus(frame)
         image = frame.picture.rgb()
         if body is not None and body.alpha is not None:
             alpha = at_size(body.alpha, frame.picture.size)
@@ -50,9 +51,13 @@ def in_focus(frame: Frame) -> Body | None:
     """During a pull to a subject it is the one nearest to the lens, so it changes half-way."""
 
     def defocus(body: Body) -> float:
-        return abs(body.focus - frame.focus)
+        return abs(body.focus - frame.lens.focus)
 
     bodies = [
-        body for body in frame.subjects.values() if frame.subject or defocus(body) <= body.zone
+        body
+        for body in frame.record.subjects.values()
+        if frame.lens.subject or defocus(body) <= body.zone
     ]
-    return min(bodies, key=lambda body: (defocus(body), body.box != frame.subject), default=None)
+    return min(
+        bodies, key=lambda body: (defocus(body), body.box != frame.lens.subject), default=None
+    )

@@ -1,14 +1,15 @@
-"""The first stage: frames from a video, a sequence or a still."""
+"""The start of each pass: thumbnails or whole frames from a video, a sequence or a still."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 
-from .frame import THUMB_LINES, Frame, Picture
+from .frame import Frame, Picture
 from .media.pixels.planes import SmallPicture
 from .media.read.clip import Clip
 from .media.read.reader import read_planes
+from .record import THUMB_LINES, SmallFrame
 
 
 def decode(
@@ -22,28 +23,24 @@ def decode(
     stop = clip.frames if stop is None else min(stop, clip.frames)
     if start >= stop:
         return
-    thumb_size = display_size(clip, THUMB_LINES)
     with closing(read_planes(clip, start, stop)) as frames:
         for index, planes in frames:
-            thumb = planes.small(thumb_size)
             picture: Picture = planes
             if lines is not None:
-                size = display_size(clip, lines, multiple=2)
-                picture = SmallPicture(thumb if size == thumb_size else planes.small(size))
-            yield Frame(index, float(clip.times[index]), picture, thumb)
+                picture = SmallPicture(planes.small(display_size(clip, lines, multiple=2)))
+            yield Frame(index, float(clip.times[index]), picture)
 
 
-def thumbnails(clip: Clip, start: int, detail: int = 0) -> Iterator[Frame]:
-    """Frames from `start` to the end without their pictures, so that many can be held at once.
+def thumbnails(clip: Clip, start: int, detail: int = 0) -> Generator[SmallFrame]:
+    """Small frames from `start` to the end, of which many can be held at once.
 
     `detail` is how many lines the depth network would like.
     """
     thumb_size, larger = display_size(clip, THUMB_LINES), display_size(clip, detail)
     with closing(read_planes(clip, start, clip.frames, quiet=True)) as frames:
         for index, planes in frames:
-            thumb = planes.small(thumb_size)
             pixels = planes.small(larger) if min(larger) > THUMB_LINES else None
-            yield Frame(index, float(clip.times[index]), SmallPicture(thumb), thumb, detail=pixels)
+            yield SmallFrame(index, float(clip.times[index]), planes.small(thumb_size), pixels)
 
 
 def display_size(clip: Clip, lines: int, multiple: int = 1) -> tuple[int, int]:

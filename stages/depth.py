@@ -1,4 +1,4 @@
-"""Give frames a raw disparity map: a network's, on key frames, or the user's own."""
+"""Give key frames a raw disparity map from a network."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..models.errors import InputError
 from ..models.motion import letterbox
 from ..models.runtime.threads import fit_torch
 from .cues import TIME_TOLERANCE
-from .frame import WHOLE_PICTURE, Frame
+from .record import WHOLE_PICTURE, SmallFrame
 
 QUALITIES = ("fast", "standard", "best")
 
@@ -25,7 +25,7 @@ FLASH_FRAMES = 4
 """How long a jump in brightness may put a key frame off."""
 FLASH_LEVELS = 25
 """The least such jump, in 8-bit levels."""
-ASTIR, ASTIR_SHARE = 0.6, 0.1
+MOVING, MOVING_SHARE = 0.6, 0.1
 """Flow that differs from the camera's by so many of its pixels counts as this share lost."""
 LIT_LEVEL, MOST_GAIN = 160, 6.0
 """A dim picture's highlights are lifted to this 8-bit level, by no more than that factor."""
@@ -56,22 +56,22 @@ class DepthSettings:
 class _KeyFrames:
     """Decides, frame by frame within one shot, whether to run the network."""
 
-    def __init__(self, first: Frame) -> None:
+    def __init__(self, first: SmallFrame) -> None:
         self.time, self.waited, self.lost = first.time, 0, 0.0
         self.brightness, self.flashing = self._brightness(first), 0
 
     @staticmethod
-    def _brightness(frame: Frame) -> float:
+    def _brightness(frame: SmallFrame) -> float:
         return float(frame.thumb[::8, ::8].mean())
 
-    def due(self, frame: Frame, last: bool) -> bool:
+    def due(self, frame: SmallFrame, last: bool) -> bool:
         motion = frame.motion
-        assert motion is not None and motion.flow is not None and motion.confidence is not None
+        assert motion.flow is not None and motion.confidence is not None
         picture = letterbox.inside(motion.window, motion.confidence.shape)
         flow = motion.flow[picture][::4, ::4]
         # What moves against the camera's own motion turns and bends, which the flow follows badly.
-        astir = np.abs(flow - np.median(flow, (0, 1))).sum(2) > ASTIR
-        self.lost += float((motion.confidence[picture] < 0.5).mean() + ASTIR_SHARE * astir.mean())
+        moving = np.abs(flow - np.median(flow, (0, 1))).sum(2) > MOVING
+        self.lost += float((motion.confidence[picture] < 0.5).mean() + MOVING_SHARE * moving.mean())
         self.waited += 1
         brightness = self._brightness(frame)
         if abs(brightness - self.brightness) > FLASH_LEVELS and self.flashing < FLASH_FRAMES:
@@ -85,11 +85,11 @@ class _KeyFrames:
         return True
 
 
-def _estimate(estimator: Estimator, frame: Frame) -> np.ndarray:
+def _estimate(estimator: Estimator, frame: SmallFrame) -> np.ndarray:
     """The network's map of the picture inside the bars, extended across them."""
     import cv2
 
-    window = frame.motion.window if frame.motion else WHOLE_PICTURE
+    window = frame.motion.window
     pixels = frame.thumb if frame.detail is None else frame.detail
     picture = pixels[letterbox.inside(window, pixels.shape)]
     # A fade or an under-exposed shot is lifted to the levels that networks are trained on.
@@ -104,17 +104,19 @@ def _estimate(estimator: Estimator, frame: Frame) -> np.ndarray:
     return letterbox.extend(fitted, window, shape)
 
 
-def _with_last_of_shot(frames: Iterable[Frame]) -> Iterator[tuple[Frame, bool]]:
+def _with_last_of_shot(frames: Iterable[SmallFrame]) -> Iterator[tuple[SmallFrame, bool]]:
     held = None
     for frame in frames:
         if held:
-            yield held, frame.motion is None or frame.motion.cut
+            yield held, frame.motion.cut
         held = frame
     if held:
         yield held, True
 
 
-def depth(frames: Iterable[Frame], settings: DepthSettings, device: str) -> Iterator[Frame]:
+def depth(
+    frames: Iterable[SmallFrame], settings: DepthSettings, device: str
+) -> Iterator[SmallFrame]:
     """Set `frame.disparity` on key frames, or on every frame when unsteadied or at `best`."""
     estimator, keys = None, None
     every_frame = not settings.steady or settings.quality == "best"
@@ -122,30 +124,9 @@ def depth(frames: Iterable[Frame], settings: DepthSettings, device: str) -> Iter
         if estimator is None:
             estimator = load_estimator(settings.model, device)
             fit_torch()
-        if keys is None or frame.motion is None or frame.motion.cut or every_frame:
+        if keys is None or frame.motion.cut or every_frame:
             keys, due = _KeyFrames(frame), True
         else:
             due = keys.due(frame, last)
         frame.disparity = _estimate(estimator, frame) if due else None
         yield frame
-
-
-def given_depth(
-    frames: Iterable[Frame], maps: Iterable[np.ndarray], settings: DepthSettings
-) -> Iterator[Frame]:
-    """Set `frame.disparity` from the user's maps, one for each frame, with full scale 0 to 1."""
-    remaining = iter(maps)
-    try:
-        for frame in frames:
-            given = next(remaining, None)
-            if given is None:
-                raise InputError(
-                    f"depth.source has no map for frame {frame.index}; "
-                    "give one for each frame of the input, or a single image"
-                )
-            given = np.nan_to_num(given.astype(np.float32), copy=False).clip(0, 1)
-            frame.disparity = 1 - given if settings.near == "black" else given
-            frame.given = True
-            yield frame
-    finally:
-        getattr(remaining, "close", lambda: None)()

@@ -1,58 +1,46 @@
-"""Play the focus and blur cues: set each frame's focus, blur, sharp zone and subject."""
+"""Play the focus and blur cues over the records, and set the lens on each frame."""
 
 from __future__ import annotations
 
-import math
+import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..models.errors import InputError
-from .cues import (
-    MAX_BLUR,
-    TIME_TOLERANCE,
-    Blur,
-    CameraSettings,
-    Cue,
-    Target,
-    parse_blur,
-    parse_target,
-)
-from .frame import Box, Frame
+from .cues import BLUR_LINES, MAX_BLUR, TIME_TOLERANCE, Blur, CameraSettings, Cue, Move, moves
+from .frame import Lens
+from .record import Bodies, Body, Box, Record
 
-_AUTO = Target("auto")
-_READ_ON_ITS_FRAME = ("point", "box", "name")
+NOTICEABLE = 1.0
+"""The least change in a blur's radius that makes a pull, in the source's pixels."""
 
 
 @dataclass
 class FocusSettings:
+    times: np.ndarray
+    """The time of every frame of the input."""
     focus: list[Cue] = field(default_factory=list)
-    """No cues means `auto`."""
+    """In order of time. No cues means `auto`."""
     blur: list[Cue] = field(default_factory=list)
-    """No cues means no blur."""
+    """In order of time. No cues means no blur."""
     camera: CameraSettings = field(default_factory=CameraSettings)
     sharp_zone: float | None = None
     """None: 0 with the user's own map, and otherwise enough to keep the subject sharp all over."""
     source_lines: int = 1080
     """The source's short side, which blur in `px` refers to."""
-    device: str = "cpu"
-    """Where the detector runs."""
-    times: np.ndarray | None = None
-    """The time of every frame of the input. With it, a run that starts partway knows which cues
-    fall on its first frame even if the frame rate varies."""
+    aspect: float = 16 / 9
+    """The picture's long side over its short one."""
 
-    def validate(self, aspect: float = 16 / 9) -> None:
-        """`aspect` is the picture's long side over its short one."""
+    def strength(self, blur: Blur, focus: float) -> float:
+        return blur.strength(self.camera, self.source_lines, self.aspect, focus)
+
+    def validate(self) -> None:
         self.camera.validate()
-        for cue in self.focus:
-            parse_target(cue.to)
-        for cue in self.blur:
-            blur = parse_blur(cue.to)
-            strength = blur.strength(self.camera, self.source_lines, aspect, focus=1.0)
-            if strength > MAX_BLUR:
+        for blur in (cue.to for cue in self.blur):
+            if (strength := self.strength(blur, focus=1.0)) > MAX_BLUR:
                 cure = "a higher f-number, a shorter camera.focal_length or a larger camera.near"
                 raise InputError(
                     f"blur is {blur}, which comes to {strength:.0f} at 1080 lines and the limit is"
@@ -60,186 +48,73 @@ class FocusSettings:
                 )
 
 
-class Aim(Protocol):
-    """Where a cue wants the lens, kept up to date through one shot."""
-
-    focus: float
-    zone: float
-    subject: Box | None
-
-    def advance(self, frame: Frame, seconds: float) -> None: ...
-
-
-TakeAim = Callable[[Target, Frame, bool, str, bool], Aim]
+def focus(records: Iterable[Record], settings: FocusSettings) -> Iterator[tuple[Record, Lens]]:
+    puller, watch = None, _IdlePulls(settings)
+    for record in records:
+        if puller is None or record.cut:
+            puller = FocusPuller(settings, record.index)
+        lens = puller.lens(record.index, record.subjects)
+        watch.see(puller, record, lens)
+        yield record, lens
+    watch.end()
 
 
-def focus(
-    frames: Iterable[Frame], settings: FocusSettings, take_aim: TakeAim | None = None
-) -> Iterator[Frame]:
-    """`take_aim` stands in for `aims.take_aim`, for a caller that remembers what was tracked."""
-    focus_cues = _focus_cues(settings)
-    blur_cues = _in_order([replace(cue, to=parse_blur(cue.to)) for cue in settings.blur], Blur(0))
-    aperture = _Aperture(blur_cues, settings)
-    puller: _Puller | None = None
-    before = 0.0
-    for frame in frames:
-        if puller is None:
-            settings.validate(_aspect(frame))
-            before = _time_before(frame, settings.times)
-        if puller is None or (frame.motion is not None and frame.motion.cut):
-            puller = _Puller(focus_cues, frame, before, settings.device, take_aim or _measure)
-        else:
-            puller.advance(frame, frame.time - before)
-        before = frame.time
+class FocusPuller:
+    """The lens through one shot. It depends on no frame from before the shot.
 
-        frame.focus, zone = puller.lens(frame.time)
-        frame.subject = puller.subject
-        frame.blur = aperture.blur(frame)
-        if settings.sharp_zone is not None:
-            frame.sharp_zone = settings.sharp_zone
-        else:
-            frame.sharp_zone = 0.0 if frame.given else zone
-        yield frame
-
-
-class Reading(NamedTuple):
-    """A cue's target, and the frame on which it is looked for."""
-
-    cue: Cue
-    frame: int
-    required: bool
-    """Whether that is the cue's own frame, on which a name must be found."""
-
-
-def readings(settings: FocusSettings, opening: int) -> list[Reading]:
-    """What `focus` will read in a shot that opens on that frame, if it goes on for long enough."""
-    times = settings.times
-    assert times is not None
-    cues = _focus_cues(settings)
-    waiting = deque(cues)
-    due = list(_due(waiting, float(times[opening])))
-    before = float(times[opening - 1]) if opening else -math.inf
-    starts = _starts(due, before, opening) if due else [(cues[0], False, False)]
-    found = [Reading(cue, opening, required) for cue, _, required in starts]
-    later = np.searchsorted(times, [cue.at - TIME_TOLERANCE for cue in waiting]).tolist()
-    return found + [Reading(cue, index, True) for cue, index in zip(waiting, later, strict=True)]
-
-
-def _starts(due: list[Cue], before: float, opening: int) -> Iterator[tuple[Cue, bool, bool]]:
-    """The cues that a shot begins with, whether each is pulled to, and whether it is on its frame.
-
-    Moves from number to number are replayed, so they run on through a cut. Every other move is
-    over: a distance measured in the last shot means nothing in this one.
+    Frames must come in order. Any may be left out but those on which one of `moves` starts.
     """
-    known = False
-    for cue in due:
-        its_frame = cue.at > before + TIME_TOLERANCE
-        if cue.to.kind == "disparity" or (its_frame and opening == 0):
-            yield cue, known, True
-            known = True
-            continue
-        known = False
-        if cue is due[-1]:
-            stale = not its_frame and cue.to.kind in ("point", "box")
-            yield Cue(cue.at, _AUTO) if stale else cue, False, its_frame
 
-
-class _OnSubject:
-    """The subjects stage has done the following."""
-
-    def __init__(self, cue: Cue, frame: Frame) -> None:
-        self._cue, body = cue, frame.subjects[cue.key]
-        self.focus, self.zone = body.focus, body.zone
-        self.subject = body.box if cue.track else None
-
-    def advance(self, frame: Frame, seconds: float) -> None:
-        if self._cue.track:
-            body = frame.subjects[self._cue.key]
-            self.focus, self.zone, self.subject = body.focus, body.zone, body.box
-
-
-@dataclass
-class _Number:
-    focus: float
-    zone: float = 0.0
-    subject: Box | None = None
-
-    def advance(self, frame: Frame, seconds: float) -> None:
-        pass
-
-
-class _Puller:
-    """The focus through one shot. It depends on no frame from before the shot."""
-
-    def __init__(
-        self, cues: list[Cue], frame: Frame, before: float, device: str, take_aim: TakeAim
-    ) -> None:
-        """`before` is the time of the frame before the shot."""
-        self._device, self._measure = device, take_aim
-        self._waiting = deque(cues)
-        self._cue = cues[0]
-        self._aim: Aim = _Number(0.0)
+    def __init__(self, settings: FocusSettings, opening: int) -> None:
+        self._settings, self._aperture = settings, _Aperture(settings)
+        self.moves = deque(moves(settings.focus, settings.times, opening))
+        """Those that are yet to start."""
+        self.move, self.previous = self.moves[0], None
+        self._aim = Body(0.0, 0.0)
         self._origin: tuple[float, float] | None = None
         """The focus and zone that the move began from; None if the lens went straight there."""
 
-        due = list(_due(self._waiting, frame.time))
-        if not due:
-            # The first cue holds from the start, but its frame is yet to come. Unless its subject
-            # has been followed back to here, the same place, or name, is read on this frame.
-            known = self._cue.to.kind == "name" or self._cue.key in frame.subjects
-            cue = replace(self._cue, track=self._cue.track and known)
-            self._aim = self._take_aim(cue, frame, required=False)
-        for cue, pull, required in _starts(due, before, frame.index):
-            self._start(cue, frame, pull, required)
+    def lens(self, index: int, subjects: Bodies) -> Lens:
+        if self.move.cue.track and self.move.key in subjects:
+            self._aim = subjects[self.move.key]
+        while self.moves and self.moves[0].frame <= index:
+            move = self.moves.popleft()
+            self._origin = self._ring(move.cue.at) if move.pulled else None
+            self.previous, self.move, target = self.move if move.pulled else None, move, move.cue.to
+            is_number = target.kind == "disparity"
+            self._aim = Body(target.value, target.value) if is_number else subjects[move.key]
+        time, given_zone = float(self._settings.times[index]), self._settings.sharp_zone
+        focus, zone = self._ring(time)
+        box = self._aim.box if self.move.cue.track else None
+        blur = self._aperture.blur(time, focus)
+        return Lens(focus, blur, zone if given_zone is None else given_zone, box)
 
-    @property
-    def subject(self) -> Box | None:
-        return self._aim.subject
-
-    def advance(self, frame: Frame, seconds: float) -> None:
-        self._aim.advance(frame, max(seconds, 0.0))
-        for cue in _due(self._waiting, frame.time):
-            self._start(cue, frame, pull=True)
-
-    def lens(self, time: float) -> tuple[float, float]:
+    def _ring(self, time: float) -> tuple[float, float]:
         """The focus and the sharp zone. Only the aim is damped, so a move lands on time."""
-        if self._origin is None:
+        share = self.move.cue.progress(time)
+        if self._origin is None or share == 1:
             return self._aim.focus, self._aim.zone
-        share = self._cue.progress(time)
         focus, zone = self._origin
-        return _mix(focus, self._aim.focus, share), _mix(zone, self._aim.zone, share)
-
-    def _start(self, cue: Cue, frame: Frame, pull: bool, required: bool = True) -> None:
-        self._origin = self.lens(cue.at) if pull else None
-        self._cue, self._aim = cue, self._take_aim(cue, frame, required)
-
-    def _take_aim(self, cue: Cue, frame: Frame, required: bool) -> Aim:
-        if cue.to.kind == "disparity":
-            return _Number(cue.to.value)
-        if cue.key in frame.subjects:
-            return _OnSubject(cue, frame)
-        return self._measure(cue.to, frame, cue.track, self._device, required)
+        return focus + share * (self._aim.focus - focus), zone + share * (self._aim.zone - zone)
 
 
 class _Aperture:
     """The blur, which cuts do not affect."""
 
-    def __init__(self, cues: list[Cue], settings: FocusSettings) -> None:
+    def __init__(self, settings: FocusSettings) -> None:
         self._settings = settings
-        self._waiting = deque(cues)
+        self._waiting = deque(settings.blur or [Cue(0.0, Blur(0))])
         self._cue = self._waiting.popleft()
         self._origin: dict[Blur, float] = {self._cue.to: 1.0}
         """Where the move began, as shares of earlier amounts: an f-stop has no K of its own until
         the focus is known."""
 
-    def blur(self, frame: Frame) -> float:
-        for cue in _due(self._waiting, frame.time):
+    def blur(self, time: float, focus: float) -> float:
+        while self._waiting and self._waiting[0].at <= time + TIME_TOLERANCE:
+            cue = self._waiting.popleft()
             self._origin, self._cue = self._shares(cue.at), cue
-        camera, lines = self._settings.camera, self._settings.source_lines
-        return sum(
-            share * amount.strength(camera, lines, _aspect(frame), frame.focus)
-            for amount, share in self._shares(frame.time).items()
-        )
+        shares = self._shares(time).items()
+        return sum(share * self._settings.strength(amount, focus) for amount, share in shares)
 
     def _shares(self, time: float) -> dict[Blur, float]:
         done = self._cue.progress(time)
@@ -249,40 +124,49 @@ class _Aperture:
         return shares if len(shares) > 1 else dict.fromkeys(shares, 1.0)
 
 
-def _measure(target: Target, frame: Frame, track: bool, device: str, required: bool) -> Aim:
-    from .aims import take_aim  # OpenCV, which validating a job does not need
+class _IdlePulls:
+    """Gives notice of a pull between two subjects that nobody will see, once it is over."""
 
-    return take_aim(target, frame, track, device, required)
+    def __init__(self, settings: FocusSettings) -> None:
+        self._settings = settings
+        self._move: Move | None = None
+        self._left: Body | None = None
+        """The subject that the pull left, as it was last seen. None unless one is being watched."""
+        self._most = (0.0, 0.0, 0.0, 0.0)
+        """The largest radius of its blur, and then the two distances and the sharp zone."""
+
+    def see(self, puller: FocusPuller, record: Record, lens: Lens) -> None:
+        move, before = puller.move, puller.previous and record.subjects.get(puller.previous.key)
+        aim = record.subjects.get(move.key)
+        if move is not self._move:
+            self.end()
+            two = before and aim and _are_two(before.box, aim.box)
+            self._move, self._left, self._most = move, before if two else None, (0.0,) * 4
+        if self._left and aim:
+            self._left = before or self._left
+            beyond = max(abs(aim.focus - self._left.focus) - lens.sharp_zone, 0.0)
+            radius = beyond * lens.blur * self._settings.source_lines / BLUR_LINES
+            if lens.blur:
+                self._most = max(self._most, (radius, self._left.focus, aim.focus, lens.sharp_zone))
+            if move.cue.progress(float(self._settings.times[record.index])) == 1:
+                self.end()
+
+    def end(self) -> None:
+        radius, left, reached, zone = self._most
+        if self._move and self._left and any(self._most) and radius < NOTICEABLE:
+            cure = "raise blur, or " if abs(left - reached) > zone else ""
+            logging.getLogger("focuspull").warning(
+                f"focus: the pull at {self._move.cue.at:.2f} s changes the blur by under a pixel, "
+                f"as its subjects are at {left:.2f} and {reached:.2f}; {cure}set them apart with "
+                "subjects.NAME.depth"
+            )
+        self._left = None
 
 
-def _focus_cues(settings: FocusSettings) -> list[Cue]:
-    return _in_order([replace(cue, to=parse_target(cue.to)) for cue in settings.focus], _AUTO)
+def _are_two(one: Box | None, other: Box | None) -> bool:
+    """Whether these are the boxes of two subjects: each of one subject's holds the other's centre."""
 
+    def holds(box: Box, inner: Box) -> bool:
+        return all(box[n] <= (inner[n] + inner[n + 2]) / 2 <= box[n + 2] for n in (0, 1))
 
-def _in_order(cues: list[Cue], default: Target | Blur) -> list[Cue]:
-    """The cues by time, with the first moved to the start unless it needs its own frame."""
-    first, *rest = sorted(cues, key=lambda cue: cue.at) or [Cue(0.0, default)]
-    if isinstance(first.to, Target) and first.to.kind in _READ_ON_ITS_FRAME:
-        return [first, *rest]
-    return [replace(first, at=0.0), *rest]
-
-
-def _due(waiting: deque[Cue], time: float) -> Iterator[Cue]:
-    while waiting and waiting[0].at <= time + TIME_TOLERANCE:
-        yield waiting.popleft()
-
-
-def _time_before(frame: Frame, times: np.ndarray | None) -> float:
-    if frame.index == 0:
-        return -math.inf
-    if times is not None:
-        return float(times[frame.index - 1])
-    return frame.time * (frame.index - 1) / frame.index
-
-
-def _aspect(frame: Frame) -> float:
-    return max(frame.thumb.shape[:2]) / min(frame.thumb.shape[:2])
-
-
-def _mix(start: float, end: float, share: float) -> float:
-    return end if share == 1 else start + share * (end - start)
+    return bool(one and other and not (holds(one, other) and holds(other, one)))

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ..models.motion import cuts, dissolves, flow, letterbox
-from .frame import Frame, Motion
+from .record import Motion, SmallFrame
 
 FIRST_LIKENESS, FIRST_CHANGE = 0.5, 0.1
 """The shares of detail found again, and of pixels recoloured, that a new shot takes as usual."""
@@ -56,14 +56,15 @@ class _Shot:
         return Motion(False, self.window, fields[0], fields[1], (fields[2], fields[3]))
 
 
-def motion(frames: Iterable[Frame]) -> Iterator[Frame]:
+def motion(frames: Iterable[SmallFrame]) -> Iterator[SmallFrame]:
     """Set `frame.motion`. Frames wait here for as long as half a dissolve may take."""
     shot = None
     for frame, dissolved in dissolves.middles(frames, lambda frame: (frame.time, frame.thumb)):
         grey = cv2.cvtColor(frame.thumb, cv2.COLOR_RGB2GRAY)
         small = flow.shrunk(frame.thumb)
-        frame.motion = shot.step(grey, small) if shot and not dissolved(shot.began) else None
-        if frame.motion is None:
+        found = shot.step(grey, small) if shot and not dissolved(shot.began) else None
+        if found is None:
             shot = _Shot(grey, small, frame.time)
-            frame.motion = Motion(True, shot.window)
+            found = Motion(True, shot.window)
+        frame.motion = found
         yield frame

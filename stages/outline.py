@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+import cv2
 import numpy as np
 
 from .frame import Frame
@@ -18,33 +18,36 @@ NOTICED_RADIUS = 8.0
 outline shows."""
 
 
-def outline(
-    frames: Iterable[Frame], quality: str, unseen: bool = False, store: Store | None = None
-) -> Iterator[Frame]:
-    """Set each frame's `layers`, which depend on that frame alone.
+def outline(frame: Frame, quality: str, unseen: bool = False, store: Store | None = None) -> Frame:
+    """Set `frame.layers`.
 
     Outlines that the lens would not show are left out, unless the `unseen` are wanted too.
     """
     from ..models.matting.layers import layers_of
 
-    for frame in frames:
-        assert frame.disparity is not None, "the depth stages come before this one"
-        (width, height), (rows, columns) = frame.picture.size, frame.disparity.shape
-        exact = frame.given and rows >= height and columns >= width
-        learned = quality != "fast" and not (exact and frame.mask is None)
-        if (learned or frame.alpha is not None) and (frame.blur or unseen):
-            reach = 1 if unseen else frame.sharp_zone + NOTICED_RADIUS / frame.blur
-            frame.layers = layers_of(
-                frame.picture.rgb(),
-                frame.disparity,
-                frame.mask,
-                frame.alpha,
-                learned=learned,
-                exact=exact,
-                noticed=(frame.focus - reach, frame.focus + reach),
-                store=store,
-            )
-        yield frame
+    record, lens, size = frame.record, frame.lens, frame.picture.size
+    rows, columns = record.disparity.shape
+    exact = record.given and columns >= size[0] and rows >= size[1]
+    learned = quality != "fast" and not exact
+    mattes = [body.alpha for body in record.subjects.values() if body.alpha is not None]
+    if (learned or mattes) and (lens.blur or unseen):
+        reach = 1 if unseen else lens.sharp_zone + NOTICED_RADIUS / lens.blur
+        frame.layers = layers_of(
+            frame.pixels(),
+            record.disparity,
+            record.mask,
+            np.maximum.reduce([at_size(matte, size) for matte in mattes]) if mattes else None,
+            learned=learned,
+            exact=exact,
+            noticed=(lens.focus - reach, lens.focus + reach),
+            store=store,
+        )
+    return frame
+
+
+def at_size(matte: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    method = cv2.INTER_AREA if matte.shape[1] > size[0] else cv2.INTER_LINEAR
+    return cv2.resize(matte, size, interpolation=method)
 
 
 def full_layers(frame: Frame) -> Layers:
@@ -52,6 +55,5 @@ def full_layers(frame: Frame) -> Layers:
     from ..models.matting.enlarge import enlarge
     from ..models.matting.layers import Layers
 
-    assert frame.disparity is not None, "the depth stages come before this one"
     canvas = np.broadcast_to(0, frame.picture.size[::-1])
-    return frame.layers or Layers(enlarge(frame.disparity, canvas))
+    return frame.layers or Layers(enlarge(frame.record.disparity, canvas))

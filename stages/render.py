@@ -17,8 +17,9 @@ from ..models.renderer.plate import Plate, make_plate
 from ..models.runtime.devices import check_device, resolve_device
 from ..models.runtime.threads import FEW_CORES, cores, side_by_side, work_alone
 from .cues import BLUR_LINES
-from .frame import THUMB_LINES, WHOLE_PICTURE, Box, Frame
+from .frame import Frame
 from .outline import full_layers
+from .record import THUMB_LINES, Box
 
 SMALL_PIXELS, HD_PIXELS = 1280 * 720, 2048 * 1080
 """The CPU renders two small frames at once. On few cores it does so up to HD, which saves a quarter
@@ -62,13 +63,13 @@ def _inside_bars(image: np.ndarray, window: Box) -> tuple[slice, slice]:
 def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
     """The renderer's arguments for a frame, in its stored pixels, which may not be square."""
     (width, height), aspect = frame.picture.size, frame.picture.pixel_aspect
-    radius = frame.blur * min(height, width * aspect) / BLUR_LINES
+    radius = frame.lens.blur * min(height, width * aspect) / BLUR_LINES
     tall, wide = min(lens.squeeze, 1), 1 / (max(lens.squeeze, 1) * aspect)
     return vars(lens) | {
         "blur": radius * max(tall, wide),
         "squeeze": float(np.clip(tall / wide, *LIMITS["squeeze"])),
-        "focus": frame.focus,
-        "sharp_zone": frame.sharp_zone,
+        "focus": frame.lens.focus,
+        "sharp_zone": frame.lens.sharp_zone,
         "highlights": 0.0 if frame.picture.hdr else lens.highlights,
         "dither": not frame.picture.hdr,
         "seed": frame.index,
@@ -95,8 +96,8 @@ def _in_order(
     under_way: deque[tuple[Frame, np.ndarray, tuple[slice, slice]]] = deque()
 
     def plate(frame: Frame) -> Plate:
-        image, layers = frame.picture.rgb(), full_layers(frame)
-        inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
+        image, layers = frame.pixels(), full_layers(frame)
+        inside = _inside_bars(image, frame.record.window)
         under_way.append((frame, image, inside))
         mixed = layers.mixed and layers.mixed.cropped(image.shape, *inside)
         checked = make_plate(image[inside], layers.disparity[inside], **_arguments(frame, lens))
@@ -118,10 +119,10 @@ def render(
     """Set each frame's `image`, which depends on that frame alone."""
     settings.validate()
     device = resolve_device(settings.device)
-    for changed, run in groupby(frames, lambda frame: bool(frame.blur or lens.breathing)):
+    for changed, run in groupby(frames, lambda frame: bool(frame.lens.blur or lens.breathing)):
         if changed:
             yield from _through_lens(run, lens, settings.engine, device)
             continue
         for frame in run:
-            frame.image = frame.picture.rgb()
+            frame.pixels()
             yield frame

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import cv2
 import numpy as np
 
@@ -23,8 +21,8 @@ UNRENDERED = ("depth", "disparity", "matte")
 """The views that need no render. `disparity` is the map's values, for export."""
 
 
-def view(frames: Iterator[Frame], name: str) -> Iterator[Frame]:
-    """Replace each rendered image with a view of it."""
+def view(frame: Frame, name: str) -> Frame:
+    """Replace the rendered image with a view of it."""
     draw = {
         "split": _split,
         "depth": _depth,
@@ -32,9 +30,8 @@ def view(frames: Iterator[Frame], name: str) -> Iterator[Frame]:
         "peaking": _peaking,
         "disparity": _disparity,
     }[name]
-    for frame in frames:
-        frame.image = draw(frame)
-        yield frame
+    frame.image = draw(frame)
+    return frame
 
 
 def _disparity(frame: Frame) -> np.ndarray:
@@ -45,7 +42,7 @@ def _matte(frame: Frame) -> np.ndarray:
     """How much of each pixel is at the focus, in white."""
 
     def at_focus(disparity: np.ndarray) -> np.ndarray:
-        beyond = np.abs(disparity - frame.focus) - frame.sharp_zone
+        beyond = np.abs(disparity - frame.lens.focus) - frame.lens.sharp_zone
         return (2 - beyond / FOCUS_MARGIN).clip(0, 1).astype(np.float32)
 
     return cv2.cvtColor(full_layers(frame).blend(at_focus), cv2.COLOR_GRAY2RGB)
@@ -69,8 +66,8 @@ def _peaking(frame: Frame) -> np.ndarray:
     """Outline the detail that is in focus, as a camera's monitor does, over a faint tint."""
     assert frame.image is not None
     source = frame.picture.rgb()
-    distance = np.abs(_disparity(frame) - frame.focus) - frame.sharp_zone
-    sharp = (SHARP_RADIUS - frame.blur * distance).clip(0, 1)
+    distance = np.abs(_disparity(frame) - frame.lens.focus) - frame.lens.sharp_zone
+    sharp = (SHARP_RADIUS - frame.lens.blur * distance).clip(0, 1)
     grey = cv2.cvtColor(source, cv2.COLOR_RGB2GRAY)
     slope = cv2.magnitude(cv2.Sobel(grey, cv2.CV_32F, 1, 0), cv2.Sobel(grey, cv2.CV_32F, 0, 1))
     # A larger picture spreads the same edge over more pixels.

@@ -39,7 +39,7 @@ _SUM = np.ones((1, 3), np.float32)
 _FLOOR = 1e-3
 
 
-class Step(NamedTuple):
+class FlowStep(NamedTuple):
     """One frame, and the flow from it to its neighbour on the key frame's side."""
 
     colour: np.ndarray
@@ -47,7 +47,7 @@ class Step(NamedTuple):
     confidence: np.ndarray
 
 
-class Link(NamedTuple):
+class KeyLink(NamedTuple):
     """How a frame relates to a key frame."""
 
     flow: np.ndarray
@@ -72,7 +72,7 @@ def colour_of(thumb: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return small.astype(np.float32) / 255
 
 
-def links(key_colour: np.ndarray, steps: Iterable[Step]) -> Iterator[Link]:
+def links(key_colour: np.ndarray, steps: Iterable[FlowStep]) -> Iterator[KeyLink]:
     """The link to a key frame from each of the frames that lead away from it."""
     total, chained, locked = None, None, True
     for colour, flow, confidence in steps:
@@ -89,10 +89,12 @@ def links(key_colour: np.ndarray, steps: Iterable[Step]) -> Iterator[Link]:
         bar = max(MISMATCH, 3 * float(np.median(unlike[::4, ::4])))
         believed = chained / (1 + np.square(np.square(unlike / bar)))
         total, chained = total * ~still[..., None], np.maximum(chained, still)
-        yield Link(total, np.maximum(believed, still), still)
+        yield KeyLink(total, np.maximum(believed, still), still)
 
 
-def fused(past: KeyMap, link: Link, estimate: np.ndarray, picture: tuple[slice, slice]) -> KeyMap:
+def fused(
+    past: KeyMap, link: KeyLink, estimate: np.ndarray, picture: tuple[slice, slice]
+) -> KeyMap:
     """The next key frame's map. `picture` is the part inside any bars."""
     known, confidence = _carried(past.disparity, link)
     limit = _at_size(np.where(link.still, STILL_WEIGHT, MOVING_WEIGHT), known.shape)
@@ -115,12 +117,14 @@ def fused(past: KeyMap, link: Link, estimate: np.ndarray, picture: tuple[slice, 
     return KeyMap((scale * disparity + shift).astype(np.float32), weight + 1)
 
 
-def carried(key: KeyMap, link: Link) -> np.ndarray:
+def carried(key: KeyMap, link: KeyLink) -> np.ndarray:
     """A frame's map when no key frame follows it."""
     return _carried(key.disparity, link)[0]
 
 
-def between(before: KeyMap, back: Link, after: KeyMap, ahead: Link, share: float) -> np.ndarray:
+def between(
+    before: KeyMap, back: KeyLink, after: KeyMap, ahead: KeyLink, share: float
+) -> np.ndarray:
     """A frame's map `share` of the way from one key frame to the next.
 
     What only one of them shows, such as a newcomer or uncovered ground, comes from that one.
@@ -133,7 +137,7 @@ def between(before: KeyMap, back: Link, after: KeyMap, ahead: Link, share: float
     return early + (late - early) * (from_late / (from_early + from_late))
 
 
-def _carried(disparity: np.ndarray, link: Link) -> tuple[np.ndarray, np.ndarray]:
+def _carried(disparity: np.ndarray, link: KeyLink) -> tuple[np.ndarray, np.ndarray]:
     flow, square = resize_flow(link.flow, disparity.shape), np.ones((3, 3), np.uint8)
     # Cubic, held between its neighbours: linear would blur the edges, and cubic alone would ring.
     low, high = (

@@ -1,23 +1,30 @@
-"""Follow a subject's mask through a shot: the segmenter on key frames, and flow between them.
+"""Follow a subject's mask through a shot: a finder on key frames, and flow between them.
 
-The work comes in spans, from one key frame to the next. A span depends only on the records at its
+The work comes in spans, from one key frame to the next. A span depends only on the sightings at its
 start, so any span can be made again, exactly, without those before it.
 """
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .inbetween import Inbetweener, KeyPicture, expected_bounds
-from .masks import MARGIN, Crop, bounds, from_logits
+from .inbetween import Inbetweener, KeyPicture
+from .masks import Sighting
 
-if TYPE_CHECKING:
-    from .segmenter import Encoding, Memory, Segmenter
+
+class Finder(Protocol):
+    """`recall.SegmenterFinder` gives an outline, and `rough_finding.DepthFinder` a rough mask."""
+
+    def find(self, index: int, near: Sequence[Sighting], recent: Sequence[Sighting]) -> Sighting:
+        """The subject on a key frame.
+
+        `near` are the key frames on one or both sides, and `recent` those that show it well.
+        """
+        ...
 
 
 class Effort(NamedTuple):
@@ -34,46 +41,17 @@ class Effort(NamedTuple):
 REVISION = 1
 """Part of every stored mask's key. Raise it when picking or following would answer differently."""
 
-EFFORTS = {"standard": Effort(384, 640, 0.5, 1.2), "best": Effort(672, 672, 0.0, 0.0)}
+EFFORTS = {
+    "fast": Effort(0, 0, 0.0, 0.0),
+    "standard": Effort(384, 640, 0.5, 1.2),
+    "best": Effort(672, 672, 0.0, 0.0),
+}
 
 BUSY_SPAN = 0.16
 """Seconds between key frames after a span that the flow could not follow."""
 
 RELIABLE = 0.5
 """The least quality of a mask that is remembered as the subject's latest look."""
-
-LOOSE = 3.0
-"""A crop of this many times the area that the subject needs is tightened and looked at again."""
-
-ATTEMPTS = 3
-ANCHORS = 2
-"""How many of the frames on which the subject was pointed out are remembered, nearest first."""
-
-
-@dataclass(frozen=True)
-class Sighting:
-    """The subject on one frame."""
-
-    index: int
-    mask: np.ndarray
-    """Empty while it is out of sight."""
-    crop: Crop | None = None
-    """What the segmenter saw. None between key frames."""
-    quality: float = 1.0
-    last_seen: int = 0
-    """At the end of a span: the key frame that the next span remembers the subject by."""
-    calm: bool = False
-    """At the end of a span: whether the flow could follow all of it."""
-
-    @functools.cached_property
-    def bounds(self) -> Crop | None:
-        return bounds(self.mask)
-
-
-def anchor(index: int, mask: np.ndarray) -> Sighting:
-    """A frame on which the subject was pointed out."""
-    crop = (bounds(mask) or Crop.whole(mask.shape)).with_room(mask.shape)
-    return Sighting(index, mask, crop, last_seen=index)
 
 
 def span_length(start: Sighting, effort: Effort, rate: float) -> int:
@@ -85,24 +63,20 @@ def span_length(start: Sighting, effort: Effort, rate: float) -> int:
 class Follower:
     def __init__(
         self,
-        segmenter: Segmenter,
+        finder: Finder,
         effort: Effort,
         thumb: Callable[[int], np.ndarray],
         anchors: Mapping[int, Sighting],
     ) -> None:
-        self._segmenter, self._effort, self._thumb = segmenter, effort, thumb
+        self._finder, self._effort, self._thumb = finder, effort, thumb
         self._anchors = anchors
-        self._encoding = functools.lru_cache(4)(self._encode)
-        self._memories: dict[int, Memory] = {}
 
     def span(self, start: Sighting, seen: Sighting, end: int) -> list[Sighting]:
         """Every frame after `start` up to `end`, which comes last and may lie before `start`.
 
         `seen` is the sighting at `start.last_seen`.
         """
-        wanted = {seen.index, *self._anchors}
-        self._memories = {at: kept for at, kept in self._memories.items() if at in wanted}
-        last = self._anchors.get(end) or self._look(end, self._expected(start, end), [seen])
+        last = self._anchors.get(end) or self._finder.find(end, [start], [seen])
         between = list(self._between(start, last, seen))
         keys = [each for each in (seen, *between, last) if each.crop and _is_reliable(each)]
         if end not in self._anchors:
@@ -121,9 +95,8 @@ class Follower:
         if start.bounds and end.bounds and (carried := self._carried(start, end, indices)):
             yield from carried
             return
-        places = [each.bounds for each in (start, end) if each.bounds]
         known = [each for each in (start, end) if _is_reliable(each)] or [seen]
-        middle = self._look(indices[len(indices) // 2], functools.reduce(Crop.union, places), known)
+        middle = self._finder.find(indices[len(indices) // 2], [start, end], known)
         yield from self._between(start, middle, seen)
         yield middle
         yield from self._between(middle, end, seen)
@@ -138,47 +111,6 @@ class Follower:
                 return None
             found[index] = Sighting(index, mask, quality=min(start.quality, end.quality))
         return [found[index] for index in indices]
-
-    def _expected(self, start: Sighting, index: int) -> Crop | None:
-        if not start.bounds:
-            return None
-        moved = expected_bounds(self._picture(start), self._thumb(index))
-        return start.bounds.union(moved or start.bounds)
-
-    def _look(self, index: int, place: Crop | None, recent: list[Sighting]) -> Sighting:
-        """Run the segmenter round `place`, and again wherever its answer shows a better crop."""
-        nearest = sorted(self._anchors.values(), key=lambda each: abs(each.index - index))
-        known = {each.index: each for each in (*recent, *nearest[:ANCHORS]) if each.bounds}
-        memories = [self._memory(each) for each in known.values()]
-        shape = self._thumb(index).shape[:2]
-        whole = Crop.whole(shape)
-        crop = place.with_room(shape) if place else whole
-        found, tried = Sighting(index, np.zeros(shape, np.uint8), whole, 0.0), set()
-        while memories and crop not in tried and len(tried) < ATTEMPTS:
-            tried.add(crop)
-            segment = self._segmenter.recalled(self._encoding(index, crop), memories)
-            if segment and (mask := from_logits(segment.logits, crop, shape)).any():
-                found = Sighting(index, mask, crop, segment.quality)
-            if not found.bounds:
-                crop = whole
-            elif crop.cuts_off(found.bounds, shape):
-                crop = crop.union(found.bounds.with_room(shape, 3 * MARGIN))
-            elif crop.area > LOOSE * found.bounds.with_room(shape).area:
-                crop = found.bounds.with_room(shape)
-        return found
-
-    def _memory(self, key: Sighting) -> Memory:
-        if key.index not in self._memories:
-            assert key.crop
-            self._memories[key.index] = self._segmenter.remember(
-                self._encoding(key.index, key.crop),
-                key.crop.of(key.mask) / np.float32(255),
-                anchor=key.index in self._anchors,
-            )
-        return self._memories[key.index]
-
-    def _encode(self, index: int, crop: Crop) -> Encoding:
-        return self._segmenter.encode(crop.of(self._thumb(index)))
 
     def _picture(self, key: Sighting) -> KeyPicture:
         return KeyPicture(self._thumb(key.index), key.mask)

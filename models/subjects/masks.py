@@ -6,6 +6,9 @@ with 255 for all of it. Lengths are in the thumbnail's pixels.
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import cv2
@@ -85,6 +88,36 @@ class Crop(NamedTuple):
         """Whether `inner` runs up to a side of this crop that is not a side of the picture."""
         sides = zip(self, inner, Crop.whole(shape), strict=True)
         return any(abs(own - its) <= 1 and own != limit for own, its, limit in sides)
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A subject on one frame."""
+
+    index: int
+    mask: np.ndarray
+    """Empty while it is out of sight."""
+    crop: Crop | None = None
+    """Where it was looked for. None between key frames."""
+    quality: float = 1.0
+    last_seen: int = 0
+    """At the end of a span: the key frame that the next span remembers the subject by."""
+    calm: bool = False
+    """At the end of a span: whether the flow could follow all of it."""
+    place: Sequence[float] = ()
+    """Of a rough mask: the x and y of its window's centre, and its width and height."""
+    depths: Sequence[float] = ()
+    """Of a rough mask: the disparity of the whole thing's back, of the focus, and of its front."""
+
+    @functools.cached_property
+    def bounds(self) -> Crop | None:
+        return bounds(self.mask)
+
+
+def anchor(index: int, mask: np.ndarray) -> Sighting:
+    """A frame on which the subject was pointed out."""
+    crop = (bounds(mask) or Crop.whole(mask.shape)).with_room(mask.shape)
+    return Sighting(index, mask, crop, last_seen=index)
 
 
 def bounds(mask: np.ndarray) -> Crop | None:

@@ -15,11 +15,11 @@ from typing import Any
 
 from ...models.errors import InputError
 from ...stages.media.read.sequences import Pattern
+from ...stages.storage.files import identity
 from ..job.document import located, read_document
 from ..job.loading import Layer, build_job, flatten, is_path, merge, nearest_key
 from ..job.plan import default_output
 from ..job.schema import Job
-from ..storage.files import identity
 
 SECTIONS = ("defaults", "jobs", "sweep", "timeline")
 TIMELINE_SUFFIXES = (".otio", ".edl", ".fcpxml", ".fcpxmld", ".xml")

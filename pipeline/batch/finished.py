@@ -18,12 +18,12 @@ from typing import Any
 
 from ...models import depth as depth_models
 from ...models.runtime import hub
+from ...stages.storage.digests import content_digest, digest
 from ..job.keys import changed
 from ..job.loading import build_job
 from ..job.plan import Plan
 from ..job.schema import Job
 from ..job.times import frame_at
-from ..storage.digests import content_digest, digest
 
 _BUILTIN = "builtin:6db3e5be96087889"
 _AUTOMATIC = "depth-anything/Depth-Anything-V2-Small-hf"

@@ -13,14 +13,14 @@ from pathlib import Path
 from ...models.depth import settled
 from ...models.errors import InputError
 from ...stages.media.read.clip import Clip, probe
+from ...stages.storage.files import check_writable, identity, write_whole
 from ..console import describe, printable, progress_bar, say
 from ..job.plan import Plan, make_plan
 from ..job.schema import Job
 from ..run import Options, picture_output, render_plan
-from ..storage.files import check_writable, identity, write_whole
-from ..storage.record import Outcome, Record, Result
 from .batchfile import open_batch
 from .finished import released_keys, request_key
+from .record import Outcome, BatchRecord, Result
 from .timeline.conform import Conform
 
 
@@ -45,7 +45,7 @@ def run_batch(
     batch = open_batch(path)
     conform = Conform(batch) if batch.timeline else None
     jobs = conform.jobs if conform else batch.jobs()
-    record = Record(record_path or path.with_suffix(".record.json"), overwrite)
+    record = BatchRecord(record_path or path.with_suffix(".record.json"), overwrite)
     outcomes = [Outcome(str(job.input), str(job.output)) for job in jobs]
     tasks = _prepare(jobs, conform.clips if conform else [None] * len(jobs), outcomes, not ray)
     inputs = [path, *{file for task in tasks for file in task.plan.inputs()}]
@@ -123,7 +123,7 @@ def _refusal(model: str) -> str | None:
     return None
 
 
-def _unfinished(tasks: Sequence[Task], record: Record, overwrite: bool) -> list[Task]:
+def _unfinished(tasks: Sequence[Task], record: BatchRecord, overwrite: bool) -> list[Task]:
     todo = []
     for task in tasks:
         made_by = record.made(task.outcome.output, task.files)
@@ -150,7 +150,7 @@ def _render_here(plans: Sequence[Plan], quiet: bool) -> Iterator[Result]:
 
 
 def _write_timeline(
-    conform: Conform, outcomes: Sequence[Outcome], record: Record, quiet: bool
+    conform: Conform, outcomes: Sequence[Outcome], record: BatchRecord, quiet: bool
 ) -> None:
     finished = {outcome.output for outcome in outcomes if outcome.status != "failed"}
     write_whole(conform.output, conform.relinked(finished))

@@ -15,6 +15,7 @@ from ...stages.decode import thumbnails
 from ...stages.encode import encode_part, join
 from ...stages.frame import Frame
 from ...stages.motion import motion
+from ...stages.storage.digests import content_digest, digest
 from ..chain import Chain
 from ..console import describe, show_notices
 from ..job.keys import release
@@ -22,7 +23,6 @@ from ..job.plan import Plan
 from ..job.schedule import under_way
 from ..run import Options, picture_output, render_plan
 from ..runner import Runner
-from ..storage.digests import content_digest, digest
 
 MIN_PART_FRAMES = 120
 """A shorter part would spend more on starting than it saves.
@@ -106,7 +106,7 @@ class Worker:
         with Runner[Frame]() as runner:
             frames = motion(runner.stage("decode", thumbnails(plan.clip, plan.first)))
             ranged = islice(frames, plan.stop - plan.first)
-            return [frame.index for frame in ranged if frame.motion and frame.motion.cut]
+            return [frame.index for frame in ranged if frame.motion.cut]
 
     def _part(self, plan: Plan, first: int, stop: int) -> None:
         output = picture_output(plan)

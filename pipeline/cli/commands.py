@@ -83,7 +83,7 @@ def doctor(args: Namespace) -> int:
 
 
 def cache(args: Namespace) -> None:
-    from ..storage import cache
+    from ...stages.storage import cache
 
     if args.action == "clear":
         print(f"freed {cache.clear() / 1e6:.0f} MB in {printable(cache.depth_folder())}")

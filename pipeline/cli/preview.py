@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ...stages.encode import Output, encode
-from ...stages.frame import THUMB_LINES, Frame
+from ...stages.frame import Frame
 from ...stages.media.read.sequences import Pattern
+from ...stages.record import THUMB_LINES
+from ...stages.storage.files import write_whole
 from ...stages.view import UNRENDERED
 from ..chain import Chain
 from ..job.plan import Plan
@@ -19,7 +21,6 @@ from ..job.schema import Job
 from ..report import Report
 from ..run import Options, output_path, planned
 from ..runner import Runner
-from ..storage.files import write_whole
 
 SHEET_FRAMES = 12
 SHEET_FORMATS = {".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg"}
@@ -53,7 +54,7 @@ def _write_sheet(plan: Plan, frames: Iterator[Frame], report: Report, options: O
     shown: list[Frame] = []
 
     def keep(frame: Frame) -> Frame:
-        shown.append(dataclasses.replace(frame, motion=None, disparity=None))
+        shown.append(dataclasses.replace(frame))
         return frame
 
     options.follow(map(keep, frames), plan.start, plan.stop)

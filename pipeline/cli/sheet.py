@@ -33,7 +33,7 @@ def contact_sheet(frames: Sequence[Frame], report: Report) -> Image.Image:
         x = GAP + number % columns * (width + GAP)
         y = GAP + number // columns * (height + CAPTION + GAP)
         sheet.paste(tile.resize((width, height)), (x, y))
-        caption = f"{frame.time:.2f}s    focus {frame.focus:.2f}    blur {frame.blur:.0f}"
+        caption = f"{frame.time:.2f}s    focus {frame.lens.focus:.2f}    blur {frame.lens.blur:.0f}"
         pen.text((x, y + height + 6), caption, INK, font)
     for number, plot in enumerate(plots):
         sheet.paste(plot, (GAP, GAP + grid_height + number * (plot.height + GAP)))

@@ -7,7 +7,7 @@ import functools
 from pathlib import Path
 from typing import Any, cast
 
-from ..storage.digests import content_digest
+from ...stages.storage.digests import content_digest
 
 _ROOT = Path(__file__).parents[2]
 _SOURCE_SUFFIXES = (".py", ".cu", ".cuh", ".h")
@@ -34,7 +34,7 @@ def _spelled(value: Any, usual: Any) -> Any:
 @functools.cache
 def release() -> str:
     """Changes with every file that decides pixels: the source and the shipped weights."""
-    folders = ("models", "stages", "pipeline/job", "pipeline/storage")
+    folders = ("models", "stages", "pipeline/job")
     files = [_ROOT / "pipeline" / "chain.py", *(_ROOT / "models" / "weights").glob("*")]
     for folder in folders:
         files += (file for file in (_ROOT / folder).rglob("*") if file.suffix in _SOURCE_SUFFIXES)

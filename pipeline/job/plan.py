@@ -19,13 +19,16 @@ from ...models.runtime.devices import network_device, resolve_device
 from ...models.subjects.availability import models_at_hand
 from ...stages import steady
 from ...stages.cues import TIME_TOLERANCE
+from ...stages.decode import display_size
 from ...stages.focus import FocusSettings
 from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES, STAND_IN_SUFFIXES
 from ...stages.media.pixels.log import CURVES
 from ...stages.media.read.clip import Clip, probe
 from ...stages.media.read.sequences import Pattern
-from ...stages.subjects.settings import PICKS, NamedSubject, Script
-from ..storage.digests import content_digest, digest
+from ...stages.record import THUMB_LINES
+from ...stages.storage.digests import content_digest, digest
+from ...stages.subjects.readers import OwnDepth
+from ...stages.subjects.settings import PICKS, NamedSubject, SubjectPlan
 from .keys import release
 from .schedule import lead_in, time_cues
 from .schema import Job
@@ -55,9 +58,7 @@ class Plan:
 
     def placed(self, device: str | None = None) -> Plan:
         """This plan with its networks on `device`, or else on what this machine has."""
-        device = device or _find_devices(self.job)
-        focus = dataclasses.replace(self.focus, device=device)
-        return dataclasses.replace(self, device=device, focus=focus)
+        return dataclasses.replace(self, device=device or _find_devices(self.job))
 
     def inputs(self) -> list[Path]:
         lut = [Path(self.job.colour.lut)] if self.job.colour.lut else []
@@ -90,13 +91,18 @@ class Plan:
         )
 
     @property
-    def script(self) -> Script:
-        return Script(self.focus, self.subjects, self.stop, bool(self.job.depth.source))
+    def own_depth(self) -> OwnDepth | None:
+        return self.maps and OwnDepth(self.maps, self.maps_start, self.job.depth.near)
+
+    @property
+    def followed(self) -> SubjectPlan:
+        cues = tuple(self.focus.focus)
+        return SubjectPlan(cues, self.subjects, self.stop, bool(self.job.depth.source))
 
     @property
     def needs_masks(self) -> bool:
         targets = [cue.to.kind for cue in self.focus.focus] or ["auto"]
-        cued = self.script.cues_pick and PICKS & set(targets)
+        cued = self.followed.cues_outline and PICKS & set(targets)
         picked = bool(cued) or any(subject.pick for subject in self.subjects)
         return picked and self.job.depth.quality != "fast"
 
@@ -129,13 +135,14 @@ def make_plan(job: Job, clip: Clip | None = None, here: bool = True) -> Plan:
     start, stop = _frame_range(job, clip)
     began = float(clip.times[start])
     device = _find_devices(job) if here else "cpu"
+    shape = display_size(clip, THUMB_LINES)
     focus = FocusSettings(
         focus=time_cues("focus", job.focus, clip, began, job.subjects),
         blur=time_cues("blur", job.blur, clip, began),
         camera=job.camera,
         sharp_zone=job.lens.sharp_zone,
         source_lines=min(clip.width, clip.height),
-        device=device,
+        aspect=max(shape) / min(shape),
         times=clip.times,
     )
     focus.validate()

@@ -11,13 +11,14 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ...models.errors import InputError
 from ...stages.cues import parse_target
+from ...stages.storage.proxy import jpeg
+from ...stages.subjects.footage import NotReady
 from ..console import describe
 from ..job.plan import Plan
-from ..storage.proxy import jpeg
 from .editing.clashes import Answer, Clash
-from .playback.follow_focus import FollowFocus
+from .playback.analysis import Analysis
+from .playback.curves import curves
 from .playback.outlines import outlines, portrait
-from .playback.priority import Behind
 from .playback.viewer import look_at, thumbnail
 from .session import Session
 
@@ -80,7 +81,7 @@ def make_app(session: Session) -> FastAPI:
     app = FastAPI(openapi_url=None)
     files = {file.name: file for file in PAGE.iterdir() if file.suffix in TYPES}
 
-    def on_frame(asked: OnFrame) -> tuple[Plan, FollowFocus, int]:
+    def on_frame(asked: OnFrame) -> tuple[Plan, Analysis, int]:
         plan = session.plan(asked.edits)
         _check_frames(plan, asked.index)
         return plan, session.follow(plan), asked.index
@@ -112,10 +113,10 @@ def make_app(session: Session) -> FastAPI:
         return Response(data, headers={"X-Frame": json.dumps(facts)}, media_type="image/jpeg")
 
     @app.post("/api/curves")
-    def curves(asked: CurvesRequest) -> Response:
+    def lens_curves(asked: CurvesRequest) -> Response:
         plan = session.plan(asked.edits)
         _check_frames(plan, asked.start, asked.stop - 1)
-        return _json(session.follow(plan).curves(plan, asked.start, asked.stop))
+        return _json(curves(plan, session.follow(plan), asked.start, asked.stop))
 
     @app.post("/api/prepare")
     def prepare(asked: OnFrame) -> Response:
@@ -173,7 +174,7 @@ def make_app(session: Session) -> FastAPI:
             raise HTTPException(404)
         return Response(files[name].read_bytes(), media_type=TYPES[files[name].suffix])
 
-    for kind in (InputError, Clash, Behind, RequestValidationError, Exception):
+    for kind in (InputError, Clash, NotReady, RequestValidationError, Exception):
         app.add_exception_handler(kind, _failure)
     return app
 
@@ -185,7 +186,7 @@ def _check_frames(plan: Plan, *indices: int) -> None:
 
 
 def _failure(request: Request, error: Exception) -> Response:
-    if isinstance(error, Behind):
+    if isinstance(error, NotReady):
         return _json({"behind": str(error)}, 202)
     if isinstance(error, Clash):
         return _json({"clash": vars(error)}, 409)

@@ -12,12 +12,12 @@ from typing import Any
 
 from ...models.errors import InputError
 from ...stages.encode import Output
+from ...stages.storage.files import check_writable
 from ..console import describe
 from ..job.plan import Plan
 from ..job.schema import Job
 from ..run import Options, output_path, render_job
 from ..runner import GRACE_SECONDS, Stopped
-from ..storage.files import check_writable
 from .editing.clashes import Answer, Clash, free_name
 from .playback.analysis import Analysis
 

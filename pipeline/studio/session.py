@@ -14,16 +14,15 @@ from ...models.errors import InputError
 from ...models.subjects import coco
 from ...stages.cues import EASES, SENSORS
 from ...stages.decode import display_size
+from ...stages.storage.lru import LruCache
 from ..job.loading import Layer, build_job
 from ..job.plan import Plan, default_output, make_plan
-from ..storage.memory import Memory
 from .editing.clashes import Answer
 from .editing.edits import editable, for_page, presets, with_edits
 from .editing.save import JobFile
 from .export import Export
 from .playback.analysis import Analysis
 from .playback.clicks import Clicks
-from .playback.follow_focus import FollowFocus
 from .playback.pictures import Pictures
 from .playback.priority import Priority
 from .playback.soundtrack import PEAKS_A_SECOND, Soundtrack
@@ -45,15 +44,15 @@ class Session:
         default = Path(default_output(str(job.input), "focuspull", ".yaml"))
         self.job_file = JobFile(job_path or default, opened=job_path is not None)
         self._saved = None if self.job_file.differs(layer) else self._edits
-        self._plans = Memory[Plan](16)
+        self._plans = LruCache[Plan](16)
         self._lock, self._planning = threading.Lock(), threading.Lock()
-        self._notices = _Notices()
+        self._notices = _RecentNotices()
         self.priority, self.pictures, self.export = Priority(), Pictures(plan), Export()
         draft = self.plan(self._edits)
         logging.getLogger("focuspull").addHandler(self._notices)
         self.clicks, self.sound = Clicks(self.priority), Soundtrack(plan)
         self._first = draft.first
-        self._follow = self._start(plan, draft)
+        self._analysis = Analysis(plan, draft, self.pictures, self.priority)
 
     def plan(self, edits: Layer) -> Plan:
         """Quick, because `depth.source` is not probed again. The analysis has the plan with it."""
@@ -65,23 +64,23 @@ class Session:
             bare = dataclasses.replace(job, depth=dataclasses.replace(job.depth, source=None))
             return self._plans.put(key, dataclasses.replace(make_plan(bare, self.clip), job=job))
 
-    def follow(self, plan: Plan) -> FollowFocus:
+    def follow(self, plan: Plan) -> Analysis:
         with self._lock:
             # A cue from before the range decides where analysis starts, and so what it finds.
             if plan.first != self._first:
                 whole = make_plan(plan.job, self.clip)
-                self._follow.close()
+                self._analysis.close()
                 self._first = plan.first
-                self._follow = self._start(whole, plan)
-            self._follow.plan = plan
-            return self._follow
+                self._analysis = Analysis(whole, plan, self.pictures, self.priority)
+            self._analysis.edit(plan)
+            return self._analysis
 
     def accept(self, edits: Layer) -> None:
         self.follow(self.plan(edits))
         self._edits = edits
 
     def save(self, edits: Layer, answer: Answer) -> None:
-        inputs = self.follow(self.plan(edits)).analysis.plan.inputs()
+        inputs = self.follow(self.plan(edits)).plan.inputs()
         same = [key for key in edits if key in self._opened and edits[key] == self._opened[key]]
         as_typed = {key: value for key, value in edits.items() if key not in same}
         as_typed |= {key: self._layer[key] for key in same if key != "subjects"}
@@ -90,7 +89,7 @@ class Session:
 
     def render(self, edits: Layer, answer: Answer) -> None:
         plan = self.plan(edits)
-        self.export.start(plan, self.follow(plan).analysis, self.job_file.path, answer)
+        self.export.start(plan, self.follow(plan), self.job_file.path, answer)
 
     def describe(self) -> dict[str, Any]:
         edits, clip = self._edits, self.clip
@@ -120,11 +119,11 @@ class Session:
         }
 
     def status(self) -> dict[str, Any]:
-        analysis = self._follow.analysis
+        analysis = self._analysis
         return {
             "depth": {
                 "first": analysis.plan.first,
-                "reached": min(analysis.reached, analysis.plan.stop),
+                "reached": analysis.reached,
                 "error": analysis.failure,
             },
             "cuts": [cut for cut, _ in analysis.shots()[1:]],
@@ -138,15 +137,12 @@ class Session:
         self.export.close()
         self.clicks.close()
         self.sound.close()
-        self._follow.close()
+        self._analysis.close()
         self.pictures.close()
         logging.getLogger("focuspull").removeHandler(self._notices)
 
-    def _start(self, whole: Plan, draft: Plan) -> FollowFocus:
-        return FollowFocus(Analysis(whole, self.pictures, self.priority), self.priority, draft)
 
-
-class _Notices(logging.Handler):
+class _RecentNotices(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self.latest: deque[str] = deque(maxlen=20)

@@ -4,108 +4,189 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...models.errors import InputError
+from ...models.subjects import rough_picking
 from ...models.subjects.detector import detect
-from ...models.subjects.following import Sighting, anchor
+from ...models.subjects.following import EFFORTS, REVISION, Follower
+from ...models.subjects.masks import Sighting, anchor
 from ...models.subjects.picking import Picker, corrected
-from ...models.tracking.rgbd import Rgbd
-from ...models.tracking.saliency import candidates
-from ..aims import find
+from ...models.subjects.relief import DepthPicture
 from ..cues import Target
-from ..frame import Frame
-from ..media.pixels.planes import SmallPicture
-from .footage import Workbench
+from ..depth import DepthSettings, depth
+from ..record import Box, SmallFrame
+from ..steady import steady
+from ..storage.sightings import MaskCache
+from .footage import Footage
 from .settings import Click, NamedSubject
 
+if TYPE_CHECKING:
+    from ...models.subjects.segmenter import Segmenter
 
-def picked(bench: Workbench, target: Target, index: int) -> Sighting | None:
-    """None if no such thing is there, or if what is there is a backdrop and has no outline."""
-    key = bench.key("pick", target.kind, target.value)
-    found = _stored(bench, key, index, lambda: _pick(bench, target, index))
-    return found if found.bounds else None
+SECOND_LOOK = 0.2
+"""Seconds after its pick at which `auto` sees what moves, when it has only depth to go by."""
 
-
-def neighbours(bench: Workbench, seen: Sighting, most: int) -> Iterator[Sighting]:
-    """Up to `most` people who stand beside or in front of a subject, on its frame."""
-
-    @functools.cache
-    def masks() -> list[np.ndarray]:
-        found = _picker(bench, seen.index).neighbours(seen.mask, most)
-        return [*found, *[np.zeros_like(seen.mask)] * most]
-
-    for rank in range(most):
-        key = bench.key("neighbour", fingerprint(seen), rank)
-        found = _stored(bench, key, seen.index, lambda rank=rank: masks()[rank])
-        if not found.bounds:
-            return
-        yield found
+MIDDLE = Target("box", (0.35, 0.35, 0.65, 0.65))
+"""What `auto` reads when nothing stands out, as in a landscape."""
 
 
-def required(bench: Workbench, subject: NamedSubject) -> Sighting:
-    """A named subject on the frame on which it is picked."""
-    assert subject.pick
-    if found := picked(bench, subject.pick, subject.index):
+@dataclass(frozen=True)
+class MaskMaker:
+    """Makes one clip's masks: outlines with the segmenter, or rough ones from depth."""
+
+    footage: Footage
+    store: MaskCache
+    depth: DepthSettings
+    """Its `quality` is the one that can be had."""
+    device: str
+    followers: dict[tuple, Follower] = field(default_factory=dict)
+    """By the key of their masks. They hold encoded pictures, and may be dropped at any time."""
+
+    @property
+    def outlines(self) -> bool:
+        return self.depth.quality != "fast"
+
+    @property
+    def segmenter(self) -> Segmenter:
+        from ...models.subjects.segmenter import load_segmenter
+
+        return load_segmenter(EFFORTS[self.depth.quality].side, self.device)
+
+    def key(self, *parts: object, rough: bool = False) -> tuple:
+        own = self.footage.readers.own
+        return (REVISION, ("rough", own and own.start) if rough else self.depth.quality, *parts)
+
+    def outline(self, target: Target, index: int) -> Sighting | None:
+        """None if no such thing is there, or if what is there is a backdrop."""
+        key = self.key("pick", target.kind, target.value)
+        found = self._stored(key, index, lambda: anchor(index, self._outline(target, index)))
+        return found if found.bounds else None
+
+    def required(self, subject: NamedSubject) -> Sighting:
+        """A named subject's outline on the frame on which it is picked."""
+        assert subject.pick
+        if found := self.outline(subject.pick, subject.index):
+            return found
+        if subject.pick.kind == "name":
+            self.named(subject.pick.value, subject.index, f"subjects.{subject.name}")
+        raise InputError(
+            f"subjects.{subject.name}: {self.described(subject.pick, subject.index)} is sky, a wall"
+            " or the ground, which has no outline; pick a person or a thing, or give a matte"
+        )
+
+    def neighbours(self, seen: Sighting, most: int) -> Iterator[Sighting]:
+        """Up to `most` people who stand beside or in front of a subject, on its frame."""
+
+        @functools.cache
+        def masks() -> list[np.ndarray]:
+            found = self._picker(seen.index).neighbours(seen.mask, most)
+            return [*found, *[np.zeros_like(seen.mask)] * most]
+
+        for rank in range(most):
+            key = self.key("neighbour", fingerprint(seen), rank)
+            found = self._stored(key, seen.index, lambda n=rank: anchor(seen.index, masks()[n]))
+            if not found.bounds:
+                return
+            yield found
+
+    def clicked(self, before: Sighting, click: Click) -> Sighting:
+        def correct() -> Sighting:
+            thumb = self.footage.readers.thumb(click.index)
+            mask = corrected(self.segmenter, thumb, before.mask, click.point, click.add)
+            return anchor(click.index, mask)
+
+        key = self.key("click", fingerprint(before), click.point, click.add)
+        return self._stored(key, click.index, correct)
+
+    def rough(self, target: Target, index: int) -> Sighting | None:
+        """By depth alone, which also takes a patch of wall. None only if `auto` finds nothing."""
+
+        def pick() -> Sighting:
+            picture, footage = self.depth_picture(index), self.footage
+            if target.kind == "point":
+                return rough_picking.at(picture, index, target.value)
+            if target.kind == "box":
+                return rough_picking.inside(picture, index, target.value)
+            later = index + max(round(SECOND_LOOK * footage.clip.rate), 1)
+            moved = self.depth_picture(footage.nearest(footage.shot_start(index), later))
+            nothing = anchor(index, np.zeros(picture.disparity.shape, np.uint8))
+            return rough_picking.main(picture, index, moved) or nothing
+
+        found = self._stored(self.key("pick", target.kind, target.value, rough=True), index, pick)
+        return found if found.bounds else None
+
+    def depth_picture(self, index: int) -> DepthPicture:
+        frame = self.footage.frame(index, flow=True)
+        assert frame.disparity is not None
+        thumb, motion = self.footage.readers.thumb(index), frame.motion
+        return DepthPicture.of(
+            thumb, frame.disparity, motion.window, motion.flow, motion.confidence
+        )
+
+    def named(self, name: str, index: int, key: str = "focus", must: bool = True) -> Box | None:
+        """The most prominent thing of that name. If there is none, an error or else a notice."""
+        things = detect(self.footage.readers.thumb(index), self.device)
+        if thing := next((thing for thing in things if thing.name == name), None):
+            return thing.box
+        counts = Counter(thing.name for thing in things).items()
+        seen = ", ".join(each if count == 1 else f"{each} ({count})" for each, count in counts)
+        missing = f"{key}: no {name} found {self._when(index)}; seen there: "
+        missing += seen or "nothing with a COCO name"
+        if must:
+            move = "Name one of those, move" if things else "Move"
+            what = "the cue" if key == "focus" else "its `at`"
+            raise InputError(f"{missing}. {move} {what}, or give a point [x, y]")
+        logging.getLogger("focuspull").warning("%s. Focusing on the main subject instead", missing)
+        return None
+
+    def described(self, target: Target, index: int) -> str:
+        what = f"the {target.value}" if target.kind == "name" else list(target.value)
+        return f"{what} {self._when(index)}"
+
+    def _when(self, index: int) -> str:
+        return f"at {self.footage.clip.times[index]:.2f} s (frame {index})"
+
+    def _stored(self, key: tuple, index: int, make: Callable[[], Sighting]) -> Sighting:
+        if not (found := self.store.read(key, index)):
+            self.store.write(key, found := make())
         return found
-    check_name(bench, subject.pick, subject.index, f"subjects.{subject.name}")
-    raise InputError(
-        f"subjects.{subject.name}: {described(bench, subject.pick, subject.index)} is sky, a wall"
-        " or the ground, which has no outline; pick a person or a thing, or give a matte"
-    )
 
+    def _picker(self, index: int) -> Picker:
+        readers = self.footage.readers
+        thumb = readers.thumb(index)
 
-def check_name(bench: Workbench, target: Target, index: int, key: str, must: bool = True) -> bool:
-    """Whether a name is on that frame. If not, that is an error, or else a notice."""
-    if target.kind != "name":
-        return True
-    thumb, time = bench.footage.thumb(index), float(bench.footage.clip.times[index])
-    frame = Frame(index, time, SmallPicture(thumb), thumb)
-    return find(target.value, frame, bench.device, must, key) is not None
+        def disparity() -> np.ndarray:
+            """From this frame alone, so that a bad pick is refused before any analysis."""
+            if (found := readers.own_disparity(index)) is None:
+                frames = depth([SmallFrame(index, 0.0, thumb)], self.depth, self.device)
+                found = next(steady(frames, False)).disparity
+            assert found is not None
+            return found
 
+        segmenter = self.segmenter.for_prompts(EFFORTS[self.depth.quality].pick_side)
+        return Picker(segmenter, thumb, disparity, detect(thumb, self.device))
 
-def described(bench: Workbench, target: Target, index: int) -> str:
-    what = f"the {target.value}" if target.kind == "name" else list(target.value)
-    return f"{what} at {bench.footage.clip.times[index]:.2f} s (frame {index})"
-
-
-def clicked(bench: Workbench, before: Sighting, click: Click) -> Sighting:
-    def correct() -> np.ndarray:
-        thumb = bench.footage.thumb(click.index)
-        return corrected(bench.segmenter, thumb, before.mask, click.point, click.add)
-
-    key = bench.key("click", fingerprint(before), click.point, click.add)
-    return _stored(bench, key, click.index, correct)
+    def _outline(self, target: Target, index: int) -> np.ndarray:
+        picker = self._picker(index)
+        if target.kind == "point":
+            mask = picker.at(target.value)
+        elif target.kind == "box":
+            mask = picker.inside(target.value)
+        elif target.kind == "name":
+            mask = picker.named(target.value)
+        elif (mask := picker.main()) is None:
+            found = rough_picking.main(DepthPicture.of(picker.thumb, picker.disparity), index)
+            mask = found and found.bounds and picker.inside(found.bounds.box(found.mask.shape))
+        return np.zeros(picker.thumb.shape[:2], np.uint8) if mask is None else mask
 
 
 def fingerprint(sighting: Sighting) -> tuple[int, str]:
-    return sighting.index, hashlib.sha256(sighting.mask.tobytes()).hexdigest()[:16]
-
-
-def _stored(bench: Workbench, key: tuple, index: int, make: Callable[[], np.ndarray]) -> Sighting:
-    if not (found := bench.store.read(key, index)):
-        found = anchor(index, make())
-        bench.store.write(key, found)
-    return found
-
-
-def _picker(bench: Workbench, index: int) -> Picker:
-    thumb = bench.footage.thumb(index)
-    disparity = functools.partial(bench.footage.glance, index)
-    return Picker(bench.pick_segmenter, thumb, disparity, detect(thumb, bench.device))
-
-
-def _pick(bench: Workbench, target: Target, index: int) -> np.ndarray:
-    picker = _picker(bench, index)
-    if target.kind == "point":
-        mask = picker.at(target.value)
-    elif target.kind == "box":
-        mask = picker.inside(target.value)
-    elif target.kind == "name":
-        mask = picker.named(target.value)
-    elif (mask := picker.main()) is None:
-        salient = candidates(Rgbd(picker.thumb, picker.disparity))
-        mask = picker.inside(salient[0].region.box) if salient else None
-    return np.zeros(picker.thumb.shape[:2], np.uint8) if mask is None else mask
+    content = sighting.mask.tobytes() + np.array(sighting.depths, float).tobytes()
+    return sighting.index, hashlib.sha256(content).hexdigest()[:16]

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from ..cues import Target
+from ..cues import Cue, Target
 
 if TYPE_CHECKING:
-    from ..focus import FocusSettings
     from ..media.read.clip import Clip
 
 PICKS = frozenset(("point", "box", "name", "auto"))
-"""The kinds of focus target that give a mask."""
+"""The kinds of focus target that are followed."""
 
 
 @dataclass
@@ -56,10 +56,10 @@ class NamedSubject:
 
 
 @dataclass(frozen=True)
-class Script:
-    """What a job says about its subjects."""
+class SubjectPlan:
+    """What a job wants followed: its named subjects, and whatever its cues point out."""
 
-    focus: FocusSettings
+    cues: tuple[Cue, ...]
     named: tuple[NamedSubject, ...]
     stop: int
     """Cues from this frame on point nobody out."""
@@ -67,6 +67,18 @@ class Script:
     """Whether disparity is the user's own."""
 
     @property
-    def cues_pick(self) -> bool:
+    def cues_outline(self) -> bool:
         """The user's own map is taken as given, unless subjects are named too."""
         return bool(self.named) or not self.own_map
+
+    @property
+    def depths(self) -> dict[str, float]:
+        """The distances that the user has given, by name."""
+        return {each.name: each.depth for each in self.named if each.depth is not None}
+
+    @property
+    def key(self) -> Hashable:
+        """Changes when what is followed would. Distances and easings do not count."""
+        named = tuple(replace(each, depth=None) for each in self.named)
+        cues = tuple((c.at, c.to.kind == "disparity" or c.to, c.track) for c in self.cues)
+        return named, cues, self.stop

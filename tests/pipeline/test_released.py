@@ -14,7 +14,7 @@ from focuspull.pipeline.batch import finished
 from focuspull.pipeline.batch.batchfile import open_batch
 from focuspull.pipeline.job import loading
 from focuspull.pipeline.job.plan import make_plan
-from focuspull.pipeline.storage.cache import DepthCache
+from focuspull.stages.storage.cache import DepthCache
 from focuspull.stages import steady
 from tests.support.jobs import run
 

@@ -13,7 +13,7 @@ from focuspull.models.subjects import availability, detector
 from focuspull.pipeline import footage, load_job
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job import plan as plans
-from focuspull.pipeline.storage.cache import depth_folder
+from focuspull.stages.storage.cache import depth_folder
 from tests.support.clips import write_clip
 from tests.support.segmenters import DISPARITIES, SIZE, cards, seen
 

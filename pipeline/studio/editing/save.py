@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ....models.errors import InputError
+from ....stages.storage.files import check_writable, write_whole
 from ...job.document import MAX_BYTES
 from ...job.loading import Layer
-from ...storage.files import check_writable, write_whole
 from .clashes import Answer, Clash, free_name
 from .jobtext import job_text
 

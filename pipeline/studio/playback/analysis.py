@@ -1,159 +1,207 @@
-"""Depth, motion and cuts for the whole range, worked out in the background."""
+"""A render's own analysis, run in the background for the latest edit. Requests only read it."""
 
 from __future__ import annotations
 
-import bisect
-import contextlib
-import math
 import threading
 import time
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
-from ....stages.frame import Box, Frame, Motion
+from ....models.errors import InputError
+from ....stages.record import SmallFrame
+from ....stages.storage.lru import LruCache
+from ....stages.storage.sightings import MaskCache
+from ....stages.subjects.footage import Footage, NotReady
+from ....stages.subjects.picks import MaskMaker
+from ....stages.subjects.shot import ShotSubjects, check_picks
 from ...chain import Chain
 from ...console import describe
 from ...job.plan import Plan
 from ...runner import GRACE_SECONDS, Runner, Stopped
-from ...storage.cache import DepthCache
-from ...storage.masks import MaskCache
-from ...storage.memory import Memory
-from ...storage.replay import Analysed
 from .pictures import Pictures
-from .priority import Behind, Priority
+from .priority import Priority
 
-ANALYSED_BYTES = 256 << 20
+Answer = TypeVar("Answer")
 
-AHEAD = 48
-"""How many frames past a missing one are made again with it."""
+SHOTS_KEPT = 4096
+"""Each counts once for every edit that it was followed under, so that an undo finds it."""
 
-BEYOND = 12
-"""How many frames at a time are analysed past the range, where a subject is followed beyond it."""
+POLL_SECONDS = 0.005
 
-URGENT_FOR = 2.0
-"""Seconds for which a frame that the page asked for keeps the curves from asking for others."""
+
+class _Superseded(Exception):
+    """Another edit, or another frame, is wanted first."""
 
 
 class Analysis:
-    """Runs the plan's own chain once, which fills the depth cache, and then reads from that cache.
+    """One thread estimates depth for the whole range, and another follows the subjects."""
 
-    A frame that the cache has lost, or never had room for, is made again from its shot's cut.
-    """
-
-    def __init__(self, plan: Plan, pictures: Pictures, priority: Priority) -> None:
-        self.plan, self.pictures = plan, pictures
-        self.reached = plan.first
-        """Every frame before this has been analysed."""
-        self.cuts = [plan.first]
+    def __init__(self, plan: Plan, edited: Plan, pictures: Pictures, priority: Priority) -> None:
+        self.plan, self.pictures, self._priority = plan, pictures, priority
         self.failure: str | None = None
-        self._priority, self._horizon = priority, plan.stop
-        self._windows: list[Box] = []
-        self._analysed = Memory[Analysed](ANALYSED_BYTES)
-        self._caches: tuple[DepthCache, MaskCache] | None = None
-        self._wanted: int | None = None
-        self._urged = -math.inf
-        self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="analysis", daemon=True)
+        """Why there is no more depth."""
+        self._edited = edited, edited.followed.key
+        self.edited_at = time.monotonic()
+        """When the subjects last changed."""
+        self._stores: tuple[Footage, MaskCache] | None = None
+        self._makers: dict[str, MaskMaker] = {}
+        self._kept: dict[tuple[int, str], dict[Hashable, Any]] = {}
+        self._shots = LruCache[ShotSubjects](SHOTS_KEPT)
+        self._refusal: tuple[Hashable, str] | None = None
+        self._checked: Hashable = None
+        self._awaited: int | None = None
+        """The last frame that the page asked for in vain."""
+        self._task: tuple[Hashable, int | None] = None, None
+        """The edit and the awaited frame that are being followed."""
+        self._closed, self._broken = threading.Event(), threading.Event()
+        self._follower = threading.Thread(target=self._follow, name="follow", daemon=True)
+        self._thread = threading.Thread(target=self._estimate, name="analysis", daemon=True)
         self._thread.start()
+
+    def edit(self, plan: Plan) -> None:
+        if plan is not self._edited[0]:
+            key = plan.followed.key
+            self.edited_at = self.edited_at if key == self._edited[1] else time.monotonic()
+            self._edited = plan, key
+
+    @property
+    def footage(self) -> Footage:
+        if self._stores is None:
+            raise NotReady("depth")
+        return self._stores[0]
+
+    @property
+    def reached(self) -> int:
+        """Every frame of the range before this has its depth."""
+        return min(self.footage.reached, self.plan.stop) if self._stores else self.plan.first
 
     @property
     def finished(self) -> bool:
         return self.reached >= self.plan.stop or bool(self.failure) or self._closed.is_set()
 
-    @property
-    def masks(self) -> MaskCache:
-        if self._caches is None:
-            raise Behind("depth")
-        return self._caches[1]
-
-    def shot_start(self, index: int) -> int:
-        if index >= self.reached:
-            if index >= self._horizon:
-                self._horizon = min(index + BEYOND, self.plan.clip.frames)
-            raise Behind("depth")
-        return self.cuts[bisect.bisect_right(self.cuts, index) - 1]
-
     def shots(self) -> list[tuple[int, int]]:
         """The start and stop of each, as far as they have been analysed and are to be rendered."""
-        reached = min(self.reached, self.plan.stop)
-        cuts = [cut for cut in self.cuts if cut < reached]
+        reached = self.reached
+        cuts = [cut for cut in self.footage.cuts if cut < reached] if self._stores else []
         return list(zip(cuts, [*cuts[1:], reached], strict=False))
 
-    def blank(self, index: int) -> Frame:
-        """A frame with its time, its shape and its place in the shot, but no pixels."""
-        frame, cut = self.pictures.blank(index), self.shot_start(index) == index
-        frame.motion = Motion(cut, self._windows[index - self.plan.first])
-        frame.given = bool(self.plan.maps)
+    def subjects(self, plan: Plan, index: int) -> ShotSubjects:
+        """Those of the frame's shot. Raises what would stop a render of `plan`."""
+        key = plan.followed.key
+        if self._refusal and self._refusal[0] == key:
+            raise InputError(self._refusal[1])
+        if shot := self._shots.get((self.footage.shot_start(index), key)):
+            return shot
+        raise NotReady("search")
+
+    def frame(self, plan: Plan, index: int) -> SmallFrame:
+        """As it leaves the subjects stage."""
+        frame = self.footage.stored(index)
+        frame.subjects = self.subjects(plan, index).bodies(index, plan.followed.depths, stored=True)
         return frame
 
-    def frame(self, index: int, urgent: bool) -> Frame:
-        """With its motion and disparity."""
-        frame = self.blank(index)
-        frame.disparity, frame.motion, _ = self._analysed.get(index) or self._recall(index, urgent)
-        return self.pictures.with_given_depth(frame)
+    def wait(self, index: int, seconds: float, read: Callable[[], Answer]) -> Answer:
+        """`read()`, for which the background turns to that frame, if it is ready in time."""
+        deadline = time.monotonic() + seconds
+        while True:
+            try:
+                return read()
+            except NotReady:
+                if index < self.reached:
+                    self._awaited = index
+                if index >= self.reached or time.monotonic() >= deadline:
+                    raise
+            time.sleep(POLL_SECONDS)
+
+    def mask_maker(self, plan: Plan) -> MaskMaker:
+        """It may have to download the networks, so no request waits for it."""
+        if self._stores is None:
+            raise NotReady("depth")
+        return self._makers.setdefault(plan.quality, Chain(plan).mask_maker(*self._stores))
 
     def close(self) -> None:
         self._closed.set()
-        self._thread.join(GRACE_SECONDS)
+        for thread in filter(threading.Thread.is_alive, (self._thread, self._follower)):
+            thread.join(GRACE_SECONDS)
 
-    def _recall(self, index: int, urgent: bool) -> Analysed:
-        if stored := self._caches and self._caches[0].read(index):
-            return self._remember(index, Analysed(*stored))
-        if urgent:
-            self._wanted, self._urged = index, time.monotonic()
-        elif self._wanted is None and time.monotonic() - self._urged > URGENT_FOR:
-            self._wanted = index
-        raise Behind("depth")
-
-    def _remember(self, index: int, found: Analysed) -> Analysed:
-        arrays = (found.disparity, found.motion.flow, found.motion.confidence)
-        size = 256 + sum(array.nbytes for array in arrays if array is not None)
-        return self._analysed.put(index, found._replace(thumb=None), size)
-
-    def _work(self) -> None:
+    def _estimate(self) -> None:
         try:
-            cache, start = DepthCache(self.plan.depth_key), self.plan.first
-            self._caches = cache, MaskCache(cache)
-            with contextlib.suppress(Stopped):
-                while True:
-                    start = self._run_from(cache, start)
+            with Runner[SmallFrame](self._closed) as runner:
+                footage = Chain(self.plan, runner.stage, tell=self._step).footage(self.pictures)
+                self._stores = footage, MaskCache(footage.cache)
+                self._follower.start()
+                for index in range(footage.start, self.plan.stop):
+                    footage.reach(index)
+                    self.pictures.draft(index)  # So that scrubbing finds its proxy.
+                self._broken.wait()
+                raise Stopped
+        except Stopped:
+            pass
         except Exception as error:
             self.failure = describe(error)
 
-    def _run_from(self, cache: DepthCache, start: int) -> int:
-        """Run the chain from a cut until a frame is needed that another cut is nearer to."""
-        goal = start
-        with Runner[Frame](self._closed) as runner:
-            analysis = Chain(self.plan, runner.stage).analysis(cache, start)
-            for index, found in enumerate(analysis, start):
-                self._take(index, found)
-                if self._wanted == index:
-                    self._wanted, goal = None, min(index + AHEAD, self.reached - 1)
-                if index + 1 == self.plan.clip.frames:
-                    break
-                if self._wanted is not None or index >= goal:
-                    needed, cut = self._next_needed()
-                    if needed <= index or cut > index + 1:
-                        return cut
-                self._priority.give_way()
-        return self._next_needed()[1]
+    def _step(self, doing: str) -> None:
+        """Comes between any two pieces of background work."""
+        following = threading.current_thread() is self._follower
+        if not following or self._task[1] is None:
+            self._priority.give_way()
+        if following:
+            self._check_task()
 
-    def _next_needed(self) -> tuple[int, int]:
-        """Waits until a frame is needed, and gives it and its cut."""
-        while not self._closed.is_set():
-            if (wanted := self._wanted) is not None:
-                return wanted, self.shot_start(wanted)
-            if self.reached < self._horizon:
-                return self.reached, self.cuts[-1]
-            self._closed.wait(0.05)
-        raise Stopped
+    def _check_task(self) -> None:
+        if self._closed.is_set() or self._task != (self._edited[1], self._awaited):
+            raise _Superseded
 
-    def _take(self, index: int, found: Analysed) -> None:
-        if found.thumb is None:
-            self.pictures.draft(index)  # So that scrubbing finds its proxy.
-        else:
-            self.pictures.keep(index, found.thumb)
-        self._remember(index, found)
-        if index == self.reached:
-            self._windows.append(found.motion.window)
-            if found.motion.cut and index > self.plan.first:
-                self.cuts.append(index)
-            self.reached += 1
+    def _follow(self) -> None:
+        done = None
+        try:
+            while not self._closed.wait(POLL_SECONDS):
+                (plan, key), awaited = self._edited, self._awaited
+                if done == key and awaited is None:
+                    continue
+                self._task, done = (key, awaited), None
+                try:
+                    done = key if self._sweep(plan, awaited) else None
+                except _Superseded:
+                    continue
+                except Exception as error:
+                    self._refusal, done = (key, describe(error)), key
+                self._awaited = None if self._awaited == awaited else self._awaited
+        except Stopped:
+            pass
+        finally:
+            self._broken.set()
+
+    def _sweep(self, plan: Plan, awaited: int | None) -> bool:
+        """Follow as far as the awaited frame, or else through the whole range and return True."""
+        maker, footage, key = self.mask_maker(plan), self.footage, self._task[0]
+        if awaited is not None:
+            footage.frame(awaited)
+            for subject in self._shot(plan, footage.shot_start(awaited)).named.values():
+                if subject.outlined:
+                    subject.track.at(awaited)
+        if self._checked != key:
+            check_picks(maker, plan.followed)
+            self._checked, self._refusal = key, None
+        cut = footage.start if awaited is None else footage.shot_start(awaited)
+        stop = plan.stop if awaited is None else awaited + 1
+        while cut < stop:
+            shot = self._shot(plan, cut)
+            while shot.reached < stop and footage.in_shot(cut, shot.reached):
+                self._check_task()
+                shot.advance(shot.reached)
+            if awaited is not None:
+                shot.bodies(awaited, {})  # Its masks may have been lost since.
+                return False
+            cut = shot.reached
+            maker.followers.clear()
+        return True
+
+    def _shot(self, plan: Plan, cut: int) -> ShotSubjects:
+        if not (shot := self._shots.get((cut, self._task[0]))):
+            maker, kept = self.mask_maker(plan), self._kept.setdefault((cut, plan.quality), {})
+            maker.followers.clear()
+            shot = self._shots.put(
+                (cut, self._task[0]), ShotSubjects(maker, plan.followed, cut, kept)
+            )
+        return shot

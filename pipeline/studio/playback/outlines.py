@@ -10,9 +10,10 @@ import numpy as np
 from ....models.errors import InputError
 from ....models.subjects.masks import HALF, Crop, bounds
 from ...job.plan import Plan
-from .follow_focus import FollowFocus
-from .priority import Patience
-from .viewer import PATIENCE
+from .analysis import Analysis
+
+WAIT = 0.12
+"""Seconds for which a request waits for the background, before it answers that it is behind."""
 
 FINER = 3
 """An outline is traced on the mask enlarged this many times, so that it shows no steps."""
@@ -33,13 +34,20 @@ def rings(mask: np.ndarray | None) -> list[list[list[float]]] | None:
     return [((ring + 0.5) / inside.shape[::-1]).round(4).tolist() for ring in corners]
 
 
-def outlines(plan: Plan, follow: FollowFocus, index: int) -> dict[str, Any]:
+def named_masks(plan: Plan, analysis: Analysis, index: int) -> dict[str, np.ndarray]:
+    """Of the named subjects that have an outline. They are known sooner than the lens is."""
+    named = analysis.subjects(plan, index).named.items()
+    return {name: each.track.at(index, stored=True).mask for name, each in named if each.outlined}
+
+
+def outlines(plan: Plan, analysis: Analysis, index: int) -> dict[str, Any]:
     """For each subject of the frame's shot: its outline, its fixes there, and its own distance."""
-    found = follow.named(plan, index, Patience.of_request(PATIENCE))
+    masks = analysis.wait(index, WAIT, lambda: named_masks(plan, analysis, index))
+    found = analysis.subjects(plan, index).named
     return {
         named.name: {
-            "outline": rings(found[named.name][0]),
-            "distance": found[named.name][1],
+            "outline": rings(masks.get(named.name)),
+            "distance": found[named.name].marked,
             "fixes": [[*fix.point, fix.add] for fix in named.fixes if fix.index == index],
         }
         for named in plan.subjects
@@ -47,13 +55,14 @@ def outlines(plan: Plan, follow: FollowFocus, index: int) -> dict[str, Any]:
     }
 
 
-def portrait(plan: Plan, follow: FollowFocus, name: str) -> np.ndarray:
+def portrait(plan: Plan, analysis: Analysis, name: str) -> np.ndarray:
     """A square from the frame on which the subject was picked. Of a tall one it shows the top."""
     named = next((each for each in plan.subjects if each.name == name), None)
     if named is None:
         raise InputError(f"there is no subject {name!r:.60}")
-    thumb = follow.analysis.pictures.draft(named.index)
-    mask, whole = follow.picked(plan, named), Crop.whole(thumb.shape)
+    thumb = analysis.pictures.draft(named.index)
+    masks = analysis.wait(named.index, WAIT, lambda: named_masks(plan, analysis, named.index))
+    mask, whole = masks.get(name), Crop.whole(thumb.shape)
     if mask is not None:
         mask = cv2.resize(mask, whole.size, interpolation=cv2.INTER_AREA)
         light = SURROUND + (1 - SURROUND) * mask[..., None] / np.float32(255)

@@ -7,13 +7,14 @@ import threading
 import numpy as np
 
 from ....stages.decode import decode, display_size
-from ....stages.frame import THUMB_LINES, Frame, Picture
+from ....stages.frame import Frame, Picture
 from ....stages.media.pixels.planes import SmallPicture
-from ...footage import Stills
+from ....stages.record import THUMB_LINES
+from ....stages.storage.lru import LruCache
+from ....stages.storage.proxy import from_jpeg, jpeg
+from ....stages.storage.seeker import Seeker
+from ....stages.subjects.readers import Readers
 from ...job.plan import Plan
-from ...storage.memory import Memory
-from ...storage.proxy import from_jpeg, jpeg
-from ...storage.seeker import Seeker
 
 THUMB_BYTES = 256 << 20
 """Exact small frames, which following needs: about 390 of a 16:9 clip."""
@@ -24,12 +25,12 @@ PROXY_BYTES = 256 << 20
 LARGE_BYTES = 64 << 20
 
 
-class Pictures(Stills):
+class Pictures(Readers):
     def __init__(self, plan: Plan) -> None:
-        super().__init__(plan, THUMB_BYTES)
+        super().__init__(plan.clip, plan.own_depth, THUMB_BYTES)
         self.draft_size = display_size(self.clip, THUMB_LINES)
-        self._proxies = Memory[bytes](PROXY_BYTES)
-        self._larges = Memory[Picture](LARGE_BYTES)
+        self._proxies = LruCache[bytes](PROXY_BYTES)
+        self._larges = LruCache[Picture](LARGE_BYTES)
         self._large = (0, Seeker[Frame](lambda start: decode(self.clip, start)))
         self._lock = threading.Lock()
 
@@ -55,7 +56,6 @@ class Pictures(Stills):
         picture = self._larges.get((index, lines))
         if picture is None:
             frame = self._seeker(lines).read(index)
-            self.keep(index, frame.thumb)
             width, height = frame.picture.size
             picture = self._larges.put((index, lines), frame.picture, 3 * width * height)
         return picture

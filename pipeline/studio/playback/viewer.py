@@ -9,23 +9,24 @@ import numpy as np
 
 from ....models.errors import InputError
 from ....stages.cutout import Cutout
-from ....stages.frame import Frame
+from ....stages.frame import Frame, Lens
+from ....stages.record import SmallFrame
+from ....stages.scene import scene
+from ....stages.subjects.footage import NotReady
 from ...chain import Chain
 from ...job.plan import Plan
-from .follow_focus import FollowFocus
+from .analysis import Analysis
+from .curves import lenses
+from .outlines import WAIT
 from .pictures import Pictures
-from .priority import Behind, Patience
 from .provisional import provisional
-
-PATIENCE = 0.12
-"""Seconds that a request spends following a subject, before it answers that it is behind."""
 
 THUMBNAIL_LINES = 96
 
 
 def look_at(
     plan: Plan,
-    follow: FollowFocus,
+    analysis: Analysis,
     index: int,
     view_name: str,
     lines: int | None,
@@ -37,27 +38,27 @@ def look_at(
     or is `provisional`.
     """
     facts: dict[str, Any] = {"index": index}
-    pictures = follow.analysis.pictures
+    pictures = analysis.pictures
     if view_name == "source":
         return _bytes(pictures.picture(index, lines).rgb()), facts
     try:
         try:
-            frame = follow.at(plan, index, Patience.of_request(PATIENCE))
-        except Behind as behind:
+            small, lens = analysis.wait(index, WAIT, lambda: _focused(plan, analysis, index))
+        except NotReady as behind:
             facts |= {"behind": str(behind)}
-            frame, lines = provisional(plan, follow, index, Patience.of_request(PATIENCE)), None
+            (small, lens), lines = provisional(plan, analysis, index), None
             facts |= {"provisional": True}
-    except Behind:
-        failure = follow.analysis.failure
+    except NotReady:
+        failure = analysis.failure
         return pictures.draft(index), {"index": index, "error": failure} if failure else facts
     except InputError as error:
         return pictures.draft(index), {"index": index, "error": str(error)}
-    frame.picture, frame.thumb = pictures.picture(index, lines), pictures.draft(index)
+    frame = Frame(index, small.time, pictures.picture(index, lines), scene(small), lens)
     cutout = Cutout(subject) if view_name == "matte" and _in_sight(frame, subject) else None
     (frame,) = Chain(plan, view=view_name, cutout=cutout, draft=not lines).draw(iter([frame]))
     assert frame.image is not None
-    facts |= {"focus": float(frame.focus), "blur": float(frame.blur), "subject": frame.subject}
-    return _bytes(frame.image), facts | {"zone": float(frame.sharp_zone)}
+    facts |= {"focus": float(lens.focus), "blur": float(lens.blur), "subject": lens.subject}
+    return _bytes(frame.image), facts | {"zone": float(lens.sharp_zone)}
 
 
 def thumbnail(pictures: Pictures, index: int) -> np.ndarray:
@@ -66,8 +67,14 @@ def thumbnail(pictures: Pictures, index: int) -> np.ndarray:
     return cv2.resize(draft, (width, THUMBNAIL_LINES), interpolation=cv2.INTER_AREA)
 
 
+def _focused(plan: Plan, analysis: Analysis, index: int) -> tuple[SmallFrame, Lens]:
+    frame = analysis.frame(plan, index)
+    *_, (_, lens) = lenses(plan, analysis.subjects(plan, index), [index])
+    return frame, lens
+
+
 def _in_sight(frame: Frame, subject: str | None) -> bool:
-    body = frame.subjects.get(subject)
+    body = frame.record.subjects.get(subject)
     return bool(body and body.box and body.mask is not None)
 
 

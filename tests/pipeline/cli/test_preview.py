@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from focuspull.pipeline.storage import proxy
+from focuspull.stages.storage import proxy
 from tests.support.clips import read_rgb, write_clip
 from tests.support.jobs import run, write_halves
 

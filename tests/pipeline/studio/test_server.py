@@ -19,9 +19,9 @@ from PIL import Image
 from focuspull.models.errors import InputError
 from focuspull.pipeline import chain, load_job, render
 from focuspull.pipeline.job.loading import file_layer, plain
-from focuspull.pipeline.storage import cache
-from focuspull.pipeline.storage.memory import Memory
-from focuspull.pipeline.storage.proxy import jpeg
+from focuspull.stages.storage import cache
+from focuspull.stages.storage.lru import LruCache
+from focuspull.stages.storage.proxy import jpeg
 from focuspull.pipeline.studio.editing.jobtext import job_text
 from focuspull.pipeline.studio.playback import analysis, pictures
 from focuspull.pipeline.studio.server import serve
@@ -179,7 +179,7 @@ def test_depth_that_is_no_longer_kept_is_made_again(network, monkeypatch, loss):
 
 
 def test_memory_forgets_the_least_recently_used():
-    memory = Memory(10)
+    memory = LruCache(10)
     for key in "abc":
         memory.put(key, key, 4)
         memory.get("a")

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from focuspull.pipeline import load_job, render
-from focuspull.pipeline.storage.proxy import jpeg
+from focuspull.stages.storage.proxy import jpeg
 from tests.support.clips import read_rgb
 from tests.support.segmenters import SIZE
 from tests.support.studios import FRAMES, ON_DOG, eventually, on_person, open_studio, write_cards

@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 Value = TypeVar("Value")
 
 
-class Memory(Generic[Value]):
+class LruCache(Generic[Value]):
     """Safe for several threads. The newest value stays even if it is over the budget alone."""
 
     def __init__(self, budget: int) -> None:

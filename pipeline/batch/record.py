@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Literal
 
 from ...models.errors import InputError
-from .digests import digest
-from .files import write_whole
+from ...stages.storage.digests import digest
+from ...stages.storage.files import write_whole
 
 FORMAT = 1
 
@@ -31,7 +31,7 @@ class Outcome:
     error: str | None = None
 
 
-class Record:
+class BatchRecord:
     def __init__(self, path: Path, overwrite: bool) -> None:
         self.path = path
         self._finished: dict[str, dict[str, str]] = {}

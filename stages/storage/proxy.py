@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
 
 import cv2
 import numpy as np
 
-from ...stages.decode import decode, display_size
-from ...stages.frame import THUMB_LINES, Frame
-from ...stages.media.pixels.planes import SmallPicture
-from ...stages.media.read.clip import Clip
+from ..decode import display_size, thumbnails
+from ..frame import Frame
+from ..media.pixels.planes import SmallPicture
+from ..media.read.clip import Clip
+from ..record import THUMB_LINES, SmallFrame
 from .cache import DepthCache
 
 QUALITY = 92
@@ -36,33 +38,33 @@ class Proxy:
         self._entry, self._clip = entry, clip
         self.worthwhile = clip.frames > 1 and min(clip.width, clip.height) >= LEAST_LINES
 
-    def filled(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        """`frames`, unchanged."""
-        for frame in frames:
-            if self.worthwhile and not self._read(frame.index):
-                self._write(frame)
-            yield frame
+    def add(self, frame: SmallFrame) -> None:
+        if self.worthwhile and not self._entry.has(_name(frame.index)):
+            self._write(frame)
 
     def frames(self, start: int, stop: int, lines: int) -> Iterator[Frame]:
         """As `decode` gives them, but through JPEG even at first, so that every run is alike."""
         while start < stop and (data := self._read(start)):
             yield self._frame(start, data, lines)
             start += 1
-        for frame in decode(self._clip, start, stop):
-            yield self._frame(frame.index, self._read(frame.index) or self._write(frame), lines)
+        with closing(thumbnails(self._clip, start)) as frames:
+            for frame in islice(frames, stop - start):
+                yield self._frame(frame.index, self._read(frame.index) or self._write(frame), lines)
 
     def _frame(self, index: int, data: bytes, lines: int) -> Frame:
-        thumb, size = from_jpeg(data), display_size(self._clip, min(lines, THUMB_LINES), 2)
-        picture = SmallPicture(cv2.resize(thumb, size, interpolation=cv2.INTER_AREA))
-        return Frame(index, float(self._clip.times[index]), picture, thumb)
+        size = display_size(self._clip, min(lines, THUMB_LINES), 2)
+        picture = SmallPicture(cv2.resize(from_jpeg(data), size, interpolation=cv2.INTER_AREA))
+        return Frame(index, float(self._clip.times[index]), picture)
 
     def _read(self, index: int) -> bytes | None:
-        with contextlib.suppress(zlib.error):
-            return zlib.decompress(self._entry.read_extra(f"{index:08d}.proxy") or b"")
-        return None
+        return self._entry.read(_name(index), bytes)
 
-    def _write(self, frame: Frame) -> bytes:
+    def _write(self, frame: SmallFrame) -> bytes:
         data = jpeg(frame.thumb)
         # zlib is here for its checksum alone.
-        self._entry.write_extra(f"{frame.index:08d}.proxy", zlib.compress(data, 0))
+        self._entry.write_extra(_name(frame.index), zlib.compress(data, 0))
         return data
+
+
+def _name(index: int) -> str:
+    return f"{index:08d}.proxy"

@@ -7,8 +7,8 @@ import pytest
 
 from focuspull.models.matting import networks
 from focuspull.models.matting.layers import layers_of
-from focuspull.pipeline.storage.cache import DepthCache
-from focuspull.pipeline.storage.mattes import MatteCache
+from focuspull.stages.storage.cache import DepthCache
+from focuspull.stages.storage.mattes import MatteCache
 from tests.support.fur import furry_disc
 
 

@@ -7,29 +7,32 @@ and a damaged frame is simply a missing one. docs/cache.md gives the format.
 from __future__ import annotations
 
 import contextlib
-import json
 import logging
+import math
 import os
 import shutil
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from ...models.errors import InputError
-from ...stages.frame import Frame, Motion
-from ..scalars import number
+from ..record import Motion, SmallFrame
+from .arrays import pack_arrays, unpack_arrays
 from .digests import cache_folder
 from .files import write_whole
 
 FORMAT = 1
 DEFAULT_CAP_GB = 10.0
 EXTRAS_SHARE = 0.25
-"""Of the cap: what a clip's mattes and proxy may take, so that they leave room for its depth."""
+"""Of the cap: what a clip's scenes, mattes and proxy may take, so that they leave room for its depth."""
 
 _STEPS = {"disparity": 1 / 4096, "flow": 1 / 32, "trust": 1 / 64}
 """What one stored unit is worth. At K = 300 a step of disparity is 0.07 pixels of radius."""
+
+Content = TypeVar("Content")
 
 log = logging.getLogger("focuspull")
 
@@ -40,10 +43,10 @@ def depth_folder() -> Path:
 
 def cap_bytes() -> float:
     typed = os.environ.get("FOCUSPULL_CACHE_GB") or DEFAULT_CAP_GB
-    try:
-        return max(0.0, number(typed)) * 1e9
-    except InputError as error:
-        raise InputError(f"FOCUSPULL_CACHE_GB: {error}") from None
+    with contextlib.suppress(ValueError):
+        if not math.isnan(cap := float(str(typed).replace(",", "."))):
+            return max(0.0, cap) * 1e9
+    raise InputError(f"FOCUSPULL_CACHE_GB: {typed!r} is not a number; write one such as 2 or 0.5")
 
 
 def usage() -> dict[Path, int]:
@@ -76,27 +79,28 @@ class DepthCache:
         with contextlib.suppress(OSError):
             os.utime(self.folder)
 
-    def has(self, index: int) -> bool:
-        return self._file(index).exists()
+    def has(self, name: str) -> bool:
+        return (self.folder / name).exists()
 
-    def read(self, index: int) -> tuple[np.ndarray, Motion] | None:
-        """A frame's disparity and motion, or None if they are missing or damaged."""
+    def read(self, name: str, parse: Callable[[bytes], Content]) -> Content | None:
+        """A file's content, or None if it is missing or damaged."""
         try:
-            disparity, motion = unpack(zlib.decompress(self._file(index).read_bytes()))
+            return parse(zlib.decompress((self.folder / name).read_bytes()))
         except (OSError, zlib.error, ValueError, KeyError, TypeError):
             return None
-        return None if disparity is None else (disparity, motion)
 
-    def store(self, frame: Frame) -> None:
+    def read_frame(self, index: int) -> tuple[np.ndarray, Motion] | None:
+        return self.read(f"{index:08d}.z", _unpack)
+
+    def write_frame(self, frame: SmallFrame) -> None:
         """Keep the frame's analysis, and round it as stored, so that a warm run equals a cold."""
-        assert frame.disparity is not None and frame.motion is not None
-        packed = pack(frame.disparity, frame.motion)
-        frame.disparity, frame.motion = unpack(packed)
+        packed = _pack(frame.disparity, frame.motion)
+        frame.disparity, frame.motion = _unpack(packed)
         if self._writable:
-            self.write(self._file(frame.index).name, zlib.compress(packed, 1))
+            self.write(f"{frame.index:08d}.z", zlib.compress(packed, 1))
 
     def write(self, name: str, data: bytes) -> None:
-        """Add a file to the entry, if there is room."""
+        """Add a zlib stream to the entry as a file, if there is room."""
         if not self._writable:
             return
         try:
@@ -109,12 +113,6 @@ class DepthCache:
         except OSError as error:
             self._writable = False
             log.warning("the rest of this clip's depth is not cached: %s", error)
-
-    def read_extra(self, name: str) -> bytes | None:
-        try:
-            return (self.folder / name).read_bytes()
-        except OSError:
-            return None
 
     def write_extra(self, name: str, data: bytes) -> None:
         """Add a file that only saves time, while the entry is well short of the cap."""
@@ -136,11 +134,21 @@ class DepthCache:
             raise OSError(f"it fills the {self._cap / 1e9:g} GB cap; raise FOCUSPULL_CACHE_GB")
         self._room = min(free, max(needed, self._cap / 100))
 
-    def _file(self, index: int) -> Path:
-        return self.folder / f"{index:08d}.z"
+
+class ArrayCache:
+    """Int16 arrays of one `kind`, such as mattes, in a clip's entry."""
+
+    def __init__(self, entry: DepthCache, kind: str) -> None:
+        self._entry, self._kind = entry, kind
+
+    def read(self, key: str) -> dict[str, np.ndarray] | None:
+        return self._entry.read(f"{key}.{self._kind}", lambda data: unpack_arrays(data)[0])
+
+    def write(self, key: str, arrays: dict[str, np.ndarray]) -> None:
+        self._entry.write_extra(f"{key}.{self._kind}", zlib.compress(pack_arrays(arrays), 1))
 
 
-def pack(disparity: np.ndarray | None, motion: Motion) -> bytes:
+def _pack(disparity: np.ndarray | None, motion: Motion) -> bytes:
     arrays = {"disparity": disparity, "flow": motion.flow, "trust": motion.confidence}
     units = {
         name: np.rint(array / _STEPS[name]).clip(-32768, 32767).astype(np.int16)
@@ -150,32 +158,8 @@ def pack(disparity: np.ndarray | None, motion: Motion) -> bytes:
     return pack_arrays(units, cut=bool(motion.cut), window=[float(edge) for edge in motion.window])
 
 
-def unpack(packed: bytes) -> tuple[np.ndarray | None, Motion]:
+def _unpack(packed: bytes) -> tuple[np.ndarray, Motion]:
     units, header = unpack_arrays(packed)
     arrays = {name: array * np.float32(_STEPS[name]) for name, array in units.items()}
     motion = Motion(header["cut"], tuple(header["window"]), arrays.get("flow"), arrays.get("trust"))
-    return arrays.get("disparity"), motion
-
-
-def pack_arrays(arrays: dict[str, np.ndarray], **header: object) -> bytes:
-    """Int16 arrays, laid out so that they compress well."""
-    header["arrays"] = [[name, array.shape] for name, array in arrays.items()]
-    parts = [json.dumps(header).encode(), b"\n"]
-    for array in arrays.values():
-        steps = array.astype("<i2", order="C")
-        steps[1:] -= array[:-1]
-        parts.append(steps.reshape(-1, 1).view(np.uint8).T.tobytes())
-    return b"".join(parts)
-
-
-def unpack_arrays(packed: bytes) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    offset = packed.index(b"\n") + 1
-    header = json.loads(packed[:offset])
-    arrays = {}
-    for name, shape in header["arrays"]:
-        count = int(np.prod(shape))
-        low, high = np.frombuffer(packed, np.uint8, 2 * count, offset).reshape(2, *shape)
-        offset += 2 * count
-        steps = (high.astype(np.uint16) << 8 | low).view(np.int16)
-        arrays[name] = steps.cumsum(axis=0, dtype=np.int16)
-    return arrays, header
+    return arrays["disparity"], motion

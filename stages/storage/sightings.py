@@ -2,40 +2,36 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 import json
 import zlib
 
 import numpy as np
 
-from ...models.subjects.following import Sighting
-from ...models.subjects.masks import Crop
+from ...models.subjects.masks import Crop, Sighting
 from .cache import DepthCache
 from .digests import digest
-from .memory import Memory
+from .lru import LruCache
 
 MEMORY_BYTES = 128 << 20
 """Masks are a few kilobytes each, so this holds a long shot when the cache is off or full."""
 
 
 class MaskCache:
+    """It may forget anything. A key is a tuple of plain values."""
+
     def __init__(self, entry: DepthCache) -> None:
         self._entry = entry
-        self._memory = Memory[bytes](MEMORY_BYTES)
+        self._memory = LruCache[bytes](MEMORY_BYTES)
 
     def read(self, key: tuple, index: int) -> Sighting | None:
-        name = _name(key, index)
-        with contextlib.suppress(OSError, zlib.error, ValueError, KeyError, TypeError):
-            data = self._memory.get(name) or (self._entry.folder / name).read_bytes()
-            line, _, pixels = zlib.decompress(data).partition(b"\n")
-            header = json.loads(line)
-            mask = np.frombuffer(pixels, np.uint8).reshape(header["shape"])
-            crop = header["crop"] and Crop(*header["crop"])
-            return Sighting(index, mask, crop, *(header[field] for field in _FIELDS))
-        return None
+        name, parse = _name(key, index), functools.partial(_parse, index)
+        data = self._memory.get(name)
+        return parse(zlib.decompress(data)) if data else self._entry.read(name, parse)
 
     def write(self, key: tuple, sighting: Sighting) -> None:
-        header = {field: getattr(sighting, field) for field in ("crop", *_FIELDS)}
+        fields = ("crop", "quality", "last_seen", "calm", "place", "depths")
+        header = {field: getattr(sighting, field) for field in fields}
         line = json.dumps({"shape": sighting.mask.shape, **header}).encode()
         data = zlib.compress(line + b"\n" + sighting.mask.tobytes(), 3)
         name = _name(key, sighting.index)
@@ -43,7 +39,12 @@ class MaskCache:
         self._entry.write(name, data)
 
 
-_FIELDS = ("quality", "last_seen", "calm")
+def _parse(index: int, data: bytes) -> Sighting:
+    line, _, pixels = data.partition(b"\n")
+    header = json.loads(line)
+    mask = np.frombuffer(pixels, np.uint8).reshape(header.pop("shape"))
+    crop = header.pop("crop")
+    return Sighting(index, mask, crop and Crop(*crop), **header)
 
 
 def _name(key: tuple, index: int) -> str:

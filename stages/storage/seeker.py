@@ -31,16 +31,16 @@ class Seeker(Generic[Item]):
         (item,) = islice(stream, index - position, index - position + 1)
         with self._lock:
             self._idle.append((index + 1, stream))
-        self._trim()
+        self._trim(self._limit)
         return item
 
     def close(self) -> None:
-        self._limit = 0
-        self._trim()
+        """A later read opens a new stream."""
+        self._trim(0)
 
-    def _trim(self) -> None:
+    def _trim(self, limit: int) -> None:
         with self._lock:
-            spare = [self._idle.pop(0) for _ in range(len(self._idle) - self._limit)]
+            spare = [self._idle.pop(0) for _ in range(len(self._idle) - limit)]
         for _, stream in spare:
             if isinstance(stream, Generator):
                 stream.close()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from focuspull.pipeline import chain
-from focuspull.pipeline.storage import cache, replay
+from focuspull.stages.storage import cache, replay
 from focuspull.stages.frame import Frame, Motion
 from tests.support.clips import read_rgb, write_clip
 from tests.support.jobs import run, shots, start

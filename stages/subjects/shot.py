@@ -1,0 +1,274 @@
+"""Who is in each shot: the job's named subjects, and whatever its cues point out there."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...models.subjects.masks import Sighting, overlap
+from ..cues import AUTO, Move, Target, moves
+from ..record import Bodies, Body, SmallFrame
+from .footage import NotReady
+from .picks import MIDDLE, MaskMaker, fingerprint
+from .settings import PICKS, NamedSubject, SubjectPlan
+from .subject import Subject, fitted_zone
+from .targets import Choice, Followed
+from .track import MatteTrack, Track
+
+Kept = TypeVar("Kept")
+
+SAME = 0.6
+"""The overlap at which two picks are of one subject."""
+
+NEIGHBOURS = 2
+"""The most people in a shot who get a mask without having been picked."""
+
+BLACK, DIM = 12, 64
+"""The 8-bit levels that a picture must reach to show anything, and for things to be recognised."""
+FADE_IN = 1.5
+"""Seconds for which a dim picture is waited on."""
+
+
+def subjects(maker: MaskMaker, plan: SubjectPlan, stop: int) -> Iterator[SmallFrame]:
+    """The footage's frames up to `stop`, with their `subjects`."""
+    footage, shot = maker.footage, None
+    for index in range(footage.start, stop):
+        frame = footage.frame(index)
+        if shot is None or frame.motion.cut:
+            maker.followers.clear()
+            shot = ShotSubjects(maker, plan, index, {})
+        shot.advance(index)
+        frame.subjects = shot.bodies(index, plan.depths)
+        yield frame
+
+
+def check_picks(maker: MaskMaker, plan: SubjectPlan) -> None:
+    """Refuse a bad pick now, not when the render gets there."""
+    footage = maker.footage
+    for named in plan.named:
+        if named.pick and maker.outlines:
+            maker.required(named)
+        elif named.pick and named.pick.kind == "name":
+            maker.named(named.pick.value, named.index, f"subjects.{named.name}")
+    outlines = maker.outlines and plan.cues_outline
+    for cue, index, _, required in moves(plan.cues, footage.clip.times, footage.start):
+        kinds = ("point", "box", "name") if outlines else ("name",)
+        if not required or index >= plan.stop or cue.to.kind not in kinds:
+            continue
+        if _brightness(maker, index, 100) < BLACK or (outlines and maker.outline(cue.to, index)):
+            continue
+        if cue.to.kind == "name":
+            maker.named(cue.to.value, index)
+        if outlines:
+            logging.getLogger("focuspull").warning(
+                "focus: %s is sky, a wall or the ground, so the lens goes to that distance; "
+                "pick a person or a thing to keep all of it sharp",
+                maker.described(cue.to, index),
+            )
+
+
+class ShotSubjects:
+    """One thread advances it, frame by frame. Any may read the frames that it has `reached`.
+
+    An outlined subject is followed through the whole shot, since it is part of the scene. A rough
+    one only gives a distance, so it is followed from its cue to the next.
+    """
+
+    def __init__(
+        self, maker: MaskMaker, plan: SubjectPlan, start: int, kept: dict[Hashable, Any]
+    ) -> None:
+        """What is `kept` for this shot from another plan is not followed again."""
+        self._maker, self._footage, self._plan, self._kept = maker, maker.footage, plan, kept
+        self.start = self.reached = start
+        self.named = {each.name: found for each in plan.named if (found := self._named(each))}
+        self.targets: list[tuple[Hashable, range, Followed | Body]] = []
+        """Each one's key, and the frames on which it counts."""
+        self._whole = range(start, self._footage.clip.frames)
+        self._waiting: deque[tuple[Move, Target, int]] | None = None
+        """The cues that get no outline, and the frame after each one's last."""
+
+    def advance(self, index: int) -> None:
+        if self._waiting is None:
+            self._waiting = self._outline_cues()
+        while (at := self.reached) <= index:
+            while self._waiting and self._waiting[0][0].frame <= at:
+                move, target, stop = self._waiting[0]
+                found = self._rough(target, at)
+                if isinstance(found, Followed) and not move.cue.track:
+                    found.advance(at)
+                    found = found.first.body(at, {})
+                self.targets.append((move.key, range(at, stop), found))
+                self._waiting.popleft()
+            for _, frames, target in self.targets:
+                if at in frames and isinstance(target, Followed):
+                    target.advance(at)
+            self.reached += 1
+
+    def bodies(
+        self, index: int, depths: dict[str, float], masks: bool = True, stored: bool = False
+    ) -> Bodies:
+        """`depths` are the user's, by name. Keys that stand for one subject share a body."""
+        if index >= self.reached:
+            raise NotReady("subject")
+        found: dict[Hashable, Body] = {}
+        shared: dict[Choice, Body] = {}
+        for key, frames, target in self.targets:
+            if index in frames and isinstance(target, Body):
+                found[key] = target
+            elif index in frames and isinstance(target, Followed):
+                if (choice := target.choice(index)) not in shared:
+                    body = choice.body(index, depths)
+                    shared[choice] = choice.subject.masked(body, index, stored) if masks else body
+                found[key] = target.focus(index, shared[choice], depths)
+        return found
+
+    def _named(self, named: NamedSubject) -> Subject | None:
+        """Outside the shot of its pick, a subject is there if a fix adds it."""
+        footage, start = self._footage, self.start
+
+        def make(named: NamedSubject = named) -> Subject | None:
+            here = footage.in_shot(start, named.index)
+            if named.pick is None:
+                track = MatteTrack(footage.readers, named)
+                return Subject(footage, track, start, named.index if here else start)
+            fixes = [click for click in named.fixes if footage.in_shot(start, click.index)]
+            if not here:
+                if not (first := next((click for click in fixes if click.add), None)):
+                    return None
+                fixes.remove(first)
+                named = replace(named, pick=Target("point", first.point), index=first.index)
+            if self._maker.outlines:
+                track = Track(self._maker, start, self._maker.required(named), fixes)
+                return Subject(footage, track, start, named.index)
+            found = self._rough(named.pick or AUTO, named.index)
+            return found.first.subject if isinstance(found, Followed) else None
+
+        key = (named.index, named.pick, named.fixes, named.matte and named.matte.path)
+        return self._keep(key, make)
+
+    def _outline_cues(self) -> deque[tuple[Move, Target, int]]:
+        """List the subjects that last through the shot, and return the cues that are left."""
+        maker, plan, times = self._maker, self._plan, self._footage.clip.times
+        found: dict[Hashable, Followed] = {
+            name: Followed(times, Choice(subject, name)) for name, subject in self.named.items()
+        }
+        here = [each for each in plan.named if each.pick and self._has(each.index)]
+        marks = [maker.required(each) for each in here if maker.outlines]
+        left: deque[tuple[Move, Target, int]] = deque()
+        played = [m for m in moves(plan.cues, times, self.start) if m.frame < plan.stop]
+        for move, after in zip(played, [*played[1:], None], strict=True):
+            target, index = move.cue.to, move.frame
+            if target.kind == "subject" and target.value in found:
+                found[move.key] = found[target.value]
+                continue
+            if target.kind == "subject":
+                pick = next(each.pick for each in plan.named if each.name == target.value)
+                target = pick if pick and pick.kind == "name" else AUTO
+            # A first cue that is yet to come is followed back from its own frame, if that is here.
+            if after and after.cue is move.cue and self._outlines(target, after.frame):
+                index = after.frame
+            if self._outlines(target, index) and (cued := self._cued(target, index, found, marks)):
+                found[move.key] = cued
+            elif target.kind != "disparity":
+                left.append((move, target, after.frame + 1 if after else self._whole.stop))
+        room = 0 if plan.own_map else NEIGHBOURS
+        for mark in marks:
+            for seen in maker.neighbours(mark, NEIGHBOURS if room else 0):
+                if room and not self._same(seen, found):
+                    found["neighbour", room] = Followed(times, Choice(self._follow(seen)))
+                    room -= 1
+        self.targets += [(key, self._whole, target) for key, target in found.items()]
+        return left
+
+    def _outlines(self, target: Target, index: int) -> bool:
+        wanted = self._maker.outlines and self._plan.cues_outline and target.kind in PICKS
+        return wanted and self._has(index)
+
+    def _cued(
+        self, target: Target, index: int, known: dict[Hashable, Followed], marks: list[Sighting]
+    ) -> Followed | None:
+        """None if what is there has no outline. A new pick is added to `marks`."""
+        maker, index = self._maker, self._lit(index, target)
+        seen = maker.outline(target, index)
+        if not seen and target.kind == "name" and self._as_box(target, index) is AUTO:
+            target, seen = AUTO, maker.outline(AUTO, index)
+        if not seen:
+            return None
+        marks.append(seen)
+
+        def successor(index: int) -> Subject | None:
+            seen = maker.outline(AUTO, index)
+            return seen and self._follow(seen, index)
+
+        choice = self._same(seen, known) or Choice(self._follow(seen))
+        times = self._footage.clip.times
+        return Followed(times, choice, successor if target.kind == "auto" else None, index)
+
+    def _rough(self, target: Target, index: int) -> Followed | Body:
+        maker, index = self._maker, self._lit(index, target)
+        if target.kind in ("near", "far"):
+            back, level, front = maker.depth_picture(index).extreme(target.kind == "near")
+            zone = 0.0 if self._plan.own_map else fitted_zone(back, level, front)
+            return Body(level, level, zone)
+
+        def successor(index: int) -> Subject | None:
+            seen = maker.rough(AUTO, index)
+            return seen and self._follow(seen, index)
+
+        target = self._as_box(target, index) if target.kind == "name" else target
+        found = maker.rough(target, index)
+        seen = found or maker.rough(MIDDLE, index)
+        assert seen
+        choice, times = Choice(self._follow(seen, index)), self._footage.clip.times
+        return Followed(times, choice, successor if target == AUTO else None, index, not found)
+
+    def _as_box(self, name: Target, index: int) -> Target:
+        box = self._keep((name, index), lambda: self._maker.named(name.value, index, must=False))
+        return Target("box", box) if box else AUTO
+
+    def _same(self, seen: Sighting, known: dict[Hashable, Followed]) -> Choice | None:
+        for choice in dict.fromkeys(each.first for each in known.values()):
+            if overlap(choice.subject.track.at(seen.index).mask, seen.mask) > SAME:
+                return choice
+        return None
+
+    def _follow(self, seen: Sighting, start: int | None = None) -> Subject:
+        start = self.start if start is None else start
+
+        def make() -> Subject:
+            return Subject(self._footage, Track(self._maker, self.start, seen), start, seen.index)
+
+        return self._keep((fingerprint(seen), start), make)
+
+    def _lit(self, index: int, target: Target) -> int:
+        """The first frame from `index` on that shows enough, as in a fade from black."""
+
+        def find() -> int:
+            first = index
+            while self._has(first) and _brightness(self._maker, first, 100) < BLACK:
+                first += 1
+            # What a point or a box was put on may move away, so those wait no longer.
+            wait = round(FADE_IN * self._footage.clip.rate) * (target.kind in ("auto", "name"))
+            for later in range(first, first + wait):
+                if self._has(later) and _brightness(self._maker, later, 99.5) >= DIM:
+                    return later
+            return first if self._has(first) else index
+
+        return self._keep(("lit", index, target.kind), find)
+
+    def _has(self, index: int) -> bool:
+        return self._footage.in_shot(self.start, index)
+
+    def _keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
+
+
+def _brightness(maker: MaskMaker, index: int, percentile: float) -> float:
+    return float(np.percentile(maker.footage.readers.thumb(index)[::4, ::4], percentile))

@@ -1,0 +1,78 @@
+"""What a name or a cue stands for through a shot: a subject, one after another, or a distance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..cues import EASES
+from ..record import Body
+from .subject import Subject
+
+LOST_FOR = 1.5
+"""Seconds for which `auto` waits for a lost subject before it chooses another."""
+CHANGE_OVER = 0.8
+"""Seconds that it takes to pull from one to the next."""
+
+
+class Choice(NamedTuple):
+    subject: Subject
+    name: str | None = None
+    """The entry of `subjects` whose `depth` applies."""
+
+    def body(self, index: int, depths: Mapping[str, float]) -> Body:
+        body = self.subject.body(index)
+        if self.name is None or self.name not in depths:
+            return body
+        level = min(max(body.disparity + depths[self.name] - self.subject.marked, 0.0), 1.0)
+        return replace(body, disparity=level, focus=level)
+
+
+class Followed:
+    """One subject; or for `auto`, one for as long as it is there and then its `successor`."""
+
+    def __init__(
+        self,
+        times: np.ndarray,
+        first: Choice,
+        successor: Callable[[int], Subject | None] | None = None,
+        chosen: int = 0,
+        stand_in: bool = False,
+    ) -> None:
+        """`first` is not given up before the frame it was `chosen` on. A `stand_in` is lost."""
+        self.first, self._times, self._successor = first, times, successor
+        self._turns = [(0, first)]
+        """When each takes over."""
+        self._last_seen, self._stand_in = chosen, stand_in
+
+    def advance(self, index: int) -> None:
+        subject = self.choice(index).subject
+        subject.advance(index)
+        if not self._successor or index <= self._last_seen:
+            return
+        if self._stand_in or subject.body(index).box is None:
+            if self._times[index] - self._times[self._last_seen] < LOST_FOR:
+                return
+            if successor := self._successor(index):
+                successor.advance(index)
+                self._turns.append((index, Choice(successor)))
+                self._stand_in = False
+        self._last_seen = index
+
+    def choice(self, index: int) -> Choice:
+        return self._turn(index)[1]
+
+    def focus(self, index: int, body: Body, depths: Mapping[str, float]) -> Body:
+        """`body`, with its focus on the way from the subject before."""
+        since = self._turn(index)[0]
+        share = float(self._times[index] - self._times[since]) / CHANGE_OVER
+        if not since or share >= 1:
+            return body
+        origin = self.choice(since - 1).body(since, depths).focus
+        return replace(body, focus=origin + EASES["smooth"](share) * (body.focus - origin))
+
+    def _turn(self, index: int) -> tuple[int, Choice]:
+        return next(turn for turn in self._turns[::-1] if turn[0] <= index)
