@@ -3,13 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any, cast
 
 import cv2
 import numpy as np
 
-from focuspull.stages.frame import Box, Frame
+from focuspull.stages.cues import Cue, parse_target
+from focuspull.stages.depth import DepthSettings
+from focuspull.stages.focus import FocusSettings, focus
+from focuspull.stages.frame import Lens
+from focuspull.stages.record import Box, SmallFrame
+from focuspull.stages.scene import scene
+from focuspull.stages.storage.cache import DepthCache
+from focuspull.stages.storage.sightings import MaskCache
+from focuspull.stages.subjects.footage import Footage
+from focuspull.stages.subjects.picks import MaskMaker
+from focuspull.stages.subjects.readers import OwnDepth, Readers
+from focuspull.stages.subjects.settings import SubjectPlan
+from focuspull.stages.subjects.shot import check_picks, subjects
 
 Path = Callable[[float], tuple[float, float, float]]
 """From seconds to the x and y of an actor's centre, in fractions, and its disparity."""
@@ -55,7 +68,7 @@ def film(
     floor: bool = False,
     estimated: bool = False,
     seed: int = 0,
-) -> Iterator[Frame]:
+) -> Iterator[SmallFrame]:
     """Frames with `thumb` and `disparity`, of actors in front of a wall at disparity 0.1.
 
     `pan` slides the wall by that many widths a second. `floor` adds one that comes right up to the
@@ -81,7 +94,43 @@ def film(
             disparity = np.clip(cv2.GaussianBlur(disparity, (0, 0), size[1] / 90) + wobble, 0, 1)
         image += 2 * random.standard_normal(image.shape, np.float32)
         thumb = np.clip(image, 0, 255).astype(np.uint8)
-        yield Frame(index, time, cast(Any, None), thumb, disparity=disparity, given=not estimated)
+        yield SmallFrame(index, time, thumb, disparity=disparity, given=not estimated)
+
+
+def lenses(frames: Sequence[SmallFrame], *cues: Cue, start: int = 0, **settings: Any) -> list[Lens]:
+    """What `depth.quality=fast` makes of focus cues on filmed frames that have their motion."""
+    times = np.array([frame.time for frame in frames])
+    cues = tuple(replace(cue, to=parse_target(cue.to)) for cue in cues)
+    cache, plan = _NoCache(), SubjectPlan(cues, (), len(frames), frames[0].given)
+    footage = Footage(_Filmed(frames), start, lambda cut: iter(frames[cut:]), cache)
+    maker = MaskMaker(footage, MaskCache(cache), DepthSettings(quality="fast"), "cpu")
+    check_picks(maker, plan)
+    records = map(scene, subjects(maker, plan, len(frames)))
+    played = FocusSettings(times, list(cues), **settings)
+    return [lens for _, lens in focus(records, played)]
+
+
+class _Filmed(Readers):
+    def __init__(self, frames: Sequence[SmallFrame]) -> None:
+        times = np.array([frame.time for frame in frames])
+        rate = (len(times) - 1) / times[-1] if times[-1] else 25
+        clip = cast(Any, SimpleNamespace(times=times, frames=len(times), rate=rate))
+        super().__init__(clip, OwnDepth(clip, 0, "white") if frames[0].given else None)
+        self._frames = frames
+
+    def thumb(self, index: int) -> np.ndarray:
+        return self._frames[index].thumb
+
+    def own_disparity(self, index: int) -> np.ndarray | None:
+        return self._frames[index].disparity if self.own else None
+
+
+class _NoCache(DepthCache):
+    def __init__(self) -> None:
+        super().__init__("staged")
+
+    def write(self, name: str, data: bytes) -> None:
+        pass
 
 
 def _sample(picture: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:

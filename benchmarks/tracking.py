@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from focuspull.stages.cues import Cue
-from focuspull.stages.focus import FocusSettings, focus
-from focuspull.stages.frame import Frame
+from focuspull.stages.record import SmallFrame
 from focuspull.stages.motion import motion
 
-from .staged_clips import Actor, film
+from .staged_clips import Actor, film, lenses
 
 FIRST_SEED = 100
 """The tests film with lower ones."""
@@ -80,14 +79,14 @@ def errors(case: Case, **filming: Any) -> np.ndarray:
     x, y = subject.path(0)[:2]
     frames = list(motion(film(case.actors, SECONDS, pan=case.pan, **filming)))
     curves = [
-        [frame.focus for frame in focus(frames, FocusSettings([Cue(0, target)]))]
+        [lens.focus for lens in lenses(frames, Cue(0, target))]
         for target in ([x, y], np.clip(subject.box(0), 0, 1).tolist())
     ]
     curves.append([_disparity_at(frame, x, y) for frame in frames])
     return np.subtract(curves, [subject.path(frame.time)[2] for frame in frames])
 
 
-def _disparity_at(frame: Frame, x: float, y: float) -> float:
+def _disparity_at(frame: SmallFrame, x: float, y: float) -> float:
     assert frame.disparity is not None
     height, width = frame.disparity.shape
     return float(frame.disparity[int(y * height), int(x * width)])

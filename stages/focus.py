@@ -164,7 +164,7 @@ class _IdlePulls:
 
 
 def _are_two(one: Box | None, other: Box | None) -> bool:
-    """Whether these are the boxes of two subjects: each of one subject's holds the other's centre."""
+    """Whether these are two subjects' boxes. Each of one subject's holds the other's centre."""
 
     def holds(box: Box, inner: Box) -> bool:
         return all(box[n] <= (inner[n] + inner[n + 2]) / 2 <= box[n + 2] for n in (0, 1))

@@ -6,6 +6,7 @@ so that errors do not add up. The mask is what has them there. It tells a distan
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -20,12 +21,14 @@ THINNEST, THICKEST = 0.03, 0.2
 """The least and the most disparity either side of its level that is taken for the subject's."""
 CARRIED = 0.4
 """The share of the last mask that the flow must carry over for its depth to be believed."""
+STRAY = 0.01
+"""The share of the window's width and height by which a pixel's flow differs, and counts half."""
 
-IN_SIGHT, FOUND_AGAIN = 0.3, 0.6
+IN_SIGHT, FOUND_AGAIN = 0.3, 0.45
 """How full the window must be, against the pick's: to keep the subject, and to find it again."""
 ASTRAY = 0.3
 """What a shift by the window's own size costs in that share."""
-REACH, WIDENING = 0.1, 0.5
+REACH, WIDENING = 0.15, 0.7
 """In the picture's short sides: how far off the subject is looked for, and more for each second."""
 SAME_PATTERN, RECENT = 0.5, 1.5
 """The correlation that a subject needs with its last look, once it is gone for so many seconds."""
@@ -48,7 +51,7 @@ class DepthFinder:
     """It follows forward only, from each frame to the next."""
 
     def __init__(self, picture: Callable[[int], DepthPicture], pick: Sighting, rate: float) -> None:
-        self._picture, self._rate = picture, rate
+        self._picture, self._rate = functools.lru_cache(2)(picture), rate
         self._first = _look(picture(pick.index), pick)
         self._latest = pick.index, self._first
         window = _window(pick.place, pick.mask.shape)
@@ -129,7 +132,10 @@ def _carried(last: Sighting, look: Look, now: DepthPicture) -> tuple[Sequence[fl
     rows, columns = np.nonzero(weights > weights.max() / 2)
     steps, arms = -now.flow[rows, columns], np.stack([columns, rows], axis=1).astype(np.float32)
     step, arms = np.median(steps, axis=0), arms - arms.mean(axis=0)
-    growth = float(np.clip(((steps - step) * arms).sum() / ((arms * arms).sum() + 1), -0.1, 0.1))
+    # Flow that strays from the rest is a limb's or the background's, and says nothing of size.
+    rest = steps - step
+    levers = arms / (1 + (rest * rest).sum(axis=1, keepdims=True) / (STRAY * (width + height)) ** 2)
+    growth = float(np.clip((rest * levers).sum() / ((arms * levers).sum() + 1), -0.1, 0.1))
     (level,) = quantiles(now.disparity, weights, 0.5)
     sides = np.clip(np.multiply((width, height), 1 + growth), 3, now.disparity.shape[::-1]).tolist()
     return (x + float(step[0]), y + float(step[1]), *sides), look._replace(level=level)

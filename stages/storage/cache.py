@@ -27,7 +27,7 @@ from .files import write_whole
 FORMAT = 1
 DEFAULT_CAP_GB = 10.0
 EXTRAS_SHARE = 0.25
-"""Of the cap: what a clip's scenes, mattes and proxy may take, so that they leave room for its depth."""
+"""Of the cap: what a clip's scenes, mattes and proxy may take, so that its depth has room."""
 
 _STEPS = {"disparity": 1 / 4096, "flow": 1 / 32, "trust": 1 / 64}
 """What one stored unit is worth. At K = 300 a step of disparity is 0.07 pixels of radius."""

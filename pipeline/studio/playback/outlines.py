@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import cv2
@@ -61,7 +62,8 @@ def portrait(plan: Plan, analysis: Analysis, name: str) -> np.ndarray:
     if named is None:
         raise InputError(f"there is no subject {name!r:.60}")
     thumb = analysis.pictures.draft(named.index)
-    masks = analysis.wait(named.index, WAIT, lambda: named_masks(plan, analysis, named.index))
+    read = functools.partial(named_masks, plan, analysis, named.index)
+    masks = analysis.wait(named.index, WAIT, read) if named.index < plan.stop else {}
     mask, whole = masks.get(name), Crop.whole(thumb.shape)
     if mask is not None:
         mask = cv2.resize(mask, whole.size, interpolation=cv2.INTER_AREA)
