@@ -19,7 +19,7 @@ from skimage.data import stereo_motorcycle
 
 from focuspull.models.depth import load_estimator
 from focuspull.models.matting.enlarge import enlarge
-from focuspull.stages.frame import THUMB_LINES
+from focuspull.stages.record import THUMB_LINES
 
 
 def pairs(folder: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:

@@ -23,23 +23,10 @@ from focuspull.models.lens.settings import signed_defocus
 from focuspull.models.matting.enlarge import enlarge
 from focuspull.models.renderer.reference import reference_scatter
 from focuspull.pipeline import load_job
-from focuspull.pipeline.footage import Lookahead
+from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job.plan import make_plan
-from focuspull.stages.storage.cache import DepthCache
-from focuspull.stages.storage.masks import MaskCache
-from focuspull.stages.storage.replay import Analysed
+from focuspull.pipeline.run import Options, render_job
 from focuspull.stages.decode import decode
-from focuspull.stages.depth import depth
-from focuspull.stages.encode import Output, encode
-from focuspull.stages.focus import focus
-from focuspull.stages.frame import Frame
-from focuspull.stages.motion import motion
-from focuspull.stages.outline import outline
-from focuspull.stages.place import place
-from focuspull.stages.render import render
-from focuspull.stages.steady import steady
-from focuspull.stages.subjects.casting import subjects
-from focuspull.stages.subjects.footage import Workbench
 
 from . import peers
 from .cases import find_cases, psnr
@@ -72,11 +59,10 @@ def seconds(work: Callable[..., object], *args: object, repeats: int = 7) -> flo
 def renderer_rows(clip: Path) -> Iterable[Row]:
     """Each renderer on the clip's first frame, with its estimated disparity."""
     plan = make_plan(load_job(overrides=[f"input={clip}"]))
-    frames = motion(decode(plan.clip, 0, 1))
-    (frame,) = steady(depth(frames, plan.job.depth, "cpu"), True)
-    assert frame.disparity is not None
-    image = frame.picture.rgb()
-    disparity = enlarge(frame.disparity, image)
+    estimate = next(Chain(plan).measure(0)).disparity
+    assert estimate is not None
+    image = next(decode(plan.clip)).picture.rgb()
+    disparity = enlarge(estimate, image)
     defocus = {blur: signed_defocus(disparity, blur, FOCUS) for blur in BLURS}
 
     def row(name: str, taken: dict[int, float]) -> Row:
@@ -128,41 +114,14 @@ def quality(truth: Path) -> None:
 
 
 def stage_rows(clip: Path, scratch: Path) -> Iterable[Row]:
-    """Each stage of the default job by itself, on frames that the one before has finished."""
-    source = looped(clip, scratch, STAGE_FRAMES)
-    plan = make_plan(load_job(overrides=[f"input={source}"]))
-    job = plan.job
-
-    def followed(frames: list[Frame], entry: str) -> Iterable[Frame]:
-        analysis = [Analysed.of(frame) for frame in frames]
-        end = analysis[0]  # a cut, so that nothing is followed past these frames
-        footage = Lookahead(plan, 0, iter([*analysis, end]))
-        bench = Workbench(footage, MaskCache(DepthCache(entry)), plan.quality, plan.device)
-        return subjects(footage.joined(frames), plan.script, bench)
-
-    def stages(count: int) -> dict[str, Callable[..., Iterable[Frame]]]:
-        output = Output(plan.clip, str(scratch / f"stage{count}.mp4"), job.encode, 0, count)
-        return {
-            "decode": lambda _: decode(plan.clip, 0, count),
-            "motion": motion,
-            "depth": lambda frames: depth(frames, job.depth, plan.device),
-            "steady": lambda frames: steady(frames, job.depth.steady),
-            "subjects": lambda frames: followed(list(frames), f"masks{count}"),
-            "focus": lambda frames: focus(frames, plan.focus),
-            "place": place,
-            "outline": lambda frames: outline(frames, job.depth.quality),
-            "render": lambda frames: render(frames, job.lens, job.render),
-            "encode": lambda frames: encode(frames, output),
-        }
-
-    frames: list[Frame] = []
-    for stage in stages(2).values():  # loads the models and kernels
-        frames = list(stage(iter(frames)))
-    for name, stage in stages(STAGE_FRAMES).items():
-        began, used = time.perf_counter(), time.process_time()
-        frames = list(stage(iter(frames)))
-        spent = time.perf_counter() - began, time.process_time() - used
-        yield name, *(f"{1000 * total / STAGE_FRAMES:.0f}" for total in spent)
+    """Each stage's CPU time in a cold default job and a warm one, with the networks loaded."""
+    spent = []
+    for run, count in enumerate((2, STAGE_FRAMES, STAGE_FRAMES)):
+        source = looped(clip, scratch, count)
+        job = load_job(overrides=[f"input={source}", f"output={scratch / f'stages{run}.mp4'}"])
+        spent.append(render_job(job, Options()).cpu_seconds)
+    for name in spent[1]:
+        yield name, *(f"{1000 * each.get(name, 0) / STAGE_FRAMES:.0f}" for each in spent[1:])
 
 
 def main() -> None:
@@ -187,7 +146,7 @@ def main() -> None:
         if "renderers" in args.only:
             table(("Seconds a frame", *(f"K = {k}" for k in BLURS)), renderer_rows(args.clip))
         if "stages" in args.only:
-            table(("Stage", "ms a frame", "CPU ms a frame"), stage_rows(args.clip, scratch))
+            table(("CPU ms a frame", "cold", "warm"), stage_rows(args.clip, scratch))
         if "quality" in args.only:
             quality(args.truth)
 

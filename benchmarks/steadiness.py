@@ -13,6 +13,7 @@ import argparse
 import copy
 import json
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import cv2
@@ -20,11 +21,11 @@ import numpy as np
 from PIL import Image
 
 from focuspull.models.motion.flow import length, warp
-from focuspull.stages.decode import decode
+from focuspull.stages.decode import thumbnails
 from focuspull.stages.depth import DepthSettings, depth
-from focuspull.stages.frame import Frame
 from focuspull.stages.media.read.clip import probe
 from focuspull.stages.motion import motion
+from focuspull.stages.record import SmallFrame
 from focuspull.stages.steady import steady
 
 from .depth import rank_correlation
@@ -38,7 +39,7 @@ class Run:
     """Which frames the network ran on."""
 
 
-def run(frames: list[Frame], model: str, steadied: bool) -> Run:
+def run(frames: list[SmallFrame], model: str, steadied: bool) -> Run:
     raw = list(depth(map(copy.copy, frames), DepthSettings(model, steady=steadied), "cpu"))
     keys = np.array([frame.disparity is not None for frame in raw])
     maps = [np.asarray(frame.disparity) for frame in steady(raw, steadied)]
@@ -46,7 +47,7 @@ def run(frames: list[Frame], model: str, steadied: bool) -> Run:
     return Run(np.array([cv2.resize(m, size) for m in maps]), keys)
 
 
-def _grey(frame: Frame, shape: tuple[int, ...]) -> np.ndarray:
+def _grey(frame: SmallFrame, shape: tuple[int, ...]) -> np.ndarray:
     grey = cv2.cvtColor(frame.thumb, cv2.COLOR_RGB2GRAY)
     return cv2.resize(grey, (shape[1], shape[0]), interpolation=cv2.INTER_AREA)
 
@@ -57,7 +58,7 @@ def _farneback(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     )
 
 
-def flicker(frames: list[Frame], runs: list[Run]) -> np.ndarray:
+def flicker(frames: list[SmallFrame], runs: list[Run]) -> np.ndarray:
     """(runs, frames), NaN at cuts."""
     errors = np.full((len(runs), len(frames)), np.nan)
     greys = [_grey(frame, runs[0].maps.shape[1:]) for frame in frames]
@@ -74,7 +75,7 @@ def flicker(frames: list[Frame], runs: list[Run]) -> np.ndarray:
     return errors
 
 
-def background_deviation(frames: list[Frame], maps: np.ndarray) -> np.ndarray:
+def background_deviation(frames: list[SmallFrame], maps: np.ndarray) -> np.ndarray:
     """Each pixel's standard deviation over the frames in which it shows the static background."""
     greys = np.array([_grey(frame, maps.shape[1:]) for frame in frames], np.float32)
     moving = (np.abs(greys - np.median(greys, 0)) > 20).astype(np.uint8)
@@ -93,7 +94,7 @@ def accuracy(maps: np.ndarray, truths: list[np.ndarray]) -> str:
     return f"Spearman {np.mean(ranks):.3f}, mean error after a linear fit {np.mean(misses):.4f}"
 
 
-def report(name: str, frames: list[Frame], model: str) -> tuple[Run, Run]:
+def report(name: str, frames: list[SmallFrame], model: str) -> tuple[Run, Run]:
     alone, steadied = run(frames, model, False), run(frames, model, True)
     errors = flicker(frames, [alone, steadied])
     off, on = np.nanmean(errors, 1)
@@ -106,9 +107,8 @@ def report(name: str, frames: list[Frame], model: str) -> tuple[Run, Run]:
     return alone, steadied
 
 
-def read(path: Path, count: int) -> list[Frame]:
-    clip = probe(str(path))
-    return list(motion(decode(clip, 0, min(count, clip.frames))))
+def read(path: Path, count: int) -> list[SmallFrame]:
+    return list(motion(islice(thumbnails(probe(str(path)), 0), count)))
 
 
 def main() -> None:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from focuspull.stages.cues import Cue
-from focuspull.stages.record import SmallFrame
 from focuspull.stages.motion import motion
+from focuspull.stages.record import SmallFrame
 
 from .staged_clips import Actor, film, lenses
 

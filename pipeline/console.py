@@ -1,4 +1,4 @@
-"""What the command says on standard error: notices, errors and progress."""
+"""What the command says on standard error: notices and errors."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import contextlib
 import io
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from ..models.errors import InputError
 
@@ -56,39 +56,3 @@ def show_notices(quiet: bool = False) -> Iterator[None]:
     finally:
         progress.setLevel(level)
         logger.removeHandler(handler)
-
-
-@contextlib.contextmanager
-def progress_bar(label: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
-    """Frames, speed and time left. It appears with the first frame, so a refusal stays one line."""
-    from tqdm import tqdm
-
-    class Bar(tqdm):
-        @property
-        def format_dict(self) -> dict[str, object]:  # pyright: ignore[reportIncompatibleMethodOverride]
-            values = super().format_dict
-            rate = values["rate"] or (self.n - values["initial"]) / max(values["elapsed"], 1e-3)
-            return {**values, "fps": rate}
-
-    bar = None
-
-    def update(done: int, total: int) -> None:
-        nonlocal bar
-        if bar is None:
-            bar = Bar(
-                desc=printable(label),
-                total=total,
-                initial=done,
-                disable=quiet,
-                mininterval=0.2 if sys.stderr.isatty() else 5.0,
-                smoothing=0.05,
-                dynamic_ncols=True,
-                bar_format="{l_bar}{bar}| {n}/{total} frames, {fps:.1f} fps, {remaining} left",
-            )
-        bar.update(done - bar.n)
-
-    try:
-        yield update
-    finally:
-        if bar is not None:
-            bar.close()

@@ -34,7 +34,7 @@ def export_matte(job: Job, options: Options, subject: str | None = None) -> Repo
         report = Report(path)
         with Runner[Frame](options.cancel) as runner:
             wanted = Cutout(subject, coloured=with_alpha is not None)
-            chain = Chain(plan, runner.stage, report=report, cutout=wanted)
+            chain = Chain(plan, runner.stage, report=report, cutout=wanted, tell=options.tell)
             frames = chain.pictures(range(plan.start, plan.stop))
             options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
         return options.finish(report, runner)

@@ -38,6 +38,8 @@ class Options:
     """Setting it ends the run with `runner.Stopped`."""
     keep: tuple[Path, ...] = ()
     """Files besides the inputs that no output may replace."""
+    tell: Callable[[str], None] = lambda doing: None
+    """Hears what the analysis is doing."""
 
     def check(self, plan: Plan, outputs: Iterable[Path]) -> None:
         outputs, inputs = list(outputs), [*plan.inputs(), *self.keep]
@@ -87,7 +89,9 @@ def render_plan(plan: Plan, options: Options) -> Report:
         log.warning("going on from frame %d, where the last run stopped", resume_at)
     with Runner[Frame](options.cancel) as runner:
         # Stored frames are focused again, from cached depth, so the lens joins without a jump.
-        frames = Chain(plan, runner.stage, report=report).pictures(range(resume_at, plan.stop))
+        frames = Chain(plan, runner.stage, report=report, tell=options.tell).pictures(
+            range(resume_at, plan.stop)
+        )
         options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
     return options.finish(report, runner)
 
@@ -99,7 +103,7 @@ def export_depth(job: Job, options: Options) -> Report:
         options.check(plan, output.files())
         report = Report(path)
         with Runner[Frame](options.cancel) as runner:
-            chain = Chain(plan, runner.stage, view="disparity", report=report)
+            chain = Chain(plan, runner.stage, view="disparity", report=report, tell=options.tell)
             frames = chain.pictures(range(plan.start, plan.stop))
             options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
         return options.finish(report, runner)

@@ -17,8 +17,8 @@ from ...models.errors import InputError
 from ..console import say
 from ..job.plan import Plan
 from ..run import picture_output
-from .worker import MIN_PART_FRAMES, SentPlan, Worker, split_points
 from .record import Result
+from .worker import MIN_PART_FRAMES, SentPlan, Worker, split_points
 
 TRIES = 3
 CORES_PER_SLOT = 4

@@ -14,13 +14,14 @@ from ...models.depth import settled
 from ...models.errors import InputError
 from ...stages.media.read.clip import Clip, probe
 from ...stages.storage.files import check_writable, identity, write_whole
-from ..console import describe, printable, progress_bar, say
+from ..console import describe, printable, say
 from ..job.plan import Plan, make_plan
 from ..job.schema import Job
+from ..progress import ProgressBar
 from ..run import Options, picture_output, render_plan
 from .batchfile import open_batch
 from .finished import released_keys, request_key
-from .record import Outcome, BatchRecord, Result
+from .record import BatchRecord, Outcome, Result
 from .timeline.conform import Conform
 
 
@@ -142,8 +143,8 @@ def _render_here(plans: Sequence[Plan], quiet: bool) -> Iterator[Result]:
         began, failure = time.perf_counter(), None
         label = f"{number + 1}/{len(plans)} {Path(str(plan.job.output)).name}"
         try:
-            with progress_bar(label, quiet) as progress:
-                render_plan(plan, Options(overwrite=True, progress=progress))
+            with ProgressBar(label, quiet) as bar:
+                render_plan(plan, Options(overwrite=True, progress=bar.update, tell=bar.tell))
         except Exception as error:
             failure = describe(error)
         yield number, time.perf_counter() - began, failure

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...models.errors import InputError
-from ..console import printable, progress_bar, say
+from ..console import printable, say
 
 if TYPE_CHECKING:
     from ..job.loading import Layer
@@ -104,11 +104,12 @@ def _in_words(value: object) -> str:
 
 
 def _run(args: Namespace, work: Callable[[Options], Report]) -> None:
+    from ..progress import ProgressBar
     from ..run import Options
 
-    with progress_bar(args.command, args.quiet) as progress:
+    with ProgressBar(args.command, args.quiet) as bar:
         keep = (args.config,) if args.config else ()
-        report = work(Options(args.overwrite, args.report, progress, keep=keep))
+        report = work(Options(args.overwrite, args.report, bar.update, keep=keep, tell=bar.tell))
     if not args.quiet and report.output != "-":
         say(f"wrote {report.output}")
 

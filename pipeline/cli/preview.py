@@ -33,7 +33,7 @@ def preview(job: Job, options: Options, view_name: str = "result", lines: int = 
         path = Path(report.output)
         sheet = path.suffix.lower() in SHEET_FORMATS and not Pattern.parse(path)
         draft = lines <= THUMB_LINES and view_name not in UNRENDERED
-        chain = Chain(plan, runner.stage, lines, view_name, report, draft=draft)
+        chain = Chain(plan, runner.stage, lines, view_name, report, draft=draft, tell=options.tell)
         if sheet and not still:
             options.check(plan, [path])
             chosen = np.linspace(plan.start, plan.stop - 1, SHEET_FRAMES).round().astype(int)

@@ -14,8 +14,8 @@ from focuspull.pipeline.batch import finished
 from focuspull.pipeline.batch.batchfile import open_batch
 from focuspull.pipeline.job import loading
 from focuspull.pipeline.job.plan import make_plan
-from focuspull.stages.storage.cache import DepthCache
 from focuspull.stages import steady
+from focuspull.stages.storage.cache import DepthCache
 from tests.support.jobs import run
 
 RELEASED = Path(__file__).parents[1] / "support" / "released"
@@ -69,14 +69,14 @@ def test_a_depth_entry_hits_for_the_same_weights_and_analysis_only(shoot, monkey
 
     monkeypatch.setattr(depth_models, "identity", lambda model: finished._BUILTIN)
     monkeypatch.setattr(steady, "REVISION", 2)
-    disparity, motion = entry().read(1)[:2]
+    disparity, motion = entry().read_frame(1)
     then = AS_READ["frame"]
     assert list(disparity.shape) == then["shape"] and motion.cut == then["cut"]
     assert disparity[::54, ::96].tolist() == then["disparity"]
     assert motion.flow[::9, ::16].tolist() == then["flow"]
-    assert not entry("depth.quality=best").has(1)
+    assert not entry("depth.quality=best").read_frame(1)
     monkeypatch.setattr(steady, "REVISION", 3)
-    assert not entry().has(1)
+    assert not entry().read_frame(1)
 
 
 def test_a_finished_batch_is_skipped_by_every_later_release(shoot, monkeypatch, capsys):

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,18 +14,20 @@ from focuspull.models.lens.optics import DampedRing, Pace
 from focuspull.models.subjects import coco
 from focuspull.stages.cues import EASES, Blur, CameraSettings, Cue, Target, parse_blur, parse_target
 from focuspull.stages.focus import FocusSettings, focus
-from focuspull.stages.frame import Frame, Motion
+from focuspull.stages.record import Body, Record
 
 
-def play(focus_cues=(), blur_cues=(), *, times=None, start=0, cuts=(), shape=(9, 16), **settings):
+def read(cues, parse):
+    return sorted((replace(cue, to=parse(cue.to)) for cue in cues), key=lambda cue: cue.at)
+
+
+def play(focus_cues=(), blur_cues=(), *, times=None, start=0, cuts=(), subjects=None, **settings):
     times = np.arange(41) / 10 if times is None else times
-    thumb, disparity = np.zeros((*shape, 3), np.uint8), np.full(shape, 0.5, np.float32)
-    frames = [
-        Frame(n, times[n], None, thumb, Motion(cut=n == start or n in cuts), disparity)
-        for n in range(start, len(times))
-    ]
-    cues = list(focus_cues) or [Cue(0, 0.5)]
-    return list(focus(frames, FocusSettings(cues, list(blur_cues), **settings)))
+    records = [Record(n, subjects=subjects or {}, cut=n in cuts) for n in range(start, len(times))]
+    cues = read(focus_cues or [Cue(0, 0.5)], parse_target), read(blur_cues, parse_blur)
+    settings = FocusSettings(times, *cues, **settings)
+    settings.validate()
+    return [lens for _, lens in focus(records, settings)]
 
 
 @pytest.mark.parametrize(
@@ -164,11 +167,10 @@ def test_pixels_are_the_sources():
         play(blur_cues=[Cue(0, "200px")], source_lines=360)
 
 
-@pytest.mark.parametrize("shape", [(9, 16), (16, 9)])
 @pytest.mark.parametrize("focused", [0.0, 0.4, 1.0])
-def test_an_f_stop_gives_the_textbook_circle_of_confusion(focused, shape):
+def test_an_f_stop_gives_the_textbook_circle_of_confusion(focused):
     camera = CameraSettings(focal_length=85, sensor="super35", near=1.5, far=12)
-    frame = play([Cue(0, focused)], [Cue(0, "f/2")], camera=camera, shape=shape)[0]
+    frame = play([Cue(0, focused)], [Cue(0, "f/2")], camera=camera)[0]
     subject, other = (1000 / (1 / 12 + d * (1 / 1.5 - 1 / 12)) for d in (focused, 0.7))
     diameter = 85**2 / (2 * (subject - 85)) * abs(other - subject) / other
     assert frame.blur * abs(0.7 - focused) == pytest.approx(diameter / 2 / 24.89 * 1920)
@@ -181,9 +183,35 @@ def test_two_stops_down_halve_the_blur_and_units_mix():
 
 
 def test_an_f_stop_beyond_the_limit_names_the_camera():
-    settings = FocusSettings(blur=[Cue(0, "f/1.2")], camera=CameraSettings(focal_length=200))
     with pytest.raises(InputError, match=r"blur is f/1\.2.*camera\.focal_length"):
-        settings.validate()
+        play(blur_cues=[Cue(0, "f/1.2")], camera=CameraSettings(focal_length=200))
+
+
+LEFT, RIGHT = (0.1, 0.2, 0.3, 0.9), (0.6, 0.2, 0.8, 0.9)
+
+
+@pytest.mark.parametrize(
+    ("guest", "box", "blur", "cure"),
+    [
+        (0.52, RIGHT, 40, "0.50 and 0.52; set them apart with subjects.NAME.depth"),
+        (0.6, RIGHT, 10, "0.50 and 0.60; raise blur, or set them apart"),
+        (0.6, RIGHT, 40, None),
+        (0.5, LEFT, 40, None),
+        (0.52, RIGHT, 0, None),
+    ],
+    ids=["one distance", "little blur", "it shows", "one subject", "no blur"],
+)
+@pytest.mark.parametrize("over", [1, 9])
+def test_a_pull_that_nobody_will_see_gets_one_notice(caplog, guest, box, blur, cure, over):
+    cues = [Cue(0, Target("subject", "host")), Cue(1, Target("subject", "guest"), over)]
+    bodies = Body(0.5, 0.5, 0.05, LEFT), Body(guest, guest, 0.05, box)
+    play(
+        cues,
+        [Cue(0, blur)],
+        subjects=dict(zip([(0, cues[0].to), (10, cues[1].to)], bodies, strict=True)),
+    )
+    assert len(caplog.messages) == bool(cure)
+    assert not cure or ("the pull at 1.00 s" in caplog.text and cure in caplog.text)
 
 
 def test_the_ring_never_overshoots_and_ignores_the_frame_rate():
@@ -202,8 +230,8 @@ def test_a_ramp_has_a_pace_and_a_step_has_none():
 
 def test_validating_cues_loads_nothing_heavy():
     code = (
-        "import sys; from focuspull.stages.focus import Cue, FocusSettings;"
-        "FocusSettings([Cue(0, 'dog')], [Cue(0, 'f/2')]).validate();"
+        "import sys; from focuspull.stages.focus import Blur, Cue, FocusSettings;"
+        "FocusSettings([0], [], [Cue(0, Blur(2, 'f'))]).validate();"
         "print([name for name in ('cv2', 'torch', 'transformers') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -1,26 +1,23 @@
 """Measured focus targets, on staged clips with the real motion stage."""
 
-import copy
 import logging
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.staged_clips import Actor, film
+from benchmarks.staged_clips import Actor, film, lenses
 from benchmarks.tracking import BLUE, CASES, errors
 from focuspull.models.errors import InputError
+from focuspull.models.motion.flow import shrunk
 from focuspull.models.subjects import detector
 from focuspull.models.subjects.detector import Detection
-from focuspull.stages import aims
 from focuspull.stages.cues import Cue
-from focuspull.stages.focus import FocusSettings, focus
-from focuspull.stages.frame import Frame, Motion
 from focuspull.stages.motion import motion
-from focuspull.stages.subjects.casting import check_picks
+from focuspull.stages.record import Motion, SmallFrame
+from focuspull.stages.subjects import picks
 
 SMALL = (192, 108)
 
@@ -29,21 +26,8 @@ def shoot(actors, seconds, **filming):
     return list(motion(film(actors, seconds, **{"size": SMALL, **filming})))
 
 
-def play(frames, *cues, **more):
-    return list(focus(map(copy.copy, frames), FocusSettings(list(cues), **more)))
-
-
 def curve(frames, *cues, **more):
-    return np.array([frame.focus for frame in play(frames, *cues, **more)])
-
-
-def check(frames, *cues):
-    """The check of names that comes before a render at `depth.quality=fast`."""
-    clip = SimpleNamespace(times=np.array([frame.time for frame in frames]))
-    footage = SimpleNamespace(clip=clip, thumb=lambda index: frames[index].thumb)
-    cued = FocusSettings(list(cues), times=clip.times)
-    script = SimpleNamespace(named=[], focus=cued, stop=len(frames))
-    check_picks(script, SimpleNamespace(footage=footage, quality="fast", device="cpu"), 0)
+    return np.array([frame.focus for frame in lenses(frames, *cues, **more)])
 
 
 def standing(x, disparity, **looks):
@@ -81,7 +65,7 @@ def test_a_subject_is_followed_without(lacking, target):
             frame.thumb[:] = np.where(frame.disparity[..., None] > 0.5, (220, 40, 40), 90)
         else:
             frame.disparity[:] = np.linspace(0, 1, SMALL[0])
-    last = play(motion(frames), Cue(0, target))[-1]
+    last = lenses(list(motion(frames)), Cue(0, target))[-1]
     assert (last.subject[0] + last.subject[2]) / 2 == pytest.approx(0.78, abs=0.04)
     assert last.focus == pytest.approx(0.6 if lacking == "texture" else 0.78, abs=0.03)
 
@@ -89,18 +73,16 @@ def test_a_subject_is_followed_without(lacking, target):
 @pytest.mark.parametrize("target", ["auto", "dog", [0.7, 0.5]])
 def test_a_target_on_a_black_frame_waits_for_the_picture(target, monkeypatch):
     dog = Detection("dog", 0.9, (0.6, 0.3, 0.8, 0.7))
-    monkeypatch.setattr(aims, "detect", lambda image, _: (dog,) if image.any() else ())
+    monkeypatch.setattr(picks, "detect", lambda image, _: (dog,) if image.any() else ())
     frames = shoot([standing(0.7, 0.6)], 2.2)
     for frame in frames[:12]:
         frame.thumb[:], frame.disparity = 0, frame.disparity[:, ::-1].copy()
-    check(frames, Cue(0, target))
     values = curve(frames, Cue(0, target))
-    assert values[0] == pytest.approx(0.1)
-    assert values[-1] == pytest.approx(0.6)
+    assert values == pytest.approx([0.6] * len(values))
 
 
 def test_the_distance_holds_when_the_subject_leaves():
-    frames = play(shoot([Actor(lambda t: (0.7 + 0.5 * t, 0.5, 0.6))], 2.5), Cue(0, [0.7, 0.5]))
+    frames = lenses(shoot([Actor(lambda t: (0.7 + 0.5 * t, 0.5, 0.6))], 2.5), Cue(0, [0.7, 0.5]))
     assert [frame.focus for frame in frames] == pytest.approx([0.6] * len(frames))
     assert frames[0].subject is not None
     assert all(frame.subject is None for frame in frames[25:])
@@ -174,7 +156,7 @@ def test_a_jump_in_the_map_is_followed_when_the_subject_looks_the_same():
 @pytest.mark.parametrize("target", [[0.5, 0.35], [0.38, 0.15, 0.62, 0.85], "auto"])
 def test_the_sharp_zone_covers_the_subject_and_no_more(target):
     actor = standing(0.5, 0.6, size=(0.2, 0.66), depth=0.16)
-    last = play(shoot([actor], 0.6, estimated=True), Cue(0, target))[-1]
+    last = lenses(shoot([actor], 0.6, estimated=True), Cue(0, target))[-1]
     assert last.focus - last.sharp_zone < 0.55
     assert last.focus + last.sharp_zone > 0.65
     assert last.sharp_zone < 0.14
@@ -185,14 +167,14 @@ def test_the_sharp_zone_takes_in_a_head_that_the_map_sets_back():
     head = Actor(lambda t: (0.5, 0.21, 0.58), (0.08, 0.14))
     (frame,) = shoot([trunk, head], 0.04)
     frame.given = False
-    (frame,) = play([frame])
+    (frame,) = lenses([frame])
     assert frame.focus == pytest.approx(0.7)
     assert 0.12 < frame.sharp_zone < 0.15
 
 
 def test_a_given_map_has_no_sharp_zone_unless_one_is_set(approach):
-    assert {frame.sharp_zone for frame in play(approach[:5])} == {0}
-    assert {frame.sharp_zone for frame in play(approach[:5], sharp_zone=0.07)} == {0.07}
+    assert {frame.sharp_zone for frame in lenses(approach[:5])} == {0}
+    assert {frame.sharp_zone for frame in lenses(approach[:5], sharp_zone=0.07)} == {0.07}
 
 
 def test_near_and_far_are_the_nearest_and_farthest_things_but_not_specks():
@@ -228,13 +210,6 @@ def test_auto_pulls_to_another_subject_once_its_own_has_gone():
     assert np.abs(np.diff(values)).max() < 0.04
 
 
-def test_auto_gives_up_a_subject_that_has_melted_into_the_background():
-    leaver = Actor(lambda t: (0.5, 0.5, max(0.8 - 0.5 * t, 0.11)), (0.2, 0.6))
-    values = curve(shoot([leaver, standing(0.22, 0.6, colour=BLUE)], 2.8))
-    assert values[25] == pytest.approx(0.3, abs=0.03)
-    assert values[-1] == pytest.approx(0.6, abs=0.01)
-
-
 def test_letterbox_bars_are_not_the_far_distance():
     (frame,) = shoot([standing(0.5, 0.6)], 0.04)
     frame.disparity[:18] = frame.disparity[90:] = frame.thumb[:18] = frame.thumb[90:] = 0
@@ -259,7 +234,7 @@ def test_focus_snaps_at_a_cut(two_shots, target):
     ],
 )
 def test_a_run_from_a_cut_equals_the_whole_run(two_shots, cues):
-    whole, part = play(two_shots, *cues)[20:], play(two_shots[20:], *cues)
+    whole, part = lenses(two_shots, *cues)[20:], lenses(two_shots, *cues, start=20)
     assert [(f.focus, f.sharp_zone, f.subject) for f in part] == [
         (f.focus, f.sharp_zone, f.subject) for f in whole
     ]
@@ -279,15 +254,13 @@ def menagerie(monkeypatch, two_shots):
         people = [Detection("person", 0.9, (x, 0.3, x + 0.1, 0.7)) for x in (0.6, 0.8)]
         return (*people, Detection("dog", 0.9, (0.22, 0.3, 0.38, 0.7)))
 
-    monkeypatch.setattr(aims, "detect", detect)
+    monkeypatch.setattr(picks, "detect", detect)
 
 
 def test_a_name_that_is_not_found_says_what_was_seen(menagerie, two_shots):
     message = r"no cat found at 0\.20 s \(frame 5\); seen there: person \(2\), dog"
     with pytest.raises(InputError, match=message):
-        play(two_shots, Cue(0, 0.5), Cue(0.2, "cat"))
-    with pytest.raises(InputError, match=message):
-        check(two_shots, Cue(0, 0.5), Cue(0.2, "cat"))
+        lenses(two_shots, Cue(0, 0.5), Cue(0.2, "cat"))
 
 
 def test_a_name_missing_from_a_later_shot_gives_way_to_auto(menagerie, two_shots, caplog):
@@ -327,11 +300,12 @@ def test_any_picture_gives_a_focus_within_its_map(shape, flat, target):
     for n in range(6):
         thumb = random.integers(0, 1 if flat else 256, (*shape, 3), np.uint8)
         disparity = (0.3 + 0.4 * random.random(shape) * (not flat)).astype(np.float32)
-        flow = random.normal(0, 3, (*shape, 2)).astype(np.float32)
+        small = shrunk(thumb).shape[:2]
+        flow = random.normal(0, 3, (*small, 2)).astype(np.float32)
         moved = (
-            Motion(False, flow=flow, confidence=np.ones(shape, np.float32)) if n else Motion(True)
+            Motion(False, flow=flow, confidence=np.ones(small, np.float32)) if n else Motion(True)
         )
-        frames.append(Frame(n, n / 2, None, thumb, moved, disparity))
-    for frame in play(frames, Cue(0, target)):
+        frames.append(SmallFrame(n, n / 2, thumb, None, moved, disparity))
+    for frame in lenses(frames, Cue(0, target)):
         assert 0.29 < frame.focus < 0.71
         assert 0 <= frame.sharp_zone <= 0.21

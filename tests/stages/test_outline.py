@@ -4,8 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
-from focuspull.stages.frame import Frame
+from focuspull.stages.frame import Frame, Lens
 from focuspull.stages.outline import outline
+from focuspull.stages.record import Body, Record
 from focuspull.stages.render import LensSettings, RenderSettings, render
 from focuspull.stages.view import view
 from tests.support.fur import GAMMA, furry_disc
@@ -29,14 +30,15 @@ class Still:
         return self.image.copy()
 
 
-def frame(**fields):
-    fields = {"disparity": SCENE.disparity, "mask": SCENE.mask, "blur": 40.0} | fields
-    return Frame(0, 0.0, Still(SCENE.image), np.zeros((360, 200, 3), np.uint8), focus=0.8, **fields)
+def frame(blur=40.0, alpha=None, **fields):
+    fields = {"disparity": SCENE.disparity, "mask": SCENE.mask} | fields
+    record = Record(subjects={"fur": Body(0.8, 0.8, alpha=alpha)}, **fields)
+    return Frame(0, 0.0, Still(SCENE.image), record, Lens(0.8, blur))
 
 
 def rendered(one, quality="standard"):
     lens, settings = LensSettings(grain=0), RenderSettings("occlusion", "cpu")
-    return next(render(outline([one], quality), lens, settings)).image
+    return next(render([outline(one, quality)], lens, settings)).image
 
 
 def miss(image):
@@ -66,13 +68,13 @@ def test_a_users_own_matte_is_used_even_when_fast():
     ],
 )
 def test_no_matte_is_made_when_fast_or_sharp_or_for_a_full_size_map(fields, quality):
-    assert next(outline([frame(**fields)], quality)).layers is None
+    assert outline(frame(**fields), quality).layers is None
 
 
 def test_a_users_small_map_gets_a_matte():
-    assert next(outline([frame(mask=None, given=True)], "standard")).layers.mixed
+    assert outline(frame(mask=None, given=True), "standard").layers.mixed
 
 
 def test_the_matte_view_shows_the_opacity_of_what_is_in_focus_at_any_blur():
-    frames = outline([frame(**OWN, blur=0.0)], "fast", unseen=True)
-    assert np.abs(next(view(frames, "matte")).image[..., 0] - SCENE.alpha).mean() < 1e-3
+    outlined = outline(frame(**OWN, blur=0.0), "fast", unseen=True)
+    assert np.abs(view(outlined, "matte").image[..., 0] - SCENE.alpha).mean() < 1e-3

@@ -10,10 +10,11 @@ import pytest
 from focuspull.models.errors import InputError
 from focuspull.models.runtime.hub import NotServed
 from focuspull.models.subjects import availability, detector
-from focuspull.pipeline import footage, load_job
+from focuspull.pipeline import load_job
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job import plan as plans
 from focuspull.stages.storage.cache import depth_folder
+from focuspull.stages.subjects import footage, readers
 from tests.support.clips import write_clip
 from tests.support.segmenters import DISPARITIES, SIZE, cards, seen
 
@@ -56,9 +57,11 @@ def test_every_kind_of_target_is_one_sharp_body_and_its_halo_is_gone(analysed, t
     for frame, picture in zip(analysed(pictures, focus=target), pictures, strict=True):
         person = seen(picture)["person"].view(np.uint8)
         grown = [cv2.dilate(person, np.ones((side, side))) > 0 for side in (3, 11)]
-        sharp = np.abs(frame.disparity - frame.focus) <= frame.sharp_zone
+        sharp = np.abs(frame.record.disparity - frame.lens.focus) <= frame.lens.sharp_zone
         assert sharp[cv2.erode(person, np.ones((5, 5))) > 0].all()
-        assert np.quantile(frame.disparity[grown[1] & ~grown[0]], 0.95) < frame.focus - 0.4
+        assert (
+            np.quantile(frame.record.disparity[grown[1] & ~grown[0]], 0.95) < frame.lens.focus - 0.4
+        )
 
 
 def test_a_later_cues_subject_has_its_mask_from_the_start_and_through_an_occlusion(analysed):
@@ -66,16 +69,16 @@ def test_a_later_cues_subject_has_its_mask_from_the_start_and_through_an_occlusi
     frames = analysed(CROSSING, focus=cues)
     for index in (0, 5, 11, 18, 35):
         truth = seen(CROSSING[index])
-        person, dog = frames[index].subjects.values()
+        person, dog = frames[index].record.subjects.values()
         assert agreement(person.mask, truth["person"]) > 0.85
         assert agreement(dog.mask, truth["dog"]) > 0.85
-    assert frames[0].focus > frames[18].focus + 0.3
-    assert np.ptp([frame.focus for frame in frames[16:]]) < 0.05
+    assert frames[0].lens.focus > frames[18].lens.focus + 0.3
+    assert np.ptp([frame.lens.focus for frame in frames[16:]]) < 0.05
 
 
 def test_two_picks_of_one_body_are_one_subject(analysed):
     cues = [{"to": at(10)}, {"at": "8f", "to": "person"}]
-    first, second = analysed(CROSSING[:12], focus=cues)[3].subjects.values()
+    first, second = analysed(CROSSING[:12], focus=cues)[3].record.subjects.values()
     assert first is second
 
 
@@ -88,23 +91,23 @@ def test_a_person_at_the_subjects_distance_is_one_body_too(
 
     monkeypatch.setattr(detector, "_run", people)
     monkeypatch.setitem(DISPARITIES, "dog", disparity)
-    assert analysed(CROSSING[:3], focus=at(10))[2].mask[60, 135] == masked
+    assert analysed(CROSSING[:3], focus=at(10))[2].record.mask[60, 135] == masked
 
 
 def test_a_fix_spreads_both_ways(analysed):
     pictures = [cards(person=40 + i, dog=90) for i in range(24)]
     fixes = [{"at": "14f", "add": at(90)}]
     frames = analysed(pictures, subjects={"pair": {"pick": at(40), "fixes": fixes}}, focus="pair")
-    has_dog = [frame.subjects["pair"].mask[60, 112] > 127 for frame in frames]
+    has_dog = [frame.record.subjects["pair"].mask[60, 112] > 127 for frame in frames]
     assert all(has_dog[9:]) and not any(has_dog[:6])
 
 
 def test_a_given_depth_replaces_the_estimate(analysed):
     subjects = {"host": {"pick": "person", "depth": 0.6}, "pet": {"pick": "dog"}}
     frame = analysed(CROSSING[:4], subjects=subjects, focus="host")[2]
-    assert frame.focus == pytest.approx(0.6, abs=0.02)
-    assert frame.disparity[60, 33] == pytest.approx(0.6, abs=0.04)
-    assert frame.mask[60, 135] == 1
+    assert frame.lens.focus == pytest.approx(0.6, abs=0.02)
+    assert frame.record.disparity[60, 33] == pytest.approx(0.6, abs=0.04)
+    assert frame.record.mask[60, 135] == 1
 
 
 @pytest.mark.parametrize("quality", ["standard", "fast"])
@@ -112,8 +115,8 @@ def test_a_matte_is_a_subject(analysed, tmp_path, by_colour, quality):
     cv2.imwrite(str(tmp_path / "matte.png"), seen(CROSSING[0])["dog"] * np.uint8(255))
     keys = {"subjects": {"sign": {"matte": "matte.png"}}, "depth": {"quality": quality}}
     frame = analysed(CROSSING[:3], focus="sign", **keys)[1]
-    assert np.array_equal(frame.alpha > 0.5, seen(CROSSING[0])["dog"])
-    assert frame.focus == pytest.approx(frame.disparity[60, 135], abs=0.03)
+    assert np.array_equal(frame.record.subjects["sign"].alpha > 0.5, seen(CROSSING[0])["dog"])
+    assert frame.lens.focus == pytest.approx(frame.record.disparity[60, 135], abs=0.03)
     assert by_colour.encoded == 0
 
 
@@ -121,23 +124,26 @@ def test_fast_follows_a_named_subject_without_a_mask(analysed, by_colour):
     cues = [{"to": "far"}, {"at": "10f", "to": "host", "ease": "cut"}]
     keys = {"subjects": {"host": {"pick": at(10)}}, "depth": {"quality": "fast"}}
     frame = analysed(CROSSING[:14], focus=cues, **keys)[-1]
-    assert frame.focus > 0.8 and frame.subject[0] < at(62)[0] < frame.subject[2]
-    assert frame.mask is None and by_colour.encoded == 0
+    assert frame.lens.focus > 0.8 and frame.lens.subject[0] < at(62)[0] < frame.lens.subject[2]
+    assert frame.record.mask is None and by_colour.encoded == 0
 
 
 def test_auto_pulls_to_another_subject_once_its_own_has_gone(analysed):
     pictures = [cards(person=80 - 12 * i, dog=130) for i in range(72)]
     frames = analysed(pictures)
-    focus = np.array([frame.focus for frame in frames])
-    assert frames[20].subject is None and focus[20] > 0.8
-    assert frames[-1].subject[0] == pytest.approx(130 / SIZE[0], abs=0.02)
-    assert focus[-1] == pytest.approx(frames[-1].disparity[60, 145], abs=0.03)
+    focus = np.array([frame.lens.focus for frame in frames])
+    assert frames[20].lens.subject is None and focus[20] > 0.8
+    assert frames[-1].lens.subject[0] == pytest.approx(130 / SIZE[0], abs=0.02)
+    assert focus[-1] == pytest.approx(frames[-1].record.disparity[60, 145], abs=0.03)
     assert np.abs(np.diff(focus)).max() < 0.06
 
 
 def same(frames, others):
     pairs = zip(frames, others, strict=True)
-    return all(np.array_equal(a.disparity, b.disparity) and a.focus == b.focus for a, b in pairs)
+    return all(
+        np.array_equal(a.record.disparity, b.record.disparity) and a.lens.focus == b.lens.focus
+        for a, b in pairs
+    )
 
 
 LATE = [{"to": at(10)}, {"at": "20f", "to": at(120)}]
@@ -156,9 +162,9 @@ def test_looking_far_ahead_needs_neither_the_cache_nor_memory(analysed, monkeypa
     cached = analysed(CROSSING, focus=LATE)
     monkeypatch.setenv("FOCUSPULL_CACHE_DIR", str(depth_folder() / "unused"))
     monkeypatch.setenv("FOCUSPULL_CACHE_GB", "0")
-    monkeypatch.setattr(footage, "HELD", 2)
-    monkeypatch.setattr(footage, "THUMB_BYTES", 8 * CROSSING[0].nbytes)
-    monkeypatch.setattr(footage, "STEP_BACK", 4)
+    monkeypatch.setattr(footage, "MEMORY_BYTES", 600_000)
+    monkeypatch.setattr(readers, "THUMB_BYTES", 8 * CROSSING[0].nbytes)
+    monkeypatch.setattr(readers, "STEP_BACK", 4)
     assert same(analysed(CROSSING, focus=LATE), cached)
 
 
@@ -166,8 +172,8 @@ def test_a_mask_ends_with_its_shot_and_a_run_from_the_cut_agrees(analysed):
     pictures = CROSSING[:6] + [cards(dog=60 + i, seed=2)[::-1].copy() for i in range(6)]
     keys = {"subjects": {"host": {"pick": at(10)}}, "focus": "host"}
     frames = analysed(pictures, **keys)
-    assert "host" in frames[5].subjects and "host" not in frames[6].subjects
-    assert frames[8].mask[60, 77] == 1
+    assert "host" in frames[5].record.subjects and "host" not in frames[6].record.subjects
+    assert frames[8].record.mask[60, 77] == 1
     assert same(analysed(pictures, cut=6, **keys), frames[6:])
 
 
@@ -183,17 +189,17 @@ def test_a_bad_pick_is_refused_before_any_analysis(analysed, pick, said):
 
 def test_a_cue_on_the_backdrop_focuses_there_with_one_notice(analysed, caplog):
     frame = analysed(CROSSING[:3], focus=[0.5, 0.05])[-1]
-    assert frame.focus < 0.15 and frame.mask is None
+    assert frame.lens.focus < 0.15 and frame.record.mask is None
     assert caplog.text.count("is sky, a wall or the ground") == 1
 
 
 def test_the_users_own_map_is_left_alone_unless_subjects_are_named(analysed, tmp_path):
     cv2.imwrite(str(tmp_path / "map.png"), np.full(SIZE[::-1], 51, np.uint8))
     keys = {"depth": {"source": "map.png"}, "focus": at(10)}
-    assert np.allclose(analysed(CROSSING[:2], **keys)[0].disparity, 0.2)
+    assert np.allclose(analysed(CROSSING[:2], **keys)[0].record.disparity, 0.2)
     frame = analysed(CROSSING[:2], subjects={"host": {"pick": at(10), "depth": 0.8}}, **keys)[0]
-    assert frame.disparity[60, 25] == pytest.approx(0.8) == frame.focus
-    assert frame.disparity[60, 90] == pytest.approx(0.2)
+    assert frame.record.disparity[60, 25] == pytest.approx(0.8) == frame.lens.focus
+    assert frame.record.disparity[60, 90] == pytest.approx(0.2)
 
 
 def test_offline_the_job_runs_as_fast_with_one_notice(analysed, monkeypatch, caplog):
@@ -212,5 +218,8 @@ def test_a_person_in_front_of_the_subject_gets_a_mask_unasked(analysed):
     (frame,) = analysed([cards(person=10, dog=120)], focus=at(120))
     truth = seen(cards(person=10, dog=120))
     for where in truth.values():
-        assert max(agreement(body.mask, where) for body in frame.subjects.values()) > 0.9
-    assert abs(frame.focus - min(body.disparity for body in frame.subjects.values())) < 1e-6
+        assert max(agreement(body.mask, where) for body in frame.record.subjects.values()) > 0.9
+    assert (
+        abs(frame.lens.focus - min(body.disparity for body in frame.record.subjects.values()))
+        < 1e-6
+    )

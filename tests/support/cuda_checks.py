@@ -8,7 +8,8 @@ import pytest
 from focuspull.models import Matte, Renderer
 from focuspull.models.renderer.api import ENGINES
 from focuspull.pipeline.cli.checkup import STRAYS, TOLERANCE
-from focuspull.stages.frame import Frame, Motion
+from focuspull.stages.frame import Frame, Lens
+from focuspull.stages.record import Record
 from focuspull.stages.render import LensSettings, RenderSettings, render
 from tests.support.mattes import furry, photograph, wall
 
@@ -73,11 +74,8 @@ def clip(blurs, height=40, width=56):
             index,
             index / 24,
             Picture(image),
-            thumb=(image * 255).astype(np.uint8),
-            motion=Motion(index == 0, (0, 4 / height, 1, 1 - 4 / height)),
-            disparity=disparity[::2, ::2],
-            focus=0.9 - 0.8 * index / len(blurs),
-            blur=blur * 1080 / height,
+            Record(index, disparity[::2, ::2], window=(0, 4 / height, 1, 1 - 4 / height)),
+            Lens(0.9 - 0.8 * index / len(blurs), blur * 1080 / height),
         )
 
 

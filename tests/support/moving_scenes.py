@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from focuspull.stages.frame import Frame
+from focuspull.stages.record import SmallFrame
 
 HEIGHT, WIDTH = 90, 160
 
@@ -33,7 +33,7 @@ def with_card(rgb, disparity, left, level, width=30, top=15):
 
 
 def as_frames(pictures):
-    return [Frame(i, i / 25, None, np.ascontiguousarray(p)) for i, p in enumerate(pictures)]
+    return [SmallFrame(i, i / 25, np.ascontiguousarray(p)) for i, p in enumerate(pictures)]
 
 
 class FickleModel:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from focuspull.stages.decode import decode
+from focuspull.stages.decode import decode, display_size
 from focuspull.stages.encode import EncodeSettings, Output, encode
 from focuspull.stages.media.read.clip import probe
+from focuspull.stages.record import THUMB_LINES
 
 
 def rendered(clip, start=0, stop=None, change=lambda image: image, lines=None):
@@ -39,5 +40,12 @@ def planes_of(frame):
 
 
 def frames_of(path):
-    """Every frame as focuspull sees it."""
-    return list(decode(probe(str(path))))
+    """Every frame as focuspull sees it, with its thumbnail."""
+    return with_thumbs(probe(str(path)))
+
+
+def with_thumbs(clip, start=0, stop=None):
+    frames = list(decode(clip, start, stop))
+    for frame in frames:
+        frame.thumb = frame.picture.small(display_size(clip, THUMB_LINES))
+    return frames

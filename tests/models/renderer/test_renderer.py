@@ -12,7 +12,8 @@ from focuspull.models import Renderer
 from focuspull.models.errors import InputError
 from focuspull.models.renderer.cpu.passes import clip, extent
 from focuspull.models.runtime import devices
-from focuspull.stages.frame import Frame, Motion
+from focuspull.stages.frame import Frame, Lens
+from focuspull.stages.record import Record
 from focuspull.stages.render import LensSettings, RenderSettings, render
 from tests.support.optics import ENGINES, flat, moments, point, scene, texture
 
@@ -135,9 +136,8 @@ class Still:
 
 
 def frame_of(picture, radius, index=0, window=(0, 0, 1, 1)):
-    thumb, motion = np.zeros((2, 2, 3), np.uint8), Motion(index == 0, window)
     blur = radius * 1080 / len(picture.pixels)
-    return Frame(index, 0, picture, thumb, motion, flat(9, 16, 0), focus=1, blur=blur)
+    return Frame(index, 0, picture, Record(index, flat(9, 16, 0), window=window), Lens(1, blur))
 
 
 def rendered(frames, **lens):

@@ -17,15 +17,16 @@ import pytest
 from PIL import Image
 
 from focuspull.models.errors import InputError
+from focuspull.models.subjects.rough_finding import DepthFinder
 from focuspull.pipeline import chain, load_job, render
 from focuspull.pipeline.job.loading import file_layer, plain
+from focuspull.pipeline.studio.editing.jobtext import job_text
+from focuspull.pipeline.studio.playback import pictures
+from focuspull.pipeline.studio.server import serve
 from focuspull.stages.storage import cache
 from focuspull.stages.storage.lru import LruCache
 from focuspull.stages.storage.proxy import jpeg
-from focuspull.pipeline.studio.editing.jobtext import job_text
-from focuspull.pipeline.studio.playback import analysis, pictures
-from focuspull.pipeline.studio.server import serve
-from focuspull.stages import aims
+from focuspull.stages.subjects import footage
 from tests.support.clips import SAMPLE_RATE, read_rgb, read_sound, write_clip
 from tests.support.studios import (
     CUT,
@@ -125,13 +126,13 @@ def test_a_click_focuses_on_the_subject_and_follows_it():
 
 
 def test_only_a_new_target_is_tracked_and_only_from_its_frame(network, monkeypatch):
-    tracked, advance = [], aims.Following.advance
+    tracked, find = [], DepthFinder.find
 
-    def counted(self, frame, seconds):
-        tracked.append(frame.index)
-        advance(self, frame, seconds)
+    def counted(self, index, *sightings):
+        tracked.append(index)
+        return find(self, index, *sightings)
 
-    monkeypatch.setattr(aims.Following, "advance", counted)
+    monkeypatch.setattr(DepthFinder, "find", counted)
     first, second = {"at": 0, "to": moving_subject(0)}, {"at": "30f", "to": STILL_SUBJECT}
     with open_studio(*QUICK) as studio:
         studio.curves({"focus": [first]})
@@ -169,8 +170,7 @@ def test_depth_that_is_no_longer_kept_is_made_again(network, monkeypatch, loss):
     cache.clear()
     if loss == "no room":
         monkeypatch.setenv("FOCUSPULL_CACHE_GB", "0")
-    monkeypatch.setattr(analysis, "AHEAD", 4)
-    monkeypatch.setattr(analysis, "ANALYSED_BYTES", 3_000_000)
+    monkeypatch.setattr(footage, "MEMORY_BYTES", 3_000_000)
     monkeypatch.setattr(pictures, "THUMB_BYTES", 200_000)
     with open_studio(*settings) as studio:
         eventually(lambda: studio.status()["depth"]["reached"] == FRAMES)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from focuspull.pipeline import chain
+from focuspull.stages.record import Motion, SmallFrame
 from focuspull.stages.storage import cache, replay
-from focuspull.stages.frame import Frame, Motion
 from tests.support.clips import read_rgb, write_clip
 from tests.support.jobs import run, shots, start
 
@@ -37,7 +37,7 @@ def analysed(index):
     random = np.random.default_rng(index)
     disparity, confidence = random.random((2, 30, 40), np.float32)
     motion = Motion(False, (0, 0.1, 1, 0.9), random.normal(0, 90, (30, 40, 2)), confidence)
-    return Frame(index, 0.0, None, None, motion, disparity)
+    return SmallFrame(index, 0.0, motion=motion, disparity=disparity)
 
 
 def test_a_warm_run_equals_a_cold_one_and_never_runs_the_network(estimated):
@@ -77,7 +77,7 @@ def test_a_long_shot_goes_on_from_its_last_stored_frame(estimated, monkeypatch):
     rendered("range.end=9f")
     assert estimated[:4] == [5, 6, 7, 8]
     (entry,) = cache.usage()
-    before, after = (cache.DepthCache(entry.name).read(index) for index in (5, 6))
+    before, after = (cache.DepthCache(entry.name).read_frame(index) for index in (5, 6))
     assert not after[1].cut
     assert np.abs(after[0] - before[0]).mean() < 0.02
 
@@ -98,8 +98,8 @@ def test_two_processes_share_it(estimated):
 
 def test_the_format_keeps_each_array_to_its_step():
     original, store = analysed(3), cache.DepthCache("key")
-    store.store(analysed(3))
-    disparity, motion = store.read(3)
+    store.write_frame(analysed(3))
+    disparity, motion = store.read_frame(3)
     assert np.abs(disparity - original.disparity).max() <= 1 / 8192
     assert np.abs(motion.flow - original.motion.flow).max() <= 1 / 64
     assert (motion.cut, motion.window, disparity.dtype) == (False, (0, 0.1, 1, 0.9), np.float32)
@@ -110,7 +110,7 @@ def test_the_cap_evicts_the_oldest_entry_and_clear_removes_the_rest(monkeypatch,
     for key, frames in (("old", 6), ("new", 30)):
         store = cache.DepthCache(key)
         for index in range(frames):
-            store.store(analysed(index))
+            store.write_frame(analysed(index))
         assert sum(cache.usage().values()) <= 100_000
     assert [entry.name for entry in cache.usage()] == ["new"]
     assert caplog.text.count("raise FOCUSPULL_CACHE_GB") == 1

@@ -7,8 +7,7 @@ import pytest
 
 from focuspull.models.matting import networks
 from focuspull.models.matting.layers import layers_of
-from focuspull.stages.storage.cache import DepthCache
-from focuspull.stages.storage.mattes import MatteCache
+from focuspull.stages.storage.cache import ArrayCache, DepthCache
 from tests.support.fur import furry_disc
 
 
@@ -34,15 +33,17 @@ def test_a_subjects_matte_is_traced_once_whatever_the_focus(entry, runs):
     scene = furry_disc()
     inputs = scene.image, scene.disparity, scene.mask
     plain = layers_of(*inputs, noticed=(0.7, 0.9))
-    first = layers_of(*inputs, noticed=(0.7, 0.9), store=MatteCache(entry))
+    first = layers_of(*inputs, noticed=(0.7, 0.9), store=ArrayCache(entry, "matte"))
     runs.clear()
-    later = layers_of(*inputs, noticed=(0.0, 0.2), store=MatteCache(entry))
+    later = layers_of(*inputs, noticed=(0.0, 0.2), store=ArrayCache(entry, "matte"))
     assert not runs and same(plain, first) and same(first, later)
 
 
 def test_another_mask_or_picture_or_a_damaged_file_is_traced_again(entry, runs):
     scene = furry_disc()
-    trace = partial(layers_of, disparity=scene.disparity, exact=True, store=MatteCache(entry))
+    trace = partial(
+        layers_of, disparity=scene.disparity, exact=True, store=ArrayCache(entry, "matte")
+    )
     first = trace(scene.image, mask=scene.mask)
     for file in entry.folder.glob("*.matte"):
         file.write_bytes(file.read_bytes()[:-9])
