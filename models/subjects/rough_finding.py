@@ -21,17 +21,16 @@ THINNEST, THICKEST = 0.03, 0.2
 """The least and the most disparity either side of its level that is taken for the subject's."""
 CARRIED = 0.4
 """The share of the last mask that the flow must carry over for its depth to be believed."""
-STRAY = 0.01
-"""The share of the window's width and height by which a pixel's flow differs, and counts half."""
+RESIZE = 0.03
+"""The share by which the window shrinks in a frame to fit the mask, or grows back to the pick's."""
 
-IN_SIGHT, FOUND_AGAIN = 0.3, 0.45
+IN_SIGHT, FOUND_AGAIN = 0.25, 0.35
 """How full the window must be, against the pick's: to keep the subject, and to find it again."""
-ASTRAY = 0.3
-"""What a shift by the window's own size costs in that share."""
+SHIFT, ASTRAY = 0.15, 0.3
+"""What any shift costs in that share, so that a still thing stays put, and what one as long as the
+window and its reach costs besides."""
 REACH, WIDENING = 0.15, 0.7
 """In the picture's short sides: how far off the subject is looked for, and more for each second."""
-SAME_PATTERN, RECENT = 0.5, 1.5
-"""The correlation that a subject needs with its last look, once it is gone for so many seconds."""
 
 _COLOURS = 8 * 32 * 32
 """Bins of a histogram: the top 3 bits of L, and the top 5 of a and of b."""
@@ -40,7 +39,6 @@ _COLOURS = 8 * 32 * 32
 class Look(NamedTuple):
     """What a subject was like on one frame."""
 
-    picture: DepthPicture
     level: float
     tolerance: float
     colours: np.ndarray
@@ -52,13 +50,12 @@ class DepthFinder:
 
     def __init__(self, picture: Callable[[int], DepthPicture], pick: Sighting, rate: float) -> None:
         self._picture, self._rate = functools.lru_cache(2)(picture), rate
-        self._first = _look(picture(pick.index), pick)
-        self._latest = pick.index, self._first
+        first = self._picture(pick.index)
+        self._first = _look(first, pick)
+        self._latest, self._largest = (pick.index, self._first), pick.place[2:]
         window = _window(pick.place, pick.mask.shape)
-        self._fill = max(
-            float(self._likelihood(self._first, self._first.picture, window).mean()), 0.01
-        )
-        self._spot = pick.depths[1] - self._first.picture.depths(pick.mask)[1]
+        self._fill = max(float(self._likelihood(self._first, first, window).mean()), 0.01)
+        self._spot = pick.depths[1] - first.depths(pick.mask)[1]
         """How much nearer than the mask as a whole the point is that was picked."""
 
     def find(self, index: int, near: Sequence[Sighting], recent: Sequence[Sighting]) -> Sighting:
@@ -66,21 +63,32 @@ class DepthFinder:
         if self._latest[0] != seen.index:
             self._latest = seen.index, _look(self._picture(seen.index), seen)
         look, shape = self._latest[1], last.mask.shape
-        place, look = _carried(last, look, now)
-        gone = (index - seen.index - 1) / self._rate
-        place, fill = self._best_place(look, now, place, gone, seen)
+        carried, level = _carried(last, look.level, now)
+        gone, jumped = (
+            (index - seen.index - 1) / self._rate,
+            abs(level - look.level) > look.tolerance,
+        )
+        look = look if jumped else look._replace(level=level)
+        place, fill = self._best_place(look, now, carried, gone)
+        # A map may jump as a whole, but flow that has slipped onto another thing looks the same.
+        if jumped and fill < FOUND_AGAIN < last.quality:
+            look = look._replace(level=level)
+            place, fill = self._best_place(look, now, carried, gone)
         mask, window = np.zeros(shape, np.uint8), _window(place, shape)
         if fill > (IN_SIGHT if last.bounds else FOUND_AGAIN):
             likelihood = self._likelihood(look, now, window, gone)
             window.of(mask)[likelihood > likelihood.max(initial=0) / 2] = 255
         if not mask.any():
             return Sighting(index, mask, window, 0.0, place=place)
+        loose = np.less(cv2.boundingRect(mask)[2:], np.subtract(window.size, 1))
+        sides = np.multiply(place[2:], np.where(loose, 1 - RESIZE, 1 + RESIZE))
+        place = *place[:2], *np.minimum(sides, self._largest).tolist()
         back, level, front = now.depths(mask)
         focus = min(max(level + self._spot, back), front)
         return Sighting(index, mask, window, min(fill, 1), place=place, depths=(back, focus, front))
 
     def _best_place(
-        self, look: Look, now: DepthPicture, place: Sequence[float], gone: float, seen: Sighting
+        self, look: Look, now: DepthPicture, place: Sequence[float], gone: float
     ) -> tuple[Sequence[float], float]:
         """Where the window is fullest, not far from `place`, and how full that is."""
         shape, (x, y, width, height) = now.disparity.shape, place
@@ -93,13 +101,13 @@ class DepthFinder:
         # An even window's centre lies half a pixel before the one at which its mean is stored.
         dx, dy = columns - int(x + 0.5 - size[0] % 2 / 2), rows - int(y + 0.5 - size[1] % 2 / 2)
         away = np.hypot(dx / (width + reach), dy / (height + reach))
-        _, _, _, (column, row) = cv2.minMaxLoc(np.minimum(fills, 1) - ASTRAY * away)
+        _, _, _, (column, row) = cv2.minMaxLoc(
+            np.minimum(fills, 1) - ASTRAY * away - SHIFT * (away > 0)
+        )
         found, fill = (
             (x + int(dx[0, column]), y + int(dy[row, 0]), width, height),
             fills[row, column],
         )
-        if gone > RECENT and _correlation(look.picture, seen.place, now, found) < SAME_PATTERN:
-            fill = 0
         return found if fill > (FOUND_AGAIN if gone else IN_SIGHT) else place, float(fill)
 
     def _likelihood(self, look: Look, now: DepthPicture, area: Crop, gone: float = 0) -> np.ndarray:
@@ -117,28 +125,20 @@ def _look(picture: DepthPicture, seen: Sighting) -> Look:
     back, level, front = np.quantile(area.of(picture.disparity)[own], (0.15, 0.5, 0.85)).tolist()
     tolerance = min(THINNEST + max(level - back, front - level), THICKEST)
     counts = np.array([np.bincount(bins[where], minlength=_COLOURS) for where in (own, ~own)])
-    return Look(picture, level, tolerance, counts / np.maximum(counts.sum(1, keepdims=True), 1))
+    return Look(level, tolerance, counts / np.maximum(counts.sum(1, keepdims=True), 1))
 
 
-def _carried(last: Sighting, look: Look, now: DepthPicture) -> tuple[Sequence[float], Look]:
-    """The window, moved and scaled as the flow of the last mask says, and its new depth."""
+def _carried(last: Sighting, level: float, now: DepthPicture) -> tuple[Sequence[float], float]:
+    """The window, moved as the flow of the last mask says, and its new depth."""
     x, y, width, height = last.place
     if now.flow is None or now.confidence is None:
-        return last.place, look
+        return last.place, level
     weights = warp(last.mask, now.flow) * now.confidence / 255
     if weights.sum() <= CARRIED * np.count_nonzero(last.mask):
         pan = np.median(now.flow[::8, ::8], (0, 1)).tolist()
-        return (x - pan[0], y - pan[1], width, height), look
-    rows, columns = np.nonzero(weights > weights.max() / 2)
-    steps, arms = -now.flow[rows, columns], np.stack([columns, rows], axis=1).astype(np.float32)
-    step, arms = np.median(steps, axis=0), arms - arms.mean(axis=0)
-    # Flow that strays from the rest is a limb's or the background's, and says nothing of size.
-    rest = steps - step
-    levers = arms / (1 + (rest * rest).sum(axis=1, keepdims=True) / (STRAY * (width + height)) ** 2)
-    growth = float(np.clip((rest * levers).sum() / ((arms * levers).sum() + 1), -0.1, 0.1))
-    (level,) = quantiles(now.disparity, weights, 0.5)
-    sides = np.clip(np.multiply((width, height), 1 + growth), 3, now.disparity.shape[::-1]).tolist()
-    return (x + float(step[0]), y + float(step[1]), *sides), look._replace(level=level)
+        return (x - pan[0], y - pan[1], width, height), level
+    dx, dy = np.median(now.flow[weights > weights.max() / 2], axis=0).tolist()
+    return (x - dx, y - dy, width, height), quantiles(now.disparity, weights, 0.5)[0]
 
 
 def _window(place: Sequence[float], shape: tuple[int, ...]) -> Crop:
@@ -151,15 +151,3 @@ def _window(place: Sequence[float], shape: tuple[int, ...]) -> Crop:
 def _bins(rgb: np.ndarray) -> np.ndarray:
     light, a, b = cv2.split(cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).astype(np.uint16))
     return light >> 5 << 10 | a >> 3 << 5 | b >> 3
-
-
-def _correlation(
-    then: DepthPicture, was: Sequence[float], now: DepthPicture, place: Sequence[float]
-) -> float:
-    one, other = (
-        cv2.resize(
-            _window(at, each.disparity.shape).of(each.rgb), (12, 12), None, 0, 0, cv2.INTER_AREA
-        )
-        for each, at in ((then, was), (now, place))
-    )
-    return float(cv2.matchTemplate(one, other, cv2.TM_CCOEFF_NORMED)[0, 0])

@@ -109,9 +109,14 @@ def test_a_point_on_a_soft_outline_means_the_nearer_thing():
     assert curve(frames, Cue(0, [0.35, 0.5])) == pytest.approx([0.7] * 5, abs=0.04)
 
 
-def test_a_point_on_the_floor_reads_that_spot():
-    frames = shoot([], 0.6, floor=True)
-    assert curve(frames, Cue(0, [0.5, 0.8])) == pytest.approx([0.6] * 15, abs=0.02)
+def test_a_point_on_the_floor_reads_that_spot_and_stays_there():
+    frames = shoot([], 4, floor=True)
+    assert curve(frames, Cue(0, [0.5, 0.8])) == pytest.approx([0.6] * 100, abs=0.01)
+
+
+def test_a_subject_that_shrinks_to_half_its_height_is_kept():
+    frames = shoot([Actor(lambda t: (0.5, 0.5, 0.9 - 0.25 * t), (0.3, 0.8))], 2.5)
+    assert curve(frames, Cue(0, [0.33, 0.08, 0.67, 0.92]))[-1] == pytest.approx(0.29, abs=0.02)
 
 
 def test_the_lens_does_not_trail_a_steady_approach(approach):

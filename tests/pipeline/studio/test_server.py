@@ -149,7 +149,7 @@ def test_only_a_new_target_is_tracked_and_only_from_its_frame(network, monkeypat
 
 def test_frames_show_while_depth_for_the_rest_is_computed(network):
     go_on = threading.Event()
-    network.before = lambda: network.calls and go_on.wait(120)
+    network.before = lambda: network.calls > 1 and go_on.wait(120)
     with open_studio(*QUICK) as studio:
         try:
             assert "focus" in studio.frame({}, 0)[1]
