@@ -6,6 +6,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
+from functools import partial
 from typing import Generic, TypeVar
 
 from ..models.runtime.threads import work_alone
@@ -60,17 +61,27 @@ class Runner(Generic[Item]):
         return stages | {"other": max(whole - sum(stages.values()), 0.0)}
 
     def stage(self, name: str, items: Iterator[Item]) -> Iterator[Item]:
-        """Draw `items` on a thread of their own, a little ahead of whoever reads the result."""
+        """Draw `items` on a thread of their own, a little ahead of whoever reads the result.
+
+        The stage ends when that is closed or dropped.
+        """
+        dropped = threading.Event()
         channel: queue.Queue[list[Item]] = queue.Queue(QUEUE_LENGTH)
         self._watches.setdefault(name, Stopwatch())
         thread = threading.Thread(
-            target=self._pump, args=(name, items, channel), name=name, daemon=True
+            target=self._pump, args=(name, items, channel, dropped), name=name, daemon=True
         )
         self._threads.append(thread)
         thread.start()
-        return self._drain(channel)
+        return self._drain(channel, dropped)
 
-    def _pump(self, name: str, items: Iterator[Item], channel: queue.Queue[list[Item]]) -> None:
+    def _pump(
+        self,
+        name: str,
+        items: Iterator[Item],
+        channel: queue.Queue[list[Item]],
+        dropped: threading.Event,
+    ) -> None:
         work_alone()
         try:
             more = True
@@ -80,7 +91,7 @@ class Runner(Generic[Item]):
                 more = item is not None
                 parcel = [] if item is None else [item]
                 del item
-                self._persist(channel.put, parcel)
+                self._persist(partial(channel.put, parcel), dropped)
         except Stopped:
             pass
         except BaseException as error:
@@ -90,19 +101,24 @@ class Runner(Generic[Item]):
             if isinstance(items, Generator):
                 items.close()
 
-    def _drain(self, channel: queue.Queue[list[Item]]) -> Iterator[Item]:
-        while True:
-            with timed(None):
-                parcel = self._persist(channel.get)
-            if not parcel:
-                return
-            yield parcel.pop()
+    def _drain(self, channel: queue.Queue[list[Item]], dropped: threading.Event) -> Iterator[Item]:
+        try:
+            while True:
+                with timed(None):
+                    parcel = self._persist(channel.get, dropped)
+                if not parcel:
+                    return
+                yield parcel.pop()
+        finally:
+            dropped.set()
 
-    def _persist(self, operation: Callable[..., list[Item] | None], *args: object) -> list[Item]:
-        """Retry a queue operation until it succeeds or the run stops."""
-        while not (self._stop.is_set() or self._cancel.is_set()):
+    def _persist(
+        self, operation: Callable[..., list[Item] | None], dropped: threading.Event
+    ) -> list[Item]:
+        """Retry a queue operation until it succeeds or the stage stops."""
+        while not (self._stop.is_set() or self._cancel.is_set() or dropped.is_set()):
             try:
-                return operation(*args, timeout=POLL_SECONDS) or []
+                return operation(timeout=POLL_SECONDS) or []
             except (queue.Empty, queue.Full):
                 continue
         raise Stopped

@@ -10,7 +10,6 @@ import numpy as np
 from ..models.depth import Estimator, chosen, load_estimator
 from ..models.errors import InputError
 from ..models.motion import letterbox
-from ..models.runtime.threads import fit_torch
 from .cues import TIME_TOLERANCE
 from .record import WHOLE_PICTURE, SmallFrame
 
@@ -123,7 +122,6 @@ def depth(
     for frame, last in _with_last_of_shot(frames):
         if estimator is None:
             estimator = load_estimator(settings.model, device)
-            fit_torch()
         if keys is None or frame.motion.cut or every_frame:
             keys, due = _KeyFrames(frame), True
         else:

@@ -16,7 +16,7 @@ from pathlib import Path
 from ...models import depth as depth_models
 from ...models.errors import InputError
 from ...models.runtime.devices import network_device, resolve_device
-from ...models.subjects.availability import models_at_hand
+from ...models.subjects.availability import mask_revisions, models_at_hand
 from ...stages import steady
 from ...stages.cues import TIME_TOLERANCE
 from ...stages.decode import display_size
@@ -118,7 +118,8 @@ class Plan:
         # The depth key has the model that runs, and the renderer's devices give one picture.
         del settings["depth"]["model"], settings["render"]["device"]
         settings["depth"]["quality"] = self.quality
-        return digest(self.depth_key, settings, content_digest(self._mattes()), release())
+        models = mask_revisions() if self.needs_masks and self.quality != "fast" else []
+        return digest(self.depth_key, settings, content_digest(self._mattes()), release(), *models)
 
 
 def make_plan(job: Job, clip: Clip | None = None, here: bool = True) -> Plan:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...models.subjects import rough_picking
+from ...models.subjects.availability import mask_revisions
 from ...models.subjects.detector import detect
 from ...models.subjects.following import EFFORTS, REVISION, Follower
 from ...models.subjects.masks import Sighting, anchor
@@ -60,8 +61,14 @@ class MaskMaker:
         return load_segmenter(EFFORTS[self.depth.quality].side, self.device)
 
     def key(self, *parts: object, rough: bool = False) -> tuple:
-        own = self.footage.readers.own
-        return (REVISION, ("rough", own and own.start) if rough else self.depth.quality, *parts)
+        if rough:
+            own = self.footage.readers.own
+            return (REVISION, "rough", own and own.start, *parts)
+        return (REVISION, self.depth.quality, *parts, *self._revisions)
+
+    @functools.cached_property
+    def _revisions(self) -> list[str]:
+        return mask_revisions()
 
     def outline(self, target: Target, index: int) -> Sighting | None:
         """None if no such thing is there, or if what is there is a backdrop."""

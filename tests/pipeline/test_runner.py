@@ -125,3 +125,19 @@ def test_the_report_counts_pooled_work_to_its_stage_and_the_rest_as_other(monkey
     assert cpu["decode"] < 0.04 and cpu["other"] >= 0.08
     assert clock["decode"] >= 0.4 and clock["render"] >= 0.06
     assert set(cpu) == {*clock, "other"}
+
+
+def test_a_stage_ends_when_its_reader_lets_go():
+    closed = threading.Event()
+
+    def endless():
+        try:
+            yield from itertools.count()
+        finally:
+            closed.set()
+
+    with Runner() as runner:
+        items = runner.stage("second", (item for item in runner.stage("first", endless())))
+        assert next(items) == 0
+        del items
+        assert closed.wait(30)

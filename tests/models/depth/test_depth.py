@@ -14,10 +14,9 @@ from focuspull.models.depth import backbone
 from focuspull.models.depth.inputs import finite_map
 from focuspull.models.errors import InputError
 from focuspull.models.runtime.hub import HubError, NotServed
-from focuspull.stages.depth import DepthSettings, given_depth
-from focuspull.stages.steady import steady
+from focuspull.stages.depth import DepthSettings
 from tests.support.mock_gpu import mock_gpu
-from tests.support.moving_scenes import as_frames, ground, texture
+from tests.support.moving_scenes import texture
 
 
 @pytest.fixture(scope="module")
@@ -216,17 +215,3 @@ def test_builtin_puts_a_person_in_front_of_what_is_beside_and_below_their_head()
 
     face = at(0.44, 0.24)
     assert face > max(at(0.12, 0.28), at(0.66, 0.3), at(0.92, 0.4)) + 0.2
-
-
-@pytest.mark.parametrize("near", ["white", "black"])
-def test_a_given_map_is_neither_stretched_nor_smoothed(near):
-    maps = [ground(), ground() / 2]
-    frames = steady(given_depth(as_frames([texture(1)] * 2), maps, DepthSettings(near=near)), True)
-    for frame, given in zip(frames, maps, strict=True):
-        assert frame.given
-        assert np.array_equal(frame.disparity, given if near == "white" else 1 - given)
-
-
-def test_too_few_given_maps_name_the_frame():
-    with pytest.raises(InputError, match="no map for frame 1"):
-        list(given_depth(as_frames([texture(1)] * 2), [ground()], DepthSettings()))

@@ -11,13 +11,12 @@ import pytest
 from focuspull.models.errors import InputError
 from focuspull.pipeline import load_job, render
 from focuspull.pipeline.job.plan import make_plan
-from focuspull.stages.decode import decode
 from focuspull.stages.media import quicktime
 from focuspull.stages.media.pixels import log
 from focuspull.stages.media.read.clip import probe
 from tests.support.clips import read_frames, read_rgb, scene, write_clip
 from tests.support.jobs import run, write_halves
-from tests.support.passthrough import planes_of
+from tests.support.passthrough import planes_of, with_thumbs
 
 with warnings.catch_warnings(action="ignore"):  # It names the optional packages that it lacks.
     import colour
@@ -168,7 +167,7 @@ def test_noise_below_black_does_not_lift_a_blurred_shadow():
 @each_curve
 def test_analysis_and_previews_see_a_normal_picture(name):
     write_signal("in.mkv", shot(name))
-    frame = next(decode(make_plan(job(name)).clip))
+    frame = with_thumbs(make_plan(job(name)).clip, 0, 1)[0]
     steps = 4 if name == "log-c4" else 3  # It has the fewest codes to a stop.
     below_the_knee = scene(0).max(axis=2) < 180
     assert np.abs(frame.thumb.astype(int) - scene(0))[below_the_knee].max() <= steps

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageCms, ImageOps
 
-from focuspull.stages.decode import decode
+from focuspull.stages.decode import decode, thumbnails
 from focuspull.stages.media.read import tags
 from focuspull.stages.media.read.clip import probe
 from focuspull.stages.media.read.maps import read_maps
@@ -403,10 +403,9 @@ def test_previews_are_small_even_and_share_the_thumb(tmp_path):
     for lines, size in ((101, (202, 100)), (2000, (810, 402))):
         small = next(decode(clip, lines=lines))
         assert small.picture.size == size
-        np.testing.assert_array_equal(small.thumb, full.thumb)
         expected = cv2.resize(full.picture.rgb(), size, interpolation=cv2.INTER_AREA)
         assert np.abs(small.picture.rgb() - expected).mean() < 0.02
-    assert full.thumb.shape == (360, 724, 3)
+    assert next(thumbnails(clip, 0)).thumb.shape == (360, 724, 3)
 
 
 @pytest.mark.parametrize("name", ["map.mkv", "map.mp4", "map.mov", "map/%03d.png", "map/%03d.exr"])

@@ -7,13 +7,12 @@ import av
 import numpy as np
 import pytest
 
-from focuspull.stages.decode import decode
 from focuspull.stages.media.read import timestamps
 from focuspull.stages.media.read.clip import probe
 from focuspull.stages.media.timecode import Timecode
 from focuspull.stages.media.tracks import sound
 from tests.support.clips import SAMPLE_RATE, read_frames, read_sound, write_clip
-from tests.support.passthrough import frames_of, transcode
+from tests.support.passthrough import frames_of, transcode, with_thumbs
 from tests.support.timecode_tracks import slow_track
 
 B_FRAMES = {"crf": "10", "x264-params": "bframes=3:b-adapt=0:keyint=10:scenecut=0"}
@@ -91,7 +90,7 @@ def test_every_format_decodes_and_seeks_to_the_frame(
     assert (clip.frames, clip.rate, clip.duration) == (32, 25, pytest.approx(1.28))
     np.testing.assert_allclose(clip.times, np.arange(32) / 25, atol=1e-6)
     for start, stop in ((0, 32), (8, 11), (10, 11), (17, 22), (28, 32), (31, 32)):
-        got = [(frame.index, number_in(frame.thumb)) for frame in decode(clip, start, stop)]
+        got = [(frame.index, number_in(frame.thumb)) for frame in with_thumbs(clip, start, stop)]
         assert got == [(index, index) for index in range(start, stop)]
     assert not caplog.text
 
@@ -133,7 +132,7 @@ def test_an_edit_list_hides_the_same_frames_and_sound(tmp_path):
         tmp_path / "in.mp4", audio=True, options=B_FRAMES, draw=numbered, stamps=stamps
     )
     assert shown(source)[0] == (7, 0)
-    assert [number_in(frame.thumb) for frame in decode(probe(str(source)), 1, 3)] == [8, 9]
+    assert [number_in(frame.thumb) for frame in with_thumbs(probe(str(source)), 1, 3)] == [8, 9]
     for name in ("out.mp4", "out.mkv"):
         result = transcode(source, tmp_path / name)
         np.testing.assert_allclose(
