@@ -11,6 +11,8 @@ from .console import printable
 
 SILENT_SECONDS = 2.0
 """A longer wait for a frame is explained."""
+TERMINAL_SECONDS, LOG_SECONDS = 0.2, 5.0
+"""Between updates: on a terminal, and anywhere else."""
 
 
 class ProgressBar:
@@ -22,7 +24,7 @@ class ProgressBar:
 
     def __init__(self, label: str, quiet: bool) -> None:
         self._label, self._quiet, self._terminal = printable(label), quiet, sys.stderr.isatty()
-        self._interval = 0.2 if self._terminal else 5.0
+        self._interval = TERMINAL_SECONDS if self._terminal else LOG_SECONDS
         self._began = self._moved = time.monotonic()
         self._doing: tuple[str, float] | None = None
         self._frames: Any = None

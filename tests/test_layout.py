@@ -8,6 +8,7 @@ The last paragraph is "Imports no other folder." or "May import `a` and `b.c`", 
 import ast
 import re
 import tomllib
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -83,3 +84,9 @@ def test_every_folder_is_installed():
         "packages"
     ]
     assert {f"focuspull.{dotted(folder)}" for folder in FOLDERS} - set(packages) == set()
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(file.read_bytes()) for folder in FOLDERS for file in folder.glob("*.py")]
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in Counter(names).items() if count > 1] == []

@@ -38,8 +38,9 @@ class Effort(NamedTuple):
     """The most doubt, in pixels, at which a mask carried by flow is kept."""
 
 
-REVISION = 1
-"""Part of every stored mask's key. Raise it when picking or following would answer differently."""
+REVISION, ROUGH_REVISION = 1, 1
+"""Part of each stored outline's key, and each rough mask's. Raise one when picking or following
+would answer differently."""
 
 EFFORTS = {
     "fast": Effort(0, 0, 0.0, 0.0),

@@ -16,7 +16,7 @@ from ...models.errors import InputError
 from ...models.subjects import rough_picking
 from ...models.subjects.availability import mask_revisions
 from ...models.subjects.detector import detect
-from ...models.subjects.following import EFFORTS, REVISION, Follower
+from ...models.subjects.following import EFFORTS, REVISION, ROUGH_REVISION, Follower
 from ...models.subjects.masks import Sighting, anchor
 from ...models.subjects.picking import Picker, corrected
 from ...models.subjects.relief import DepthPicture
@@ -63,7 +63,7 @@ class MaskMaker:
     def key(self, *parts: object, rough: bool = False) -> tuple:
         if rough:
             own = self.footage.readers.own
-            return (REVISION, "rough", own and own.start, *parts)
+            return (ROUGH_REVISION, "rough", own and own.start, *parts)
         return (REVISION, self.depth.quality, *parts, *self._revisions)
 
     @functools.cached_property

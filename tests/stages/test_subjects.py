@@ -1,5 +1,6 @@
 import json
 import logging
+import time
 import zlib
 from dataclasses import replace
 
@@ -9,13 +10,16 @@ import pytest
 
 from focuspull.models.errors import InputError
 from focuspull.models.runtime.hub import NotServed
-from focuspull.models.subjects import availability, detector
-from focuspull.pipeline import load_job
+from focuspull.models.subjects import availability, detector, placing
+from focuspull.pipeline import load_job, progress
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job import plan as plans
+from focuspull.stages import decode
+from focuspull.stages.frame import Frame
 from focuspull.stages.storage.cache import depth_folder
 from focuspull.stages.subjects import footage, readers
 from tests.support.clips import write_clip
+from tests.support.jobs import run
 from tests.support.segmenters import DISPARITIES, SIZE, cards, seen
 
 pytestmark = pytest.mark.usefixtures("by_colour")
@@ -223,3 +227,61 @@ def test_a_person_in_front_of_the_subject_gets_a_mask_unasked(analysed):
         abs(frame.lens.focus - min(body.disparity for body in frame.record.subjects.values()))
         < 1e-6
     )
+
+
+def test_a_frame_is_drawn_from_its_picture_record_and_lens_alone(analysed, tmp_path):
+    analysed(CROSSING[:6], focus=LATE[:1], blur=200, render={"engine": "classical"})
+    chain = Chain(plans.make_plan(load_job(tmp_path / "job.yaml")))
+    frames = list(chain.pictures(range(6)))
+    bare = [Frame(each.index, each.time, each.picture, each.record, each.lens) for each in frames]
+    for again, frame in zip(chain.draw(iter(bare[::-1])), frames[::-1], strict=True):
+        assert np.array_equal(again.image, frame.image)
+        assert np.abs(frame.image - frame.picture.rgb()).mean() > 0.01
+
+
+def test_a_job_has_one_decoder_a_pass_and_a_warm_one_makes_no_scene(analysed, monkeypatch):
+    running, most, read = [], [], decode.read_planes
+
+    def counted(*arguments, **options):
+        running.append(1)
+        most.append(len(running))
+        try:
+            yield from read(*arguments, **options)
+        finally:
+            running.pop()
+
+    monkeypatch.setattr(decode, "read_planes", counted)
+    cold = analysed(CROSSING, focus=LATE)
+    assert max(most) == 2
+    monkeypatch.delattr(placing, "place")
+    assert same(analysed(CROSSING, focus=LATE), cold)
+
+
+@pytest.mark.parametrize("near", ["white", "black"])
+def test_a_given_map_is_neither_stretched_nor_smoothed(analysed, tmp_path, near):
+    maps = np.random.default_rng(0).integers(20000, 40000, (2, *SIZE[::-1]), np.uint16)
+    for index, values in enumerate(maps):
+        cv2.imwrite(str(tmp_path / f"map{index}.png"), values)
+    frames = analysed(CROSSING[:2], depth={"source": "map%d.png", "near": near})
+    for frame, given in zip(frames, maps / 65535, strict=True):
+        assert frame.record.given
+        assert np.allclose(frame.record.disparity, given if near == "white" else 1 - given)
+
+
+def test_a_late_pick_shows_what_the_first_frame_waits_for(analysed, tmp_path, monkeypatch, capsys):
+    analysed(CROSSING, focus=0.5)
+    tell = progress.ProgressBar.tell
+
+    def slowly(self, doing):
+        tell(self, doing)
+        time.sleep(0.05)
+
+    monkeypatch.setattr(progress.ProgressBar, "tell", slowly)
+    monkeypatch.setattr(progress, "SILENT_SECONDS", 0.1)
+    monkeypatch.setattr(progress, "LOG_SECONDS", 0.01)
+    late = ("depth", tmp_path / "in.mkv", "range.end=2f", "subjects.host.at=35f", "focus=host")
+    assert run(*late, "subjects.host.pick=person") == 0
+    waiting = capsys.readouterr().err.partition("frames,")[0]
+    assert "analysing frame" in waiting and "following a subject back" in waiting
+    assert run(*late, "subjects.host.pick=cat", "--overwrite") == 2
+    assert len(capsys.readouterr().err.splitlines()) == 1

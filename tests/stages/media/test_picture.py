@@ -397,7 +397,7 @@ def test_recordings_of_two_sizes_joined_end_to_end(tmp_path, caplog):
     assert np.abs(read_frames(clip.path)[8].to_ndarray()[:64].astype(int) - expected).mean() < 2
 
 
-def test_previews_are_small_even_and_share_the_thumb(tmp_path):
+def test_previews_and_thumbnails_are_small_and_previews_even(tmp_path):
     clip = probe(str(coded(tmp_path / "in.mkv", scene, "yuv420p", (811, 403))))
     full = next(decode(clip))
     for lines, size in ((101, (202, 100)), (2000, (810, 402))):
