@@ -10,7 +10,6 @@ from ..models.subjects import coco
 from ..stages.cues import parse_target
 from ..stages.cutout import Cutout
 from ..stages.encode import EncodeSettings, Output, encode
-from ..stages.frame import Frame
 from ..stages.subjects.settings import SubjectSettings
 from .chain import Chain
 from .job.plan import Plan
@@ -32,7 +31,7 @@ def export_matte(job: Job, options: Options, subject: str | None = None) -> Repo
         output = Output(plan.clip, path, settings, plan.start, plan.stop, content=content)
         options.check(plan, output.files())
         report = Report(path)
-        with Runner[Frame](options.cancel) as runner:
+        with Runner(options.cancel) as runner:
             wanted = Cutout(subject, coloured=with_alpha is not None)
             chain = Chain(plan, runner.stage, report=report, cutout=wanted, tell=options.tell)
             frames = chain.pictures(range(plan.start, plan.stop))

@@ -57,7 +57,7 @@ class Options:
             if self.progress:
                 self.progress(frame.index + 1 - start, stop - start)
 
-    def finish(self, report: Report, runner: Runner[Frame]) -> Report:
+    def finish(self, report: Report, runner: Runner) -> Report:
         report.seconds |= runner.seconds
         report.cpu_seconds |= runner.cpu_seconds
         if self.report:
@@ -87,7 +87,7 @@ def render_plan(plan: Plan, options: Options) -> Report:
     resume_at = output.resume_at
     if resume_at > plan.start:
         log.warning("going on from frame %d, where the last run stopped", resume_at)
-    with Runner[Frame](options.cancel) as runner:
+    with Runner(options.cancel) as runner:
         # Stored frames are focused again, from cached depth, so the lens joins without a jump.
         frames = Chain(plan, runner.stage, report=report, tell=options.tell).pictures(
             range(resume_at, plan.stop)
@@ -102,7 +102,7 @@ def export_depth(job: Job, options: Options) -> Report:
         output = Output(plan.clip, path, job.encode, plan.start, plan.stop, content="disparity")
         options.check(plan, output.files())
         report = Report(path)
-        with Runner[Frame](options.cancel) as runner:
+        with Runner(options.cancel) as runner:
             chain = Chain(plan, runner.stage, view="disparity", report=report, tell=options.tell)
             frames = chain.pictures(range(plan.start, plan.stop))
             options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 from ..models.runtime.threads import work_alone
 from ..models.runtime.timing import Stopwatch, timed
@@ -24,7 +24,7 @@ class Stopped(BaseException):
     """The run was stopped. Not an `Exception`, so no stage can take it for the end of its input."""
 
 
-class Runner(Generic[Item]):
+class Runner:
     """Gives each stage a thread. Leaving the `with` block, or a failure anywhere, stops them all.
 
     Each stage's stopwatch counts what it hands to other threads, but no wait for a neighbour.
@@ -38,7 +38,7 @@ class Runner(Generic[Item]):
         self._failure: BaseException | None = None
         self._threads: list[threading.Thread] = []
 
-    def __enter__(self) -> Runner[Item]:
+    def __enter__(self) -> Runner:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:

@@ -17,7 +17,6 @@ from focuspull.pipeline.cli.preview import preview
 from focuspull.pipeline.job.plan import make_plan
 from focuspull.pipeline.run import Options
 from focuspull.pipeline.runner import Runner
-from focuspull.stages.frame import Frame
 
 JOB = Path(__file__).parents[2] / "demo" / "rack-focus.yaml"
 FRAME = 272
@@ -26,7 +25,7 @@ PANEL = (640, 360)
 
 def _panel(label: str, *settings: str) -> Image.Image:
     plan = make_plan(load_job(JOB, ["depth.model=builtin", f"range.end={FRAME + 1}f", *settings]))
-    with Runner[Frame]() as runner:
+    with Runner() as runner:
         (frame,) = Chain(plan, runner.stage).pictures([FRAME])
     assert frame.image is not None
     panel = Image.fromarray(np.rint(frame.image.clip(0, 1) * 255).astype(np.uint8))

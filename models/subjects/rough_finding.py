@@ -149,5 +149,5 @@ def _window(place: Sequence[float], shape: tuple[int, ...]) -> Crop:
 
 
 def _bins(rgb: np.ndarray) -> np.ndarray:
-    light, a, b = cv2.split(cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).astype(np.uint16))
+    light, a, b = cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).astype(np.uint16).transpose(2, 0, 1)
     return light >> 5 << 10 | a >> 3 << 5 | b >> 3

@@ -13,7 +13,6 @@ from ...models.depth import settled, weight_files
 from ...models.errors import InputError
 from ...stages.decode import thumbnails
 from ...stages.encode import encode_part, join
-from ...stages.frame import Frame
 from ...stages.motion import motion
 from ...stages.storage.digests import content_digest, digest
 from ..chain import Chain
@@ -103,14 +102,14 @@ class Worker:
         render_plan(plan, Options(overwrite=True))
 
     def _cuts(self, plan: Plan) -> list[int]:
-        with Runner[Frame]() as runner:
+        with Runner() as runner:
             frames = motion(runner.stage("decode", thumbnails(plan.clip, plan.first)))
             ranged = islice(frames, plan.stop - plan.first)
             return [frame.index for frame in ranged if frame.motion.cut]
 
     def _part(self, plan: Plan, first: int, stop: int) -> None:
         output = picture_output(plan)
-        with Runner[Frame]() as runner:
+        with Runner() as runner:
             cut = None if first == plan.start else first
             frames = Chain(plan, runner.stage).pictures(range(first, stop), cut)
             deque(runner.stage("encode", encode_part(frames, output, first, stop)), maxlen=0)

@@ -27,7 +27,7 @@ SHEET_FORMATS = {".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg"}
 
 
 def preview(job: Job, options: Options, view_name: str = "result", lines: int = 360) -> Report:
-    with planned(job) as plan, Runner[Frame](options.cancel) as runner:
+    with planned(job) as plan, Runner(options.cancel) as runner:
         still = plan.clip.kind == "still"
         report = Report(output_path(job, "preview", ".png" if still else ".mp4"))
         path = Path(report.output)

@@ -126,7 +126,7 @@ class Analysis:
 
     def _estimate(self) -> None:
         try:
-            with Runner[SmallFrame](self._closed) as runner:
+            with Runner(self._closed) as runner:
                 footage = Chain(self.plan, runner.stage, tell=self._step).footage(self.pictures)
                 self._stores = footage, MaskCache(footage.cache)
                 self._follower.start()
