@@ -18,9 +18,9 @@ import numpy as np
 
 from focuspull.models import Renderer
 from focuspull.models.renderer.cpu.hybrid.repair import repair
-from focuspull.models.renderer.cpu.scatter.render import scatter
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
 from focuspull.models.renderer.framing import framed
-from focuspull.models.renderer.plate import make_plate
+from focuspull.models.renderer.render_input import make_input
 from training.hybrid.corruption import blurred, dilated, eroded
 
 from .cases import Case, find_cases, psnr, ssim
@@ -40,9 +40,9 @@ def render(method: str, image: np.ndarray, disparity: np.ndarray, case: Case) ->
     """An engine through the public `Renderer`, or the hybrid with IUNet taken out."""
     if method != BILINEAR:
         return Renderer(method, "cpu")(image, disparity, case.blur, case.focus, GAMMA)
-    plate = make_plate(image, disparity, case.blur, case.focus)
-    defocus = framed(plate, occlusion=True).defocus
-    base = scatter(image, defocus, GAMMA, plate.lens.aperture, occlusion=True)
+    given = make_input(image, disparity, case.blur, case.focus)
+    defocus = framed(given, occlusion=True).defocus
+    base = scatter(image, defocus, GAMMA, given.lens.aperture, occlusion=True)
     repair(image, defocus, base, GAMMA, guided=False)
     return base
 

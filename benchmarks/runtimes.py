@@ -27,7 +27,7 @@ from torch import Tensor, nn
 from focuspull.models import Renderer
 from focuspull.models.renderer.cpu.hybrid import repair
 from focuspull.models.renderer.cpu.hybrid.tiles import HALO
-from focuspull.models.renderer.hybrid.networks import load_networks
+from focuspull.models.renderer.hybrid.repair import load_networks
 
 REPEATS = 5
 PLANES = {"arnet": (3, 3, 1, 1, 1, 14, 14), "iunet": (3, 3, 1, 14, 3)}

@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .renderer.api import Matte, Renderer
+    from .renderer.engines import Matte, Renderer
 
 __all__ = ["Matte", "Renderer"]
 
@@ -16,7 +16,7 @@ __all__ = ["Matte", "Renderer"]
 def __getattr__(name: str) -> Any:
     # Importing any module of this package runs this file, so it loads nothing until asked.
     if name in __all__:
-        from .renderer import api
+        from .renderer import engines
 
-        return getattr(api, name)
+        return getattr(engines, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -23,7 +23,7 @@ class Cutout:
 
 def cutout(frames: Iterable[Frame], wanted: Cutout) -> Iterator[Frame]:
     """Set `frame.image`. Its colour is freed of the background's, and is not premultiplied."""
-    from ..models.matting.cutout import cut_out, freed_colour
+    from ..models.matting.foreground import cut_out, freed_colour
 
     empty = []
     for frame in frames:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..models.lens.settings import LIMITS, LensSettings
-from ..models.renderer.api import check_engine, render_plates
-from ..models.renderer.plate import Plate, make_plate
+from ..models.renderer.engines import check_engine, render_inputs
+from ..models.renderer.render_input import RenderInput, make_input
 from ..models.runtime.devices import check_device, resolve_device
 from ..models.runtime.threads import FEW_CORES, cores, side_by_side, work_alone
 from .cues import BLUR_LINES
@@ -94,15 +94,15 @@ def _in_order(
 ) -> Iterator[Frame]:
     under_way: deque[tuple[Frame, np.ndarray, tuple[slice, slice]]] = deque()
 
-    def plate(frame: Frame) -> Plate:
+    def render_input(frame: Frame) -> RenderInput:
         image, layers = frame.picture.rgb(), full_layers(frame)
         inside = _inside_bars(image, frame.motion.window if frame.motion else WHOLE_PICTURE)
         under_way.append((frame, image, inside))
         mixed = layers.mixed and layers.mixed.cropped(image.shape, *inside)
-        checked = make_plate(image[inside], layers.disparity[inside], **_arguments(frame, lens))
+        checked = make_input(image[inside], layers.disparity[inside], **_arguments(frame, lens))
         return checked._replace(matte=mixed)
 
-    for rendered in render_plates(map(plate, frames), engine, device):
+    for rendered in render_inputs(map(render_input, frames), engine, device):
         frame, image, inside = under_way.popleft()
         if rendered.shape == image.shape:
             image = rendered

@@ -18,7 +18,7 @@ from skimage import data
 from focuspull.models import Renderer
 from focuspull.models.lens.aperture import Aperture
 from focuspull.models.renderer.cpu.hybrid.repair import repair
-from focuspull.models.renderer.cpu.scatter.render import scatter
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
 from training.hybrid.corruption import dilated, eroded
 from training.tracing import outlines
 from training.tracing.scenes import light

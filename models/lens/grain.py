@@ -16,7 +16,7 @@ PATCHES = 48
 """Patches measured along the picture's longer side."""
 KNOTS = 8
 """Noise is measured at this many brightnesses, evenly spaced from black to white."""
-LOUDEST = 0.06
+MOST_NOISE = 0.06
 """The most that is believed of fine noise. Coarse noise is more likely texture, and gets less."""
 FLATTEST, BIAS = 0.015, 0.64
 """The rank of the patch that is taken for pure noise, and its variance as a share of the truth."""
@@ -57,7 +57,7 @@ class Noise(NamedTuple):
         return (1 + 2 * COARSE_LIKENESS * self.coarse) ** 2
 
 
-SILENCE = Noise(np.zeros(KNOTS, np.float32), 0.0, 0.0)
+NO_NOISE = Noise(np.zeros(KNOTS, np.float32), 0.0, 0.0)
 
 
 def _patches(image: np.ndarray) -> np.ndarray:
@@ -81,7 +81,7 @@ def _without_slope(patches: np.ndarray) -> np.ndarray:
 def measure_noise(image: np.ndarray) -> Noise:
     """The noise of an encoded (H, W, 3) picture, read from its flattest patches."""
     if min(image.shape[:2]) < PATCH:
-        return SILENCE
+        return NO_NOISE
     red, green, blue = _patches(image).swapaxes(0, 1)
     luma = LUMA[0] * red + LUMA[1] * green + LUMA[2] * blue
     level = luma.mean(axis=(1, 2))
@@ -91,12 +91,12 @@ def measure_noise(image: np.ndarray) -> Noise:
     # Clipping removes noise, and would make the whole picture seem clean.
     usable = np.flatnonzero((level > 0.02) & (np.abs(level - 1) > 0.02))
     if len(usable) < 4:
-        return SILENCE
+        return NO_NOISE
     usable = usable[np.argsort(variance[usable])]
     level, variance = level[usable], variance[usable]
     overall = variance[int(len(usable) * FLATTEST)] / BIAS
     if overall < 1e-10:
-        return SILENCE
+        return NO_NOISE
 
     flattest = usable[: max(len(usable) // 6, 1)]
     residue = residue[flattest]
@@ -115,7 +115,7 @@ def measure_noise(image: np.ndarray) -> Noise:
         believed = weights[-1] / (weights[-1] + 8)
         # Removing a patch's slope also removes some of a coarse noise.
         strength[knot] = np.sqrt((overall + (own - overall) * believed) * (1 + likeness))
-    np.minimum(strength, LOUDEST * (1 - likeness) ** 2, out=strength)
+    np.minimum(strength, MOST_NOISE * (1 - likeness) ** 2, out=strength)
     return Noise(strength, min(likeness / COARSE_LIKENESS, 1.0), colour)
 
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..renderer.matte import Mixed
-from .cutout import freed_colour
+from ..renderer.mixed_pixels import Mixed
 from .edges import (
     Edges,
     clear_of,
@@ -21,6 +20,7 @@ from .edges import (
     subject_edges,
 )
 from .enlarge import enlarge
+from .foreground import freed_colour
 from .shrink import shrink, small_size
 from .traced import Store, traced
 

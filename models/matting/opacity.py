@@ -10,8 +10,8 @@ import numpy as np
 from . import networks
 from .edges import Edges, ramp, square
 from .networks import HALO
+from .outline_tiles import OutlineTiles, covering
 from .shrink import shrink
-from .tiles import Tiles, covering
 
 MOST_RATIO = 3.2
 """The fine network enlarges the coarse one's answer by no more than this."""
@@ -19,7 +19,7 @@ CLEAR = 0.03
 """An opacity this close to 0 or 1 is made exactly that."""
 SURE = 2.0
 """Beyond this logit the coarse network is believed, and the fine one is not asked."""
-HOLD = 30.0
+PRIOR = 30.0
 """The logit that keeps a pixel on the map's side where it has no freedom."""
 
 
@@ -45,7 +45,7 @@ class Opacity:
 
     def __init__(self, image: np.ndarray, edges: Edges, wanted: np.ndarray) -> None:
         self.image = image
-        hold = HOLD * (1 - edges.freedom) ** 2 * edges.side
+        prior = PRIOR * (1 - edges.freedom) ** 2 * edges.side
         known = cv2.dilate(abs(edges.side), square(5))
         seen = cv2.dilate(wanted.view(np.uint8), square(5))
         side, outline = edges.side, None
@@ -58,9 +58,9 @@ class Opacity:
             small = np.maximum(shrink(image, size), 0)
             within = cv2.resize(seen, size) > 0
             self.features, self.colours = networks.coarse(small, side, masked, within)
-            self.hold = cv2.resize(hold, size)
-            logit = self.features[0, : size[1], : size[0]] + self.hold
-            self.logit = np.where(within, logit, HOLD * side)
+            self.prior = cv2.resize(prior, size)
+            logit = self.features[0, : size[1], : size[0]] + self.prior
+            self.logit = np.where(within, logit, PRIOR * side)
             outline = _sigmoid(self.logit)
         low, high = cv2.erode(self.logit, square(3)), cv2.dilate(self.logit, square(3))
         self.doubt = ramp(np.maximum(low, -high), SURE + 1, SURE)
@@ -70,12 +70,12 @@ class Opacity:
         """Whether each pixel of a small map is on the near side."""
         return cv2.resize(self.logit, shape[::-1]) > 0
 
-    def on_tiles(self) -> Iterator[tuple[Tiles, np.ndarray, np.ndarray]]:
+    def on_tiles(self) -> Iterator[tuple[OutlineTiles, np.ndarray, np.ndarray]]:
         """On the tiles that hold any doubt: opacity, and the near colour less the picture's."""
         covers = self.logit.shape
         half = (covers[0] / 2, covers[1] / 2)
-        # The hold grows as doubt ends, so that no seam shows where the tiles do.
-        hold = (self.hold + HOLD / 10 * (1 - self.doubt) * np.sign(self.logit))[None]
+        # The prior grows as doubt ends, so that no seam shows where the tiles do.
+        prior = (self.prior + PRIOR / 10 * (1 - self.doubt) * np.sign(self.logit))[None]
         for tiles in covering(self.doubt > 0, self.image.shape[:2]):
             pixels = np.maximum(tiles.cut(self.image, HALO), 0)
             logit, colour = networks.fine(
@@ -83,7 +83,7 @@ class Opacity:
                 tiles.sample(self.features, covers, HALO),
                 tiles.sample(self.colours, half, HALO),
             )
-            alpha = _sigmoid(logit + tiles.sample(hold, covers)[:, 0])
+            alpha = _sigmoid(logit + tiles.sample(prior, covers)[:, 0])
             brightest = np.maximum(pixels.max(axis=(1, 2, 3), keepdims=True), 1)
             tint = np.minimum(colour, brightest) - pixels[:, HALO:-HALO, HALO:-HALO]
             yield tiles, ramp(alpha, CLEAR, 1 - CLEAR), tint

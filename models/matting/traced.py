@@ -10,7 +10,7 @@ import numpy as np
 from . import networks
 from .edges import Edges
 from .opacity import Opacity
-from .tiles import SIDE, Tiles
+from .outline_tiles import SIDE, OutlineTiles
 
 REVISION = 1
 """Part of a stored trace's key. Raise it when the same networks would answer differently."""
@@ -32,7 +32,7 @@ class Store(Protocol):
 class Trace(NamedTuple):
     sides: np.ndarray
     """Whether each pixel of the small map is on the near side."""
-    tiles: Tiles
+    tiles: OutlineTiles
     """Where that is in doubt."""
     alpha: np.ndarray
     """(n, side, side): the near side's opacity on them."""
@@ -49,7 +49,7 @@ def traced(image: np.ndarray, edges: Edges, wanted: np.ndarray, store: Store | N
             store.write(key, arrays)
     return Trace(
         arrays["sides"] > 0,
-        Tiles(image.shape[:2], SIDE * arrays["tiles"].astype(np.intp)),
+        OutlineTiles(image.shape[:2], SIDE * arrays["tiles"].astype(np.intp)),
         arrays["alpha"] * np.float32(1 / ALPHA_STEPS),
         arrays["tints"] * np.float32(1 / TINT_STEPS),
     )

@@ -1,4 +1,4 @@
-"""A plate as the lens frames it. This runs on the host for every back end."""
+"""A picture as the lens frames it. This runs on the host for every back end."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from ..lens.settings import LensState
 from ..runtime.threads import parallel
-from .edges import MOSTLY
-from .layers import BLOCK, defocus_of
-from .matte import Matte, Mixed, MixedPixels, listed, mixed_pixels
-from .plate import Plate
+from .mixed_pixels import Matte, Mixed, MixedPixels, listed, mixed_pixels
+from .occlusion import MOSTLY
+from .render_input import RenderInput
 from .specks import remove_specks
+from .tables import BLOCK, defocus_of
 
 
 class Framed(NamedTuple):
@@ -61,9 +61,9 @@ def _defocus(disparity: np.ndarray, lens: LensState) -> np.ndarray:
     return defocus
 
 
-def framed(plate: Plate, occlusion: bool) -> Framed:
+def framed(given: RenderInput, occlusion: bool) -> Framed:
     """Without `occlusion` the map is taken as it is, specks and all."""
-    image, disparity, matte, lens = plate.image, plate.disparity, plate.matte, plate.lens
+    image, disparity, matte, lens = given.image, given.disparity, given.matte, given.lens
     if lens.zoom != 1:
         if matte is None:
             disparity = magnify(disparity, lens.zoom, cv2.INTER_NEAREST)

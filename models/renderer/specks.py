@@ -10,7 +10,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from .edges import (
+from .mixed_pixels import FAR_DEFOCUS, NEAR_DEFOCUS, PIXEL_X, PIXEL_Y, MixedPixels
+from .occlusion import (
     CELL,
     RAMP_SHARE,
     RAMP_SLOPE,
@@ -19,7 +20,6 @@ from .edges import (
     SPECK_STEP,
     SPECK_STEP_SHARE,
 )
-from .matte import FAR_DEFOCUS, NEAR_DEFOCUS, PIXEL_X, PIXEL_Y, MixedPixels
 
 _PARTS = slice(NEAR_DEFOCUS, FAR_DEFOCUS + 1)
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.renderer.api import render_plates
-from ...models.renderer.plate import Plate, make_plate
+from ...models.renderer.engines import render_inputs
+from ...models.renderer.render_input import RenderInput, make_input
 from ...models.runtime import devices
 from ...models.runtime.threads import cores
 from ..console import describe
@@ -61,7 +61,7 @@ def check_devices(depth: bool) -> Iterator[Finding]:
 
 
 @functools.lru_cache(maxsize=len(SIZES))
-def scene(width: int, height: int) -> Plate:
+def scene(width: int, height: int) -> RenderInput:
     """A striped ball in focus, on a chequered floor, before a wall with lamps."""
     y, x = np.mgrid[:height, :width].astype(np.float32) / height
     rows = min(45, height / 6)  # Smaller squares would pass for grain, which is put back.
@@ -74,11 +74,11 @@ def scene(width: int, height: int) -> Plate:
     disparity[ball] = 0.6
     image += np.random.default_rng(0).normal(0, 0.01, image.shape)
     lens = {"blades": 6, "highlights": 0.4, "grain": 1.0}
-    return make_plate(image.clip(0, 1), disparity, max(40 * height / 1080, 12), 0.6, **lens)
+    return make_input(image.clip(0, 1), disparity, max(40 * height / 1080, 12), 0.6, **lens)
 
 
 def _render(size: tuple[int, int], device: str) -> np.ndarray:
-    (picture,) = render_plates([scene(*size)], "hybrid", device)
+    (picture,) = render_inputs([scene(*size)], "hybrid", device)
     return picture
 
 
@@ -103,8 +103,8 @@ def _check_lens(finding: Finding) -> None:
             finding.fps = None
             return
         began = time.perf_counter()
-        plates = (scene(*size) for _ in _while_timing(began))
-        frames = sum(1 for _ in render_plates(plates, "hybrid", device))
+        inputs = (scene(*size) for _ in _while_timing(began))
+        frames = sum(1 for _ in render_inputs(inputs, "hybrid", device))
         finding.fps = frames / (time.perf_counter() - began)
 
 
@@ -115,7 +115,7 @@ def _while_timing(began: float) -> Iterator[int]:
     )
 
 
-def _flaw(picture: np.ndarray, plate: Plate) -> str | None:
+def _flaw(picture: np.ndarray, given: RenderInput) -> str | None:
     """What is plainly wrong. This is all that the CPU's own picture can be held to."""
     if not np.isfinite(picture).all():
         return "its picture is not all numbers"
@@ -123,7 +123,7 @@ def _flaw(picture: np.ndarray, plate: Plate) -> str | None:
 
     def contrast_kept(top: float, left: float) -> float:
         patch = np.s_[int(top * height) :, int(left * height) :]
-        after, before = (p[patch][: height // 6, : height // 6, 0] for p in (picture, plate.image))
+        after, before = (p[patch][: height // 6, : height // 6, 0] for p in (picture, given.image))
         return float(after.std() / before.std())
 
     if contrast_kept(0.55, 0.8) < 0.9:

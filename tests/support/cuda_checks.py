@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from focuspull.models import Matte, Renderer
-from focuspull.models.renderer.api import ENGINES
+from focuspull.models.renderer.engines import ENGINES
 from focuspull.pipeline.cli.checkup import STRAYS, TOLERANCE
 from focuspull.stages.frame import Frame, Motion
 from focuspull.stages.render import LensSettings, RenderSettings, render

@@ -5,7 +5,7 @@ import torch
 
 from training.matting import strands
 from training.matting.examples import Examples
-from training.matting.network import Networks, export
+from training.matting.network import MattingNetworks, export
 from training.matting.pool import SIDE
 from training.matting.train import draw, losses
 
@@ -31,7 +31,7 @@ def test_fur_grows_past_the_outline_with_part_opacity():
 
 def test_every_layer_learns_from_a_batch(examples):
     torch.manual_seed(0)
-    networks = Networks()
+    networks = MattingNetworks()
     batch = draw(examples, np.random.default_rng(0), 32, paired=True)
     sum(losses(networks, batch, paired=True).values()).backward()
     assert all(0 < weights.grad.abs().max() < np.inf for weights in networks.parameters())
@@ -40,7 +40,7 @@ def test_every_layer_learns_from_a_batch(examples):
 @pytest.mark.filterwarnings("ignore")
 def test_the_exported_network_is_the_trained_one_at_another_size(examples, tmp_path):
     torch.manual_seed(0)
-    networks = Networks().eval()
+    networks = MattingNetworks().eval()
     export(networks, tmp_path)
     batch = draw(examples, np.random.default_rng(0), 48, paired=False)
     inputs = {name: batch[name][:1, :, :40].contiguous() for name in ("picture", "hints")}

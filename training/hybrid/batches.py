@@ -12,8 +12,8 @@ from torch import Tensor
 
 from focuspull.models.renderer.hybrid.error_map import error_bound
 from focuspull.models.renderer.hybrid.iunet import coarse_mask, detail_mask
-from focuspull.models.renderer.hybrid.networks import Networks
 from focuspull.models.renderer.hybrid.pyramid import TensorLevel
+from focuspull.models.renderer.hybrid.repair import Networks
 from focuspull.models.renderer.hybrid.tiles import Tiles, enlarged, trimmed
 
 from ..tracing.crops import BORDER, CROP

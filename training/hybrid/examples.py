@@ -11,7 +11,7 @@ from safetensors.torch import load_file, save_file
 from torch import Tensor
 
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cpu.scatter.render import scatter
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
 from focuspull.models.renderer.hybrid.pyramid import TensorLevel
 from focuspull.models.renderer.hybrid.tiles import trimmed
 from focuspull.models.renderer.specks import remove_specks

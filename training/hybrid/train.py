@@ -18,7 +18,7 @@ import torch
 from safetensors.torch import load_file, save_file
 from torch import Tensor
 
-from focuspull.models.renderer.hybrid.networks import Networks
+from focuspull.models.renderer.hybrid.repair import Networks
 from focuspull.models.renderer.hybrid.stack import ResidualStack
 
 from .batches import arnet_losses, iunet_losses

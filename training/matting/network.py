@@ -188,13 +188,13 @@ class Fine(nn.Module):
         return logit, _untoned(tones + (-logit).sigmoid() * change)
 
 
-class Networks(nn.Module):
+class MattingNetworks(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.coarse, self.fine = Coarse(), Fine()
 
 
-def export(networks: Networks, folder: Path) -> None:
+def export(networks: MattingNetworks, folder: Path) -> None:
     """Write matte-coarse.onnx and matte-fine.onnx."""
     sized, tiles = {2: "height", 3: "width"}, {0: "tiles", 2: "side", 3: "side"}
     graphs = (

@@ -16,7 +16,7 @@ from torch.nn import functional as F
 
 from ..hybrid.muon import Muon
 from .examples import TILES, Example, Examples
-from .network import Networks, export
+from .network import MattingNetworks, export
 
 Batch = dict[str, Tensor]
 
@@ -56,7 +56,7 @@ def _root_mean_square(miss: Tensor, floor: float) -> Tensor:
     return (miss.square().reshape(len(miss) // TILES, -1).mean(1) + floor**2).sqrt()
 
 
-def losses(networks: Networks, batch: Batch, paired: bool) -> dict[str, Tensor]:
+def losses(networks: MattingNetworks, batch: Batch, paired: bool) -> dict[str, Tensor]:
     """`picture` is the error in what a viewer sees: the subject over its blurred backdrop."""
     features, colours = networks.coarse(batch["picture"], batch["hints"])
     on_tiles = (_on_tiles(planes, batch["grid"]) for planes in (features, colours))
@@ -82,7 +82,7 @@ WEIGHTS = {"coarse": 0.6, "entropy": 0.3, "opacity": 0.4, "picture": 10, "change
 
 
 @torch.no_grad()
-def validate(networks: Networks, pool: Path, batches: int = 12) -> dict[str, float]:
+def validate(networks: MattingNetworks, pool: Path, batches: int = 12) -> dict[str, float]:
     examples, rng = Examples(pool / "held-out"), np.random.default_rng(0)
     rows = [losses(networks, draw(examples, rng, 64, True), True) for _ in range(batches)]
     return {name: round(float(np.mean([row[name] for row in rows])), 5) for name in rows[0]}
@@ -91,7 +91,7 @@ def validate(networks: Networks, pool: Path, batches: int = 12) -> dict[str, flo
 def train(pool: Path, run: Path, minutes: float) -> None:
     """The schedule follows CPU time, so a run fits its budget on any machine."""
     torch.manual_seed(0)
-    networks = Networks().to(memory_format=torch.channels_last)  # pyright: ignore[reportCallIssue]
+    networks = MattingNetworks().to(memory_format=torch.channels_last)  # pyright: ignore[reportCallIssue]
     named = dict(networks.named_parameters())
     hidden = {name for name, p in named.items() if p.ndim == 4 and "head" not in name}
     optimisers = [

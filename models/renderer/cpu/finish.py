@@ -36,7 +36,7 @@ from ...runtime.lanes import (
     sqrt,
     store_rgb,
 )
-from ..layers import SHARP
+from ..tables import SHARP
 
 
 @inline

@@ -21,7 +21,7 @@ from ...runtime.lanes import (
     store,
     to_bits,
 )
-from ..layers import MOST_LOG
+from ..tables import MOST_LOG
 
 MARGIN = LANES
 """Columns on each side of a plane that repeat its edge, so that a tap needs no bounds check."""

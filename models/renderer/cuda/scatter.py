@@ -15,10 +15,10 @@ from ...lens.aperture import Aperture
 from ...runtime.lanes import LANES
 from ..cpu.gamma import MARGIN
 from ..cpu.passes import extent
-from ..edges import CELL, PATCH_TAPS, search_taps
-from ..layers import BARREL, BLOCK, EDGE, IN, LEVEL, OUT, REACH, tables_for
-from ..matte import FAR_DEFOCUS, NEAR_DEFOCUS, MixedPixels
-from .kernels import TILE, launch
+from ..mixed_pixels import FAR_DEFOCUS, NEAR_DEFOCUS, MixedPixels
+from ..occlusion import CELL, PATCH_TAPS, search_taps
+from ..tables import BARREL, BLOCK, EDGE, IN, LEVEL, OUT, REACH, tables_for
+from .program import TILE, launch
 from .streams import Stream, empty
 
 
@@ -103,7 +103,7 @@ def _split(
     if occlusion:
         snapped = _snap_edges(planes, matte.unmatted)
         if table is not None:
-            launch("lift_strands", table, table, snapped)
+            launch("remove_near_parts", table, table, snapped)
         gbuffer = _split_at_edges(stream, snapped, shown, matte, deepest)
     elif table is None:
         return DeviceGBuffer(planes, planes, empty(1, 1, 2), empty(1, 1), occlusion=False)

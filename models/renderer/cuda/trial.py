@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...lens.aperture import Aperture
-from .flight import Finish, fly
+from .overlap import Finish, overlapped
 from .scatter import scatter
 from .streams import Stream
 
@@ -23,7 +23,7 @@ def try_gpu(gpu: int) -> None:
         picture = scatter(stream, *tensors, (-RADIUS, -RADIUS), GAMMA, Aperture(), occlusion=True)
         return lambda: picture
 
-    (picture,) = fly(gpu, [start])
+    (picture,) = overlapped(gpu, [start])
     light = np.abs(picture[..., 0]) ** GAMMA
     if not np.allclose([light.sum(), light.max() * np.pi * RADIUS**2], 1, atol=0.2):
         raise RuntimeError("a point of light did not become a disc")

@@ -6,7 +6,7 @@ from focuspull.models import Matte
 from focuspull.models.matting import networks
 from focuspull.models.matting.enlarge import enlarge
 from focuspull.models.matting.layers import layers_of
-from focuspull.models.matting.tiles import covering
+from focuspull.models.matting.outline_tiles import covering
 from tests.support.fur import furry_disc
 
 

@@ -47,7 +47,9 @@ def test_a_plain_background_gets_no_texture_from_the_foreground(monkeypatch, edg
     back = Card(flat(*SIZE, 1), grey(flat(*SIZE, 0.6)), 0.1)
     front = door(edge)._replace(colour=texture(*SIZE, grain=0.7) * np.float32([0.6, 0.2, 0.2]))
     textured = behind(front, back)
-    monkeypatch.setattr("focuspull.models.renderer.cpu.scatter.render.add_texture", lambda *_: None)
+    monkeypatch.setattr(
+        "focuspull.models.renderer.cpu.scatter.scatter.add_texture", lambda *_: None
+    )
     np.testing.assert_allclose(textured, behind(front, back), atol=1e-4)
 
 

@@ -12,8 +12,8 @@ from benchmarks.cases import psnr
 from focuspull.models.lens.aperture import Aperture
 from focuspull.models.renderer.cpu.hybrid import tiles as cpu_tiles
 from focuspull.models.renderer.cpu.hybrid.repair import repair
-from focuspull.models.renderer.cpu.scatter.render import scatter
-from focuspull.models.renderer.hybrid import networks as hybrid
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
+from focuspull.models.renderer.hybrid import repair as hybrid
 from focuspull.models.renderer.hybrid import tiles
 from focuspull.models.renderer.hybrid.constants import CROSS_FADE, MAX_RADIUS, adaptive_size
 from focuspull.models.renderer.hybrid.error_map import error_bound, target_error

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cpu.scatter.render import scatter
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
 from tests.support.optics import flat, grey, psnr, texture
 
 EDGE = 101

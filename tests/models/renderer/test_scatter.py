@@ -11,9 +11,9 @@ import pytest
 from focuspull.models.lens.aperture import Aperture
 from focuspull.models.renderer.cpu.dilate import dilated_defocus
 from focuspull.models.renderer.cpu.gamma import log_of_power, power
-from focuspull.models.renderer.cpu.scatter.render import scatter
-from focuspull.models.renderer.layers import DEPTH_STARTS, FADE, LEVEL_STARTS, MAX_RADIUS
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
 from focuspull.models.renderer.reference import reference_scatter
+from focuspull.models.renderer.tables import DEPTH_STARTS, FADE, LEVEL_STARTS, MAX_RADIUS
 from focuspull.models.runtime.lanes import LANES, load, store
 from tests.support.optics import flat, grey, moments, point, psnr, scene, texture
 
@@ -165,7 +165,7 @@ def test_a_second_process_compiles_nothing():
 import numpy as np
 from numba.core import event
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cpu.scatter.render import scatter
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
 with event.install_recorder("numba:compile") as compiled:
     scatter(np.ones((40, 40, 3), "f"), np.full((40, 40), 9, "f"), 2.2, Aperture(), True)
 print(len(compiled.buffer))

@@ -73,7 +73,7 @@ def test_it_reports_versions_models_and_speed_without_downloading(no_gpu, tmp_pa
     ],
 )
 def test_a_wrong_picture_on_the_cpu_fails(no_gpu, monkeypatch, capsys, spoil, problem):
-    monkeypatch.setattr(checkup, "render_plates", lambda plates, *_: [spoil(plates[0].image)])
+    monkeypatch.setattr(checkup, "render_inputs", lambda inputs, *_: [spoil(inputs[0].image)])
     assert report(capsys, 1)["devices"][0]["problem"] == problem
 
 
@@ -87,10 +87,10 @@ def test_each_gpu_is_held_against_the_cpu(machine, capsys):
 
 
 def test_a_gpu_that_is_slightly_wrong_or_unusable_fails(machine, monkeypatch, capsys):
-    def render(plates, engine, device, real=checkup.render_plates):
-        return (picture + 0.002 * (device != "cpu") for picture in real(plates, engine, "cpu"))
+    def render(inputs, engine, device, real=checkup.render_inputs):
+        return (picture + 0.002 * (device != "cpu") for picture in real(inputs, engine, "cpu"))
 
-    monkeypatch.setattr(checkup, "render_plates", render)
+    monkeypatch.setattr(checkup, "render_inputs", render)
     monkeypatch.setattr(devices, "_fault", lambda gpu: "CuPy is missing" * gpu)
     assert run("doctor") == 1
     cpu, first, second = capsys.readouterr().out.splitlines()[-3:]

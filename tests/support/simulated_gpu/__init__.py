@@ -20,19 +20,19 @@ def simulate(gpus=1):
     """Give this thread a machine with GPUs, and leave no trace of it in the package's caches."""
     machine = Machine(gpus)
     devices = importlib.import_module("focuspull.models.runtime.devices")
-    hybrid, frame, kernels, streams = (
+    hybrid, backend, program, streams = (
         importlib.import_module(f"focuspull.models.renderer.{name}")
-        for name in ("hybrid.networks", "cuda.frame", "cuda.kernels", "cuda.streams")
+        for name in ("hybrid.repair", "cuda.backend", "cuda.program", "cuda.streams")
     )
     caches = [
         value
-        for module in (devices, hybrid, frame, kernels)
+        for module in (devices, hybrid, backend, program)
         for value in vars(module).values()
         if hasattr(value, "cache_clear") and value.__module__ == module.__name__
     ]
     cupy = fake_cupy.build(machine)
     with (
-        mock.patch.object(kernels, "cupy", cupy),
+        mock.patch.object(program, "cupy", cupy),
         mock.patch.object(streams, "cupy", cupy),
         mock.patch.object(streams, "_idle", defaultdict(list)),
         mock.patch.object(devices, "_has_driver", lambda: True),

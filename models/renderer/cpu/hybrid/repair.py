@@ -1,4 +1,4 @@
-"""The networks on the CPU, step for step as in `hybrid/networks.py`.
+"""The networks on the CPU, step for step as in `hybrid/repair.py`.
 
 torch takes seconds to import and half a gigabyte to hold, and on tiles this small it spends more
 time between the convolutions than in them. Here a tile goes through a network in one kernel.

@@ -26,8 +26,8 @@ from ....runtime.lanes import (
     store,
     store_rgb,
 )
-from ...edges import FLOOR_SHARE, FLOOR_SLACK
-from ...layers import BLOCK, LEVEL, OPAQUE, OUT, UNCHANGED, Tables
+from ...occlusion import FLOOR_SHARE, FLOOR_SLACK
+from ...tables import BLOCK, LEVEL, OPAQUE, OUT, UNCHANGED, Tables
 from ..gamma import MARGIN, log_of_power, power
 from .gather import Blocks, fill_window
 from .sources import ALPHA, FLOOR, GBuffer

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....runtime.lanes import LANES, kernel, load, maximum, most, routine, store
-from ...layers import BLOCK, LEVEL, REACH, Tables
+from ...tables import BLOCK, LEVEL, REACH, Tables
 from .sources import GBuffer, disc, fade_of, fetch
 from .window import ROW, SIDE, Scratch, gather_window, reach_of
 

@@ -25,7 +25,7 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...edges import (
+from ...occlusion import (
     CELL,
     EDGE_DOUBT,
     FAR_SHARE,
@@ -110,7 +110,7 @@ def _plus(
 def search(
     cells: np.ndarray, taps: np.ndarray, deepest: float, guess: np.ndarray, start: int, stop: int
 ) -> None:
-    """Fill rows of `guess` (6, rows, padded columns). `taps` is `edges.search_taps()`."""
+    """Fill rows of `guess` (6, rows, padded columns). `taps` is `occlusion.search_taps()`."""
     last_row, last_column = cells.shape[1] - 1, cells.shape[2] - LANES
     for row in range(start, stop):
         for column in range(MARGIN, last_column, LANES):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ....runtime.lanes import inline, kernel
-from ...edges import LEAST_SURE, MOSTLY, PARTING
-from ...matte import FAR_DEFOCUS, LESSER_LIGHT, NEAR_DEFOCUS, OPACITY, PIXEL_X, PIXEL_Y
+from ...mixed_pixels import FAR_DEFOCUS, LESSER_LIGHT, NEAR_DEFOCUS, OPACITY, PIXEL_X, PIXEL_Y
+from ...occlusion import LEAST_SURE, MOSTLY, PARTING
 from ..gamma import DEFOCUS, MARGIN
 from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, GBuffer
 
@@ -17,7 +17,7 @@ def _clamp(value: float) -> float:
 
 
 @kernel
-def lift_strands(
+def remove_near_parts(
     planes: np.ndarray, table: np.ndarray, lights: np.ndarray, start: int, stop: int
 ) -> None:
     """Leave only the far part in a pixel that is mostly far, so that no guess takes a strand.

@@ -25,7 +25,7 @@ from ....runtime.lanes import (
     store,
     total,
 )
-from ...edges import (
+from ...occlusion import (
     LEAST_STEP,
     LOYALTY,
     NEAR_BIAS,
@@ -40,7 +40,7 @@ from ...edges import (
     VOTE_QUORUM,
     VOTE_TAPS,
 )
-from ...layers import BLOCK
+from ...tables import BLOCK
 from ..gamma import DEFOCUS, MARGIN
 from .sources import GBuffer, unmatted_at
 
@@ -141,7 +141,7 @@ def take_sides(
     start: int,
     stop: int,
 ) -> None:
-    """Rewrite the defocus in rows [start, stop) of `planes`. `leans` is `edges.lean(votes)`."""
+    """Rewrite the defocus in rows [start, stop) of `planes`. `leans` is `occlusion.lean(votes)`."""
     end = planes.shape[2] - MARGIN
     for y in range(start, stop):
         for x in range(MARGIN, end, LANES):

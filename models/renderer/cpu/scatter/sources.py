@@ -26,8 +26,8 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...edges import CELL, HIDING_RATE
-from ...layers import BLOCK, DISC_STEPS, FADING, FULL, IN, LEVEL, OUT, REACH, STRETCH
+from ...occlusion import CELL, HIDING_RATE
+from ...tables import BLOCK, DISC_STEPS, FADING, FULL, IN, LEVEL, OUT, REACH, STRETCH
 from ..gamma import DEFOCUS, MARGIN
 
 ALPHA, BACK, BACK_DEFOCUS, HIDDEN, FLOOR = 4, 5, 8, 9, 10

@@ -20,8 +20,8 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...edges import CELL
-from ...layers import BLOCK
+from ...occlusion import CELL
+from ...tables import BLOCK
 from ..gamma import DEFOCUS, MARGIN
 from .hidden import DEEPEST, SURE
 from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, GBuffer, unmatted_at

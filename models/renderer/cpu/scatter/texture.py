@@ -30,7 +30,7 @@ from ....runtime.lanes import (
     sqrt,
     store,
 )
-from ...edges import (
+from ...occlusion import (
     CELL,
     LEAST_SURE,
     PATCH_DARK,
@@ -40,7 +40,7 @@ from ...edges import (
     VEIL_FULL,
     VEIL_START,
 )
-from ...layers import BLOCK
+from ...tables import BLOCK
 from ..gamma import DEFOCUS, MARGIN
 from .hidden import FARTHEST, NEAREST, SURE, detail_kept
 from .sources import ALPHA, BACK, GBuffer
@@ -108,7 +108,7 @@ def add_texture(
     start: int,
     stop: int,
 ) -> None:
-    """Add to the hidden surfaces in rows of cells. `taps` is `edges.PATCH_TAPS`."""
+    """Add to the hidden surfaces in rows of cells. `taps` is `occlusion.PATCH_TAPS`."""
     rows, columns = gbuffer.planes.shape[1] // CELL, gbuffer.width // CELL
     for row in range(start, stop):
         for column in range(0, -(-gbuffer.width // CELL), LANES):

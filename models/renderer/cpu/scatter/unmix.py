@@ -19,7 +19,7 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...edges import (
+from ...occlusion import (
     CROSS_TAPS,
     UNMIX_ALONG,
     UNMIX_NOISE,

@@ -24,7 +24,7 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...layers import (
+from ...tables import (
     BARREL,
     BLOCK,
     EDGE,

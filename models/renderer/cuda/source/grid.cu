@@ -1,6 +1,6 @@
 // What every kernel uses: arrays that know their size, and arithmetic on colours.
 //
-// kernels.py joins the .cu files into one program, and defines the names in capitals from the
+// program.py joins the .cu files into one program, and defines the names in capitals from the
 // Python constants of the same names. A kernel runs one thread for each element of its result.
 
 #define KERNEL extern "C" __global__ void
@@ -11,7 +11,7 @@
 #define EXPECT(condition)
 #endif
 
-// A contiguous tensor's first two axes. Any further axis is inside T. Laid out as kernels.GRID.
+// A contiguous tensor's first two axes. Any further axis is inside T. Laid out as program.GRID.
 template <class T>
 struct Grid {
     T* data;

@@ -5,7 +5,7 @@ struct Cell {
     float farthest, nearest, confidence;
 };
 
-// A row of edges.search_taps().
+// A row of occlusion.search_taps().
 struct SearchTap {
     float rows, columns, fall, rate, weight, gap;
 };

@@ -1,6 +1,6 @@
 // Give the pixels that a matte describes their two surfaces.
 
-// A row of matte.MixedPixels.table.
+// A row of mixed_pixels.MixedPixels.table.
 struct MixedPixel {
     float y, x, alpha, near, far;
     float3 lesser;  // the light of the part that covers less of the pixel
@@ -23,7 +23,7 @@ KERNEL leave_whole(Grid<float4> planes, Grid<float4> front, Grid<float4> back, G
 }
 
 // Leave only the far part in a pixel that is mostly far, so that no guess takes the near colour.
-KERNEL lift_strands(Grid<MixedPixel> table, Grid<float4> planes) {
+KERNEL remove_near_parts(Grid<MixedPixel> table, Grid<float4> planes) {
     if (!table.has(thread_y(), thread_x())) return;
     const MixedPixel mixed = table(thread_y(), thread_x());
     float4& pixel = planes((int)mixed.y, (int)mixed.x);

@@ -96,7 +96,7 @@ KERNEL cast_votes(Grid<float4> planes, Grid<float> unmatted, Grid<Ballot> ballot
     atomicAdd(&tally.strength, (int)rintf(strength * WHOLE_VOTE));
 }
 
-// Each block's lean toward the near side, as in edges.lean.
+// Each block's lean toward the near side, as in occlusion.lean.
 KERNEL lean(Grid<Tally> tallies, Grid<float> leans) {
     const int y = thread_y(), x = thread_x(), reach = LEAN_BLOCKS / 2;
     if (!leans.has(y, x)) return;

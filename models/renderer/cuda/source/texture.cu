@@ -1,6 +1,6 @@
 // Continue a sharp background's texture behind a blurred foreground.
 
-// A row of edges.PATCH_TAPS.
+// A row of occlusion.PATCH_TAPS.
 struct PatchTap {
     float rows, columns, strength;
 };

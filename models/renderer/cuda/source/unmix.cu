@@ -7,7 +7,7 @@ struct Surfaces {
     float2 defocus;  // of the front and of the back
 };
 
-// A row of edges.UNMIX_TAPS.
+// A row of occlusion.UNMIX_TAPS.
 struct UnmixTap {
     float y, x, weight, prior;
 };

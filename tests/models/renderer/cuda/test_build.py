@@ -10,29 +10,29 @@ import torch
 
 cupy = pytest.importorskip("cupy")
 
-from focuspull.models.renderer.cuda import kernels  # noqa: E402
+from focuspull.models.renderer.cuda import program  # noqa: E402
 from tests.support.simulated_gpu import fake_torch  # noqa: E402
 from tests.support.simulated_gpu.machine import Machine  # noqa: E402
 
-FOLDER = Path(kernels.__file__).parent
+FOLDER = Path(program.__file__).parent
 
 
 def nvrtc(code, arch):
     """What `RawModule` does, except for asking a GPU its architecture. Returns cubin and log."""
-    options = cupy._core.core.assemble_cupy_compiler_options(kernels.options())
+    options = cupy._core.core.assemble_cupy_compiler_options(program.options())
     options += ("-ftz=true", "--device-as-default-execution-space", f"-arch={arch}")
-    program, log = cupy.cuda.compiler._NVRTCProgram(code, method="cubin"), io.StringIO()
-    cubin, _ = program.compile((*options, "--ptxas-options=-v"), log)
+    compiler, log = cupy.cuda.compiler._NVRTCProgram(code, method="cubin"), io.StringIO()
+    cubin, _ = compiler.compile((*options, "--ptxas-options=-v"), log)
     return cubin, log.getvalue()
 
 
 @pytest.mark.parametrize("arch", ["sm_75", "sm_90"])
 def test_every_kernel_compiles_with_nvrtc(arch):
     layout = f"""
-        static_assert(sizeof(Grid<float4>) == {kernels.GRID.itemsize});
+        static_assert(sizeof(Grid<float4>) == {program.GRID.itemsize});
         static_assert(sizeof(float3) == 12 && alignof(float4) == 16 && alignof(float2) == 8);
     """
-    cubin, log = nvrtc(kernels.source() + layout, arch)
+    cubin, log = nvrtc(program.source() + layout, arch)
     python = "".join(path.read_text("utf-8") for path in FOLDER.glob("*.py"))
     launched = set(re.findall(r'launch\(\s*"(\w+)"', python))
     assert cubin.startswith(b"\x7fELF")
@@ -40,22 +40,22 @@ def test_every_kernel_compiles_with_nvrtc(arch):
     assert "warning" not in log
     assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}
     # A block may have 65,536 registers. A kernel that needs more compiles, and fails to launch.
-    assert max(map(int, re.findall(r"Used (\d+) registers", log))) * kernels.TILE**2 <= 65536
+    assert max(map(int, re.findall(r"Used (\d+) registers", log))) * program.TILE**2 <= 65536
 
 
 def test_every_source_file_is_in_the_program():
-    assert sorted(kernels.FILES) == sorted(path.stem for path in kernels.SOURCE.glob("*.cu"))
+    assert sorted(program.FILES) == sorted(path.stem for path in program.SOURCE.glob("*.cu"))
 
 
 def test_no_constant_has_two_meanings():
-    for name, value in kernels.constants().items():
-        homes = [home for home in kernels.HOMES if hasattr(home, name) and name != "TILE"]
+    for name, value in program.constants().items():
+        homes = [home for home in program.HOMES if hasattr(home, name) and name != "TILE"]
         assert all(getattr(home, name) is value for home in homes), name
 
 
 def test_no_tuned_number_is_written_in_a_kernel():
     """Only arithmetic's own numbers, and the guards against dividing by zero, are literals."""
-    literals = set(re.findall(r"\b\d[\d.e-]*f\b", re.sub("//.*", "", kernels.source())))
+    literals = set(re.findall(r"\b\d[\d.e-]*f\b", re.sub("//.*", "", program.source())))
     arithmetic = {"0.f", "0.5f", "1.f", "2.f", "3.f", "3.14159265f"}
     assert "0.5f" in literals and literals <= arithmetic | {"1e-6f", "1e-9f", "1e-20f"}
 
@@ -80,5 +80,5 @@ def test_real_cupy_adopts_a_torch_stream():
 
 
 def test_real_cupy_takes_the_program_and_its_options():
-    module = cupy.RawModule(code=kernels.source(), options=kernels.options())
-    assert (module.backend, module.options) == ("nvrtc", kernels.options())
+    module = cupy.RawModule(code=program.source(), options=program.options())
+    assert (module.backend, module.options) == ("nvrtc", program.options())

@@ -11,10 +11,10 @@ import torch
 pytest.importorskip("cupy")
 
 from focuspull.models import Renderer
-from focuspull.models.renderer.api import render_plates
+from focuspull.models.renderer.engines import render_inputs
 from focuspull.models.renderer.hybrid import tiles
 from focuspull.models.renderer.hybrid.tiles import GPU_TILE
-from focuspull.models.renderer.plate import make_plate
+from focuspull.models.renderer.render_input import make_input
 from focuspull.models.runtime.devices import resolve_device
 from focuspull.stages.render import LensSettings, RenderSettings, render
 from tests.support.cuda_checks import EVERYTHING, BackEnd, assert_agree, clip, matted, scene
@@ -84,11 +84,11 @@ def test_the_classical_stage_waits_once_a_frame_with_two_more_queued(machine):
 def traffic(machine, engine, matte=False, **lens):
     """One more frame's uploads, downloads and waits, once each stream has its lasting tables."""
     image, disparity, true_matte = matted()
-    plate = make_plate(image, disparity, 10, 0.7, matte=true_matte if matte else None, **lens)
+    given = make_input(image, disparity, 10, 0.7, matte=true_matte if matte else None, **lens)
     counts = []
     for frames in 3, 3, 4:
         machine.log.clear()
-        list(render_plates([plate] * frames, engine, "cuda:0"))
+        list(render_inputs([given] * frames, engine, "cuda:0"))
         counts.append(Counter(what for what, _ in machine.log))
     return [counts[2][what] - counts[1][what] for what in ("upload", "download", "wait")]
 

@@ -10,9 +10,9 @@ pytest.importorskip("cupy")
 
 from focuspull.models.errors import InputError
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cuda import kernels, streams
-from focuspull.models.renderer.cuda.flight import IN_FLIGHT, fly
-from focuspull.models.renderer.layers import tables_for
+from focuspull.models.renderer.cuda import program, streams
+from focuspull.models.renderer.cuda.overlap import IN_FLIGHT, overlapped
+from focuspull.models.renderer.tables import tables_for
 from tests.support.simulated_gpu import simulate
 
 COUNT = 7
@@ -31,7 +31,7 @@ def numbered(count=COUNT):
     def start(stream):
         picture, planes = stream.upload("image", image), streams.empty(5, 8, 4)
         defocus = streams.empty(5, 8).zero_()
-        kernels.launch("linearise", planes, picture, defocus, 2.0, True, planes)
+        program.launch("linearise", planes, picture, defocus, 2.0, True, planes)
         return lambda: planes
 
     for number in range(count):
@@ -45,11 +45,11 @@ def values(pictures):
 
 @pytest.mark.parametrize("count", [0, 1, 2, COUNT])
 def test_frames_come_back_in_order_in_arrays_of_their_own(machine, count):
-    assert values(list(fly(0, numbered(count)))) == [number**2 for number in range(count)]
+    assert values(list(overlapped(0, numbered(count)))) == [number**2 for number in range(count)]
 
 
 def test_each_frame_is_uploaded_rendered_and_downloaded_on_one_stream(machine):
-    list(fly(0, numbered()))
+    list(overlapped(0, numbered()))
     done = defaultdict(list)
     for what, stream in machine.log:
         done[stream].append(what)
@@ -59,7 +59,7 @@ def test_each_frame_is_uploaded_rendered_and_downloaded_on_one_stream(machine):
 
 
 def test_two_more_frames_are_queued_before_the_host_waits_for_one(machine):
-    list(fly(0, numbered()))
+    list(overlapped(0, numbered()))
     order = [what for what, _ in machine.log]
     waits = [at for at, what in enumerate(order) if what == "wait"]
     for frame, at in enumerate(waits):
@@ -70,7 +70,7 @@ def test_two_more_frames_are_queued_before_the_host_waits_for_one(machine):
 
 def test_streams_and_pinned_buffers_are_reused_from_run_to_run(machine):
     def resources():
-        list(fly(0, numbered()))
+        list(overlapped(0, numbered()))
         buffers = {b.data_ptr() for stream in streams._idle[0] for b in stream._buffers.values()}
         return len(machine.streams), buffers
 
@@ -78,14 +78,14 @@ def test_streams_and_pinned_buffers_are_reused_from_run_to_run(machine):
 
 
 def test_the_caller_keeps_its_own_device_and_stream(machine):
-    for _ in fly(1, numbered()):
+    for _ in overlapped(1, numbered()):
         assert machine.gpu == 0
         assert machine.current == {"torch": machine.default, "cupy": machine.default}
     assert {machine.streams[stream].gpu for _, stream in machine.log} == {1}
 
 
 def test_two_runs_at_once_share_no_stream(machine):
-    pairs = list(zip(fly(0, numbered()), fly(0, numbered()), strict=True))
+    pairs = list(zip(overlapped(0, numbered()), overlapped(0, numbered()), strict=True))
     assert values(first for first, _ in pairs) == values(second for _, second in pairs)
     assert len({stream for _, stream in machine.log}) >= 2 * IN_FLIGHT - 1
 
@@ -96,7 +96,7 @@ def test_a_run_that_stops_early_leaves_nothing_queued(machine, how):
         yield from numbered(4)
         raise OSError("the clip ends here")
 
-    pictures = fly(0, failing())
+    pictures = overlapped(0, failing())
     next(pictures)
     assert any(stream.queue for stream in machine.streams)
     if how == "closed":
@@ -106,18 +106,18 @@ def test_a_run_that_stops_early_leaves_nothing_queued(machine, how):
             list(pictures)
     assert not any(stream.queue for stream in machine.streams)
     assert len(streams._idle[0]) == IN_FLIGHT
-    assert values(fly(0, numbered(3))) == [0, 1, 4]
+    assert values(overlapped(0, numbered(3))) == [0, 1, 4]
 
 
 def test_a_full_gpu_is_named_with_the_cure(machine):
     machine.free_bytes = 100
     with pytest.raises(InputError, match=r"cuda:1 has too little free memory.*render\.device=cpu"):
-        list(fly(1, numbered()))
+        list(overlapped(1, numbered()))
 
 
 def test_the_simulation_shows_a_result_that_is_read_too_soon(machine, monkeypatch):
     monkeypatch.setattr(streams.Stream, "result", lambda self: self._buffers["result"].numpy() + 0)
-    assert np.isnan(next(fly(0, numbered()))).all()
+    assert np.isnan(next(overlapped(0, numbered()))).all()
 
 
 def test_the_simulation_shows_a_kernel_on_the_wrong_stream(machine):
@@ -128,7 +128,7 @@ def test_the_simulation_shows_a_kernel_on_the_wrong_stream(machine):
 
 def test_the_simulation_shows_an_index_out_of_bounds(machine):
     total, too_small, unused = streams.empty(4, 4, 4), streams.empty(4, 3, 4), streams.empty(1, 1)
-    kernels.launch(
+    program.launch(
         "lay_down",
         total,
         too_small,

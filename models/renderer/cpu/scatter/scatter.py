@@ -13,14 +13,14 @@ import numpy as np
 from ....lens.aperture import Aperture
 from ....runtime.lanes import LANES
 from ....runtime.threads import is_alone, parallel
-from ...edges import CELL, PATCH_TAPS, lean, search_taps
-from ...layers import BLOCK, IN, LEVEL, OUT, SHARP, Tables, tables_for
-from ...matte import PIXEL_X, PIXEL_Y, MixedPixels
+from ...mixed_pixels import PIXEL_X, PIXEL_Y, MixedPixels
+from ...occlusion import CELL, PATCH_TAPS, lean, search_taps
+from ...tables import BLOCK, IN, LEVEL, OUT, SHARP, Tables, tables_for
 from ..gamma import DEFOCUS, MARGIN, linearise
 from .composite import composite, tiles
 from .gather import Blocks, gather
 from .hidden import FARTHEST, search, summarise
-from .mixed import lift_strands, split_mixed
+from .mixed import remove_near_parts, split_mixed
 from .snap import cast_votes, take_sides
 from .sources import ALPHA, BACK, BACK_DEFOCUS, GBuffer, deposit, deposit_scratch, survey
 from .split import split_pixels
@@ -76,7 +76,7 @@ def _split_with_matte(gbuffer: GBuffer, table: np.ndarray) -> None:
     rows, columns = table[:, [PIXEL_Y, PIXEL_X]].T.astype(np.intp) // BLOCK
     gbuffer.is_split[rows, columns] = True
     lights = np.empty((len(table), 3), np.float32)
-    _run(lift_strands, len(table), gbuffer.planes, table, lights)
+    _run(remove_near_parts, len(table), gbuffer.planes, table, lights)
     if gbuffer.occlusion:
         _split_at_edges(gbuffer)
     else:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..lens.settings import LensState
-from .edges import CELL, MOSTLY
-from .layers import defocus_of
+from .occlusion import CELL, MOSTLY
+from .tables import defocus_of
 
 
 class Matte(NamedTuple):

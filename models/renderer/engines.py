@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.devices import check_device, resolve_device
-from .matte import Matte
-from .plate import Plate, make_plate
+from .mixed_pixels import Matte
+from .render_input import RenderInput, make_input
 
 ENGINES = ("hybrid", "classical", "neural", "occlusion")
 """`occlusion` is the hybrid's base render without the networks."""
@@ -20,15 +20,15 @@ def check_engine(engine: str, key: str) -> None:
         raise InputError(f"{key} is {engine!r}; use hybrid, classical, neural or occlusion")
 
 
-def render_plates(plates: Iterable[Plate], engine: str, device: str) -> Iterator[np.ndarray]:
-    """Each plate's picture, in order, on "cpu" or "cuda:N". A GPU draws two plates ahead."""
+def render_inputs(inputs: Iterable[RenderInput], engine: str, device: str) -> Iterator[np.ndarray]:
+    """Each input's picture, in order, on "cpu" or "cuda:N". A GPU draws two inputs ahead."""
     if device == "cpu":
-        from .cpu.frame import render_on_cpu
+        from .cpu.backend import render_on_cpu
 
-        return (render_on_cpu(plate, engine) for plate in plates)
-    from .cuda.frame import render_on_gpu
+        return (render_on_cpu(given, engine) for given in inputs)
+    from .cuda.backend import render_on_gpu
 
-    return render_on_gpu(plates, engine, int(device.partition(":")[2]))
+    return render_on_gpu(inputs, engine, int(device.partition(":")[2]))
 
 
 class Renderer:
@@ -64,7 +64,7 @@ class Renderer:
         `lens` takes the job file's `lens` keys; `dither` guards 8-bit output against banding, and
         `seed` picks the grain and the dither. Bad arguments raise `InputError`, a `ValueError`.
         """
-        plate = make_plate(
+        given = make_input(
             image,
             disparity,
             blur,
@@ -75,7 +75,7 @@ class Renderer:
             gamma=gamma,
             **lens,
         )
-        if plate.lens.blur == 0 and plate.lens.zoom == 1:
-            return plate.image.copy()
-        (picture,) = render_plates([plate], self.engine, self.device)
+        if given.lens.blur == 0 and given.lens.zoom == 1:
+            return given.image.copy()
+        (picture,) = render_inputs([given], self.engine, self.device)
         return picture

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from ...lens import grain
 from ...runtime import lanes
-from .. import edges, layers
+from .. import occlusion, tables
 from ..cpu import gamma
 
 SOURCE = Path(__file__).parent / "source"
@@ -37,7 +37,7 @@ FILES = (
 TILE = 16
 """The side of a block of threads, and of the squares in which an empty layer is skipped."""
 
-HOMES = (layers, edges, grain, gamma, lanes)
+HOMES = (tables, occlusion, grain, gamma, lanes)
 """A name in capitals in the kernels is the constant of that name in one of these modules."""
 
 GRID = np.dtype([("data", np.uint64), ("height", np.int32), ("width", np.int32)])

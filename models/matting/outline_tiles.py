@@ -40,7 +40,7 @@ def _sample(
 
 
 @dataclass
-class Tiles:
+class OutlineTiles:
     shape: tuple[int, ...]
     """The picture's height and width."""
     corners: np.ndarray
@@ -76,7 +76,7 @@ class Tiles:
             target[:] = tile[: len(target), : target.shape[1]]
 
 
-def covering(wanted: np.ndarray, shape: tuple[int, ...]) -> Iterator[Tiles]:
+def covering(wanted: np.ndarray, shape: tuple[int, ...]) -> Iterator[OutlineTiles]:
     """Batches of the tiles of a picture of `shape` that touch the small, boolean `wanted`."""
     sums, bounds = cv2.integral(wanted.view(np.uint8)), []
     for small, full in zip(wanted.shape, shape, strict=True):
@@ -86,4 +86,4 @@ def covering(wanted: np.ndarray, shape: tuple[int, ...]) -> Iterator[Tiles]:
     strips = sums[bottom] - sums[top]
     corners = np.ascontiguousarray(SIDE * np.argwhere(strips[:, right] > strips[:, left]))
     for first in range(0, len(corners), BATCH):
-        yield Tiles(shape, corners[first : first + BATCH])
+        yield OutlineTiles(shape, corners[first : first + BATCH])

@@ -33,34 +33,34 @@ def _finish(stream: Stream, finish: Finish) -> None:
         stream.download(finish())
 
 
-def _land(flying: deque[Stream]) -> np.ndarray:
-    picture = flying[0].result()
-    flying.popleft().give_back()
+def _collect(in_flight: deque[Stream]) -> np.ndarray:
+    picture = in_flight[0].result()
+    in_flight.popleft().give_back()
     return picture
 
 
-def fly(gpu: int, frames: Iterable[Start]) -> Iterator[np.ndarray]:
+def overlapped(gpu: int, frames: Iterable[Start]) -> Iterator[np.ndarray]:
     """Each frame's picture, in order. It draws up to two frames ahead of the one it yields."""
-    flying: deque[Stream] = deque()
+    in_flight: deque[Stream] = deque()
     started: deque[tuple[Stream, Finish]] = deque()
     try:
         for start in frames:
-            flying.append(stream := take_stream(gpu))
+            in_flight.append(stream := take_stream(gpu))
             with stream.current():
                 started.append((stream, start(stream)))
             if len(started) > 1:
                 _finish(*started.popleft())
-            if len(flying) == IN_FLIGHT:
-                yield _land(flying)
+            if len(in_flight) == IN_FLIGHT:
+                yield _collect(in_flight)
         if started:
             _finish(*started.popleft())
-        while flying:
-            yield _land(flying)
+        while in_flight:
+            yield _collect(in_flight)
     except torch.OutOfMemoryError as error:
         raise InputError(
             f"cuda:{gpu} has too little free memory for this picture; "
             "close other programs that use it, or use render.device=cpu"
         ) from error
     finally:
-        for stream in flying:
+        for stream in in_flight:
             stream.give_back()

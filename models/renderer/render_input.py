@@ -1,4 +1,4 @@
-"""A plate: one frame, checked, as every back end takes it."""
+"""One frame, checked, as every back end takes it."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..lens.settings import PLAIN_LENS, LensState, check_lens, check_range
-from .layers import MAX_RADIUS
-from .matte import Matte, Mixed
+from .mixed_pixels import Matte, Mixed
+from .tables import MAX_RADIUS
 
 OVERSHOOT = 0.25
 """Resampling may carry a map this far outside 0 to 1. Further is a map on another scale."""
 
 
-class Plate(NamedTuple):
+class RenderInput(NamedTuple):
     """C-ordered float32 arrays, which no back end changes, and the lens that they go through."""
 
     image: np.ndarray
@@ -65,7 +65,7 @@ def _checked_matte(matte: Matte, shape: tuple[int, ...]) -> Matte:
     return Matte(alpha, colour, _plane("matte.far", matte.far, shape[:2]))
 
 
-def make_plate(
+def make_input(
     image: np.ndarray,
     disparity: np.ndarray,
     blur: float,
@@ -75,7 +75,7 @@ def make_plate(
     dither: bool = False,
     seed: int = 0,
     **keys: Any,
-) -> Plate:
+) -> RenderInput:
     """Check `Renderer`'s arguments. `keys` are fields of `LensSettings`."""
     if unknown := sorted(keys.keys() - PLAIN_LENS.keys()):
         raise TypeError(f"Renderer.__call__() got an unexpected keyword argument {unknown[0]!r}")
@@ -93,4 +93,4 @@ def make_plate(
     limits = min(darkest, 0.0), max(brightest, 1.0)
     keys = {name: type(PLAIN_LENS[name])(value) for name, value in keys.items()}
     lens = LensState(blur=float(blur), focus=float(focus), **keys)
-    return Plate(image, disparity, matte, lens, bool(dither), int(seed), limits)
+    return RenderInput(image, disparity, matte, lens, bool(dither), int(seed), limits)

@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from focuspull.models.matting.cutout import cut_out, freed_colour
+from focuspull.models.matting.foreground import cut_out, freed_colour
 from tests.support.fur import furry_disc
 
 
