@@ -1,7 +1,8 @@
 """Score the renderer against ray-traced truth, and print Markdown tables.
 
-python -m benchmarks.quality FOLDER
+python -m benchmarks.quality [FOLDER] [--peers]
 
+Without FOLDER, four scenes that no weight or constant was fitted to are traced into out/truth.
 Each folder under FOLDER has a cases.json: a list of {"sharp", "disparity", "truth", "radius_px",
 "focus"}, with pictures at gamma 2.2 and disparity white for near.
 `python -m training.tracing.truth FOLDER` makes such a folder.
@@ -10,24 +11,24 @@ Each folder under FOLDER has a cases.json: a list of {"sharp", "disparity", "tru
 from __future__ import annotations
 
 import argparse
+import shutil
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from focuspull.models import Renderer
-from focuspull.models.renderer.cpu.hybrid.repair import repair
-from focuspull.models.renderer.cpu.scatter.scatter import scatter
-from focuspull.models.renderer.framing import framed
-from focuspull.models.renderer.render_input import make_input
+from focuspull.models.lens.settings import signed_defocus
 from training.hybrid.corruption import blurred, dilated, eroded
+from training.tracing import truth as tracing
 
+from . import peers
 from .cases import Case, find_cases, psnr, ssim
 
 GAMMA = 2.2
-BILINEAR = "hybrid, bilinear for IUNet"
-METHODS = ("classical", "occlusion", BILINEAR, "neural", "hybrid")
+METHODS = ("classical", "occlusion", "neural", "hybrid")
+HELD_OUT = ("--seed", "100", "--stills", "4", "--frames", "0", "--size", "960x540")
 
 CORRUPTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "blurred": lambda disparity: blurred(disparity, 3),
@@ -36,15 +37,15 @@ CORRUPTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
+def held_out() -> Path:
+    """The folder of scenes behind the published figures. They are traced on first use."""
+    folder = Path(__file__).parents[1] / "out" / "truth"
+    tracing.main([str(folder), *HELD_OUT])
+    return folder
+
+
 def render(method: str, image: np.ndarray, disparity: np.ndarray, case: Case) -> np.ndarray:
-    """An engine through the public `Renderer`, or the hybrid with IUNet taken out."""
-    if method != BILINEAR:
-        return Renderer(method, "cpu")(image, disparity, case.blur, case.focus, GAMMA)
-    given = make_input(image, disparity, case.blur, case.focus)
-    defocus = framed(given, occlusion=True).defocus
-    base = scatter(image, defocus, GAMMA, given.lens.aperture, occlusion=True)
-    repair(image, defocus, base, GAMMA, guided=False)
-    return base
+    return Renderer(method, "cpu")(image, disparity, case.blur, case.focus, GAMMA)
 
 
 def _table(title: str, columns: Sequence[str], rows: dict[str, list[str]]) -> str:
@@ -67,6 +68,28 @@ def true_disparity(stills: list[Case]) -> str:
         rows[method] = [*(f"{db:.2f} / {alike:.4f}" for db, alike in means), f"{gains.min():+.2f}"]
     columns = [*(f"K = {blur:g}" for blur in np.unique(blurs)), "Least gain in any case"]
     return _table(f"Mean PSNR in dB / SSIM over {len(stills)} stills", columns, rows)
+
+
+def other_tools(stills: list[Case]) -> str:
+    """Each is given the true radius of every pixel. `varblur` gets its best scale at each K."""
+    jobs = [(c.sharp(), abs(signed_defocus(c.disparity(), c.blur, c.focus))) for c in stills]
+    blurs = np.array([case.blur for case in stills])
+
+    def means(pictures: Iterable[np.ndarray]) -> list[float]:
+        dbs = np.array([psnr(one, c.truth()) for one, c in zip(pictures, stills, strict=True)])
+        return [dbs[blurs == blur].mean() for blur in np.unique(blurs)]
+
+    rows = {"FFmpeg varblur": ["not installed"], "Blender Defocus": ["not installed"]}
+    if shutil.which("ffmpeg"):
+        scaled = [
+            means(peers.varblur(image, radius * scale) for image, radius in jobs)
+            for scale in peers.VARBLUR_SCALES
+        ]
+        rows["FFmpeg varblur"] = [f"{db:.2f}" for db in np.max(scaled, axis=0)]
+    if shutil.which("blender"):
+        pictures = (picture for picture, _ in peers.blender_defocus(jobs))
+        rows["Blender Defocus"] = [f"{db:.2f}" for db in means(pictures)]
+    return _table("Mean PSNR in dB", [f"K = {blur:g}" for blur in np.unique(blurs)], rows)
 
 
 def corrupted_disparity(stills: list[Case]) -> str:
@@ -104,10 +127,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path)
-    stills, clips = find_cases(parser.parse_args(arguments).folder)
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--peers", action="store_true", help="score FFmpeg and Blender too")
+    asked = parser.parse_args(arguments)
+    stills, clips = find_cases(asked.folder or held_out())
     if stills:
         print(true_disparity(stills), flush=True)
+        if asked.peers:
+            print(other_tools(stills), flush=True)
         print(corrupted_disparity(stills), flush=True)
     for clip in clips:
         print(steadiness(clip), flush=True)

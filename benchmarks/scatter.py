@@ -19,11 +19,10 @@ from scipy.ndimage import distance_transform_edt
 from skimage import data
 
 from benchmarks.cases import psnr
+from benchmarks.reference import reference_scatter
 from focuspull.models import Renderer
 from focuspull.models.lens.aperture import Aperture
 from focuspull.models.lens.settings import signed_defocus
-from focuspull.models.renderer.cpu.dilate import dilated_defocus
-from focuspull.models.renderer.reference import reference_scatter
 from focuspull.models.runtime.threads import cores
 
 FOCUS, GAMMA = 0.5, 2.2
@@ -56,18 +55,17 @@ def main() -> None:
     reference_scatter(image[:8, :8], disparity[:8, :8])
 
     print(f"{options.size}, {cores()} threads\n")
-    print("| blades | K | dB | dilated defocus within 1 px | reference, s | tuned, s | ratio |")
-    print("|---" * 7 + "|")
+    print("| blades | K | dB | reference, s | tuned, s | ratio |")
+    print("|---" * 6 + "|")
     for blades in options.blades:
         for blur in options.blur:
             aperture, defocus = Aperture(blades), signed_defocus(disparity, blur, FOCUS)
-            (expected, dilated), slow = timed(reference_scatter, image, defocus, GAMMA, aperture)
+            (expected, _), slow = timed(reference_scatter, image, defocus, GAMMA, aperture)
             frame = image, disparity, blur, FOCUS, GAMMA
             score = psnr(renderer(*frame, blades=blades), expected)
             fast = statistics.median(timed(renderer, *frame, blades=blades)[1] for _ in range(5))
-            near = np.mean(np.abs(dilated_defocus(defocus, aperture) - dilated) <= 1)
             print(
-                f"| {blades} | {blur:g} | {score:.1f} | {near:.1%} "
+                f"| {blades} | {blur:g} | {score:.1f} "
                 f"| {slow:.2f} | {fast:.3f} | {slow / fast:.0f}× |",
                 flush=True,
             )

@@ -21,7 +21,6 @@ import numpy as np
 from focuspull.models import Renderer
 from focuspull.models.lens.settings import signed_defocus
 from focuspull.models.matting.enlarge import enlarge
-from focuspull.models.renderer.reference import reference_scatter
 from focuspull.pipeline import load_job
 from focuspull.pipeline.footage import Lookahead
 from focuspull.pipeline.job.plan import make_plan
@@ -43,6 +42,7 @@ from focuspull.stages.subjects.footage import Workbench
 
 from . import peers
 from .cases import find_cases, psnr
+from .reference import reference_scatter
 from .whole_job import job_rows, looped, scaling_rows
 
 BLURS = (10, 20, 30, 40, 50, 100)

@@ -1,4 +1,4 @@
-"""Trace a small scene and draw the side-by-side crops in docs/hybrid.md.
+"""Trace a small scene and draw the side-by-side crops in docs/renderer.md.
 
 python -m benchmarks.figures.hybrid docs/images/hybrid.webp
 
@@ -16,9 +16,6 @@ from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
 from focuspull.models import Renderer
-from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cpu.hybrid.repair import repair
-from focuspull.models.renderer.cpu.scatter.scatter import scatter
 from training.hybrid.corruption import dilated, eroded
 from training.tracing import outlines
 from training.tracing.scenes import light
@@ -28,7 +25,7 @@ from ..cases import psnr
 
 SIZE = (512, 352)
 CROP, ZOOM, GAP, LINE = 112, 2, 4, 26
-COLUMNS = ("Input", "Classical", "Occlusion", "Hybrid", "Ray-traced truth", "Error map")
+COLUMNS = ("Input", "Classical", "Occlusion", "Hybrid", "Ray-traced truth")
 CAT = 0.6
 
 
@@ -59,21 +56,14 @@ def _row(tracer: Tracer, lens: ThinLens, shift: int, left: int, top: int) -> lis
     image, disparity = tracer.trace((0, 0, *SIZE), ThinLens())
     disparity = (dilated if shift > 0 else eroded)(disparity, abs(shift))
     keys = {"blur": lens.blur, "focus": lens.focus, "blades": lens.blades}
-    classical, hybrid = (
-        Renderer(engine, "cpu")(image, disparity, **keys) for engine in ("classical", "hybrid")
-    )
-    defocus = np.float32(lens.blur) * (disparity - np.float32(lens.focus))
-    base = scatter(image, defocus, 2.2, Aperture(lens.blades), occlusion=True)
-    error = cv2.resize(repair(image, defocus, base.copy(), 2.2), SIZE)
+    engines = "classical", "occlusion", "hybrid"
+    renders = [Renderer(engine, "cpu")(image, disparity, **keys) for engine in engines]
     truth = tracer.trace((left, top, CROP, CROP), lens, rays=8192)[0]
-    crops = [
-        each[top : top + CROP, left : left + CROP] for each in (image, classical, base, hybrid)
-    ]
-    return [*crops, truth, np.dstack([error[top : top + CROP, left : left + CROP]] * 3)]
+    return [*(each[top : top + CROP, left : left + CROP] for each in (image, *renders)), truth]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Draw the crops in docs/hybrid.md.")
+    parser = argparse.ArgumentParser(description="Draw the crops in docs/renderer.md.")
     parser.add_argument("out", type=Path)
     out = parser.parse_args().out
     rows = {

@@ -1,4 +1,4 @@
-"""Draw the pictures in docs/lens.md and docs/renderer.md.
+"""Draw the pictures in docs/lens.md.
 
     python -m benchmarks.figures.lens docs/images
 
@@ -18,9 +18,7 @@ from skimage import data
 
 from focuspull.models import Renderer
 from focuspull.models.depth import load_estimator
-from focuspull.models.lens.settings import signed_defocus
 from focuspull.models.matting.enlarge import enlarge
-from focuspull.models.renderer.cpu.dilate import dilated_defocus
 
 GAP = 4
 Panels = dict[str, np.ndarray]
@@ -104,27 +102,12 @@ def subject(render: Renderer) -> dict[str, Panels]:
     return {"sharp-zone": zones, "breathing": breaths, "grain": twice}
 
 
-def edges() -> Panels:
-    image, disparity = portrait()
-    panels = {
-        f"{engine}, focus {name}": Renderer(engine, "cpu")(
-            image, disparity, 16, focus, sharp_zone=0.2
-        )
-        for name, focus in (("near", 0.8), ("far", 0.1))
-        for engine in ("classical", "occlusion")
-    }
-    dilated = dilated_defocus(signed_defocus(disparity, 16, 0.1, 0.2))
-    panels["dilated defocus, focus far"] = np.dstack([dilated / 16] * 3)
-    return {name: picture[:300, 110:370] for name, picture in panels.items()}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description="Draw the pictures of the lens.")
     parser.add_argument("folder", type=Path)
     folder, render = parser.parse_args().folder, Renderer("hybrid", "cpu")
     for name, panels in (shapes(render) | light(render) | subject(render)).items():
         save(folder / f"lens-{name}.jpg", panels)
-    save(folder / "occlusion.jpg", edges())
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from .edges import (
 )
 from .enlarge import enlarge
 from .foreground import freed_colour
-from .shrink import shrink, small_size
+from .shrink import Shrunk, shrink, small_size
 from .traced import Store, traced
 
 LEAST_GAP = 0.01
@@ -55,18 +55,23 @@ def _joined(parts: list[Mixed]) -> Mixed | None:
 
 
 def _learned(
-    image: np.ndarray, disparity: np.ndarray, outlines: list[Edges], store: Store | None
+    image: np.ndarray,
+    disparity: np.ndarray,
+    small: np.ndarray,
+    outlines: list[Edges],
+    store: Store | None,
 ) -> Layers:
-    """The map stays as it is away from the `outlines`, which do not meet."""
+    """The map stays as it is away from the `outlines` of its `small` copy, which do not meet."""
     wanted = [(each.freedom > 0) & (each.near - each.far > LEAST_GAP) for each in outlines]
+    picture = Shrunk(image)
     found = [
-        (edges, traced(image, edges, where, store))
+        (edges, traced(picture, edges, where, store))
         for edges, where in zip(outlines, wanted, strict=True)
         if where.any()
     ]
     if not found:
         return Layers(enlarge(disparity, image))
-    small = cv2.resize(disparity, wanted[0].shape[::-1])
+    small = small.copy()
     for edges, trace in found:
         np.copyto(small, edges.far, where=edges.freedom > 0)
         np.copyto(small, edges.near, where=(edges.freedom > 0) & trace.sides)
@@ -135,5 +140,5 @@ def layers_of(
     if outlines and alpha is not None:
         own = mask_edges(shrink(alpha, size))
         outlines = [clear_of(edges, small, own) for edges in outlines]
-    layers = _learned(image, disparity, outlines, store)
+    layers = _learned(image, disparity, small, outlines, store)
     return layers if alpha is None else _with_own(layers, image, small, alpha)

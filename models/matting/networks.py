@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
 from ..runtime.threads import cores
-from .blocks import MARGIN, blocks
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
 FEATURES = 6
@@ -19,6 +20,10 @@ COLOURS = 11
 """And how many at half size: each side's colour, and a discriminant between the two."""
 HALO = 4
 """Pixels that the fine network takes off each side of a tile."""
+GRID, MARGIN = 8, 16
+"""The coarse network's input is a multiple of the first, and reaches the second past its answer."""
+STRIP = 640
+"""It takes no more columns than this at once, which bounds its memory."""
 
 
 @functools.cache
@@ -40,6 +45,15 @@ def _session(name: str) -> Any:
     return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
 
+def _strips(wanted: np.ndarray) -> Iterator[tuple[slice, ...]]:
+    """The rows and columns round what is wanted in each strip."""
+    for first in range(0, wanted.shape[1], STRIP):
+        x, y, width, height = cv2.boundingRect(wanted[:, first : first + STRIP].astype(np.uint8))
+        if width:
+            spans = (y, y + height), (first + x, first + x + width)
+            yield tuple(slice(start - start % GRID, stop + -stop % GRID) for start, stop in spans)
+
+
 def _part(planes: np.ndarray, rows: slice, columns: slice, step: int = 1) -> np.ndarray:
     top, bottom, left, right = (
         end // step for end in (rows.start, rows.stop, columns.start, columns.stop)
@@ -52,14 +66,14 @@ def coarse(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Features, and both sides' colours at half size, for the `wanted` part of a small picture.
 
-    Planes come first, and are padded below and to the right to a multiple of 8.
+    Planes come first, and are padded below and to the right to a multiple of GRID.
     """
-    padding = [(0, -length % 8) for length in side.shape]
+    padding = [(0, -length % GRID) for length in side.shape]
     inputs = np.pad([*picture.transpose(2, 0, 1), side, masked], [(0, 0), *padding], "edge")
     height, width = inputs.shape[1:]
     features = np.zeros((FEATURES, height, width), np.float32)
     colours = np.zeros((COLOURS, height // 2, width // 2), np.float32)
-    for rows, columns in blocks(wanted):
+    for rows, columns in _strips(wanted):
         wide = [slice(max(part.start - MARGIN, 0), part.stop + MARGIN) for part in (rows, columns)]
         seen = inputs[None, :, wide[0], wide[1]]
         found = _session("coarse").run(None, {"picture": seen[:, :3], "hints": seen[:, 3:]})

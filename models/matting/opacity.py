@@ -11,7 +11,7 @@ from . import networks
 from .edges import Edges, ramp, square
 from .networks import HALO
 from .outline_tiles import OutlineTiles, covering
-from .shrink import shrink
+from .shrink import Shrunk
 
 MOST_RATIO = 3.2
 """The fine network enlarges the coarse one's answer by no more than this."""
@@ -43,21 +43,20 @@ class Opacity:
     picture takes several, at growing sizes.
     """
 
-    def __init__(self, image: np.ndarray, edges: Edges, wanted: np.ndarray) -> None:
-        self.image = image
+    def __init__(self, picture: Shrunk, edges: Edges, wanted: np.ndarray) -> None:
+        self.image = picture.image
         prior = PRIOR * (1 - edges.freedom) ** 2 * edges.side
         known = cv2.dilate(abs(edges.side), square(5))
         seen = cv2.dilate(wanted.view(np.uint8), square(5))
         side, outline = edges.side, None
-        for size in _sizes(image.shape, edges.side.shape):
+        for size in _sizes(self.image.shape, edges.side.shape):
             if outline is not None:
                 rounded = cv2.GaussianBlur(cv2.resize(outline, size), (0, 0), 1)
                 side = cv2.GaussianBlur(2 * ramp(rounded, 0.35, 0.6) - 1, (0, 0), 0.7)
                 side *= cv2.resize(known, size)
             masked = cv2.resize(edges.masked, size) if outline is None else np.ones_like(side)
-            small = np.maximum(shrink(image, size), 0)
             within = cv2.resize(seen, size) > 0
-            self.features, self.colours = networks.coarse(small, side, masked, within)
+            self.features, self.colours = networks.coarse(picture[size], side, masked, within)
             self.prior = cv2.resize(prior, size)
             logit = self.features[0, : size[1], : size[0]] + self.prior
             self.logit = np.where(within, logit, PRIOR * side)

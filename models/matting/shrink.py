@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import cv2
-import numba
 import numpy as np
 
 LINES = 360
@@ -22,31 +21,19 @@ def shrink(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     A box filter would let fine texture alias, and the aliases crawl when the picture moves.
     """
     across, down = image.shape[1] / size[0], image.shape[0] / size[1]
-    if down >= 2 and image.dtype == np.float32:
-        # Most rows are dropped, so only those that stay are filtered.
-        rows = np.empty((size[1], *image.shape[1:]), np.float32)
-        source = np.ascontiguousarray(image).reshape(len(image), -1)
-        _fewer_rows(source, _low_pass(down).ravel(), rows.reshape(len(rows), -1))
-        image, down = rows, 1
     if max(across, down) > 1:
         image = cv2.sepFilter2D(image, -1, _low_pass(across), _low_pass(down))
     return cv2.resize(image, size, interpolation=cv2.INTER_LINEAR)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _fewer_rows(image: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    """Filter down the columns by `taps`, and read between rows as a linear resize does."""
-    last = len(image) - 1
-    for row in range(len(out)):
-        at = (row + 0.5) * len(image) / len(out) - 0.5
-        share, line = at - int(at), out[row]
-        line[:] = 0
-        for tap in range(len(taps) + 1):
-            upper, lower = taps[tap] if tap < len(taps) else 0, taps[tap - 1] if tap else 0
-            weight = np.float32(upper + share * (lower - upper))
-            source = image[max(last - abs(last - abs(int(at) + tap - len(taps) // 2)), 0)]
-            for x in range(len(line)):
-                line[x] += weight * source[x]
+class Shrunk(dict[tuple[int, int], np.ndarray]):
+    """A picture by width and height, as the coarse network takes it. Each size is made once."""
+
+    def __init__(self, image: np.ndarray) -> None:
+        self.image = image
+
+    def __missing__(self, size: tuple[int, int]) -> np.ndarray:
+        return self.setdefault(size, np.maximum(shrink(self.image, size), 0))
 
 
 def _low_pass(ratio: float) -> np.ndarray:

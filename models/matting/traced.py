@@ -11,8 +11,9 @@ from . import networks
 from .edges import Edges
 from .opacity import Opacity
 from .outline_tiles import SIDE, OutlineTiles
+from .shrink import Shrunk
 
-REVISION = 1
+REVISION = 2
 """Part of a stored trace's key. Raise it when the same networks would answer differently."""
 
 ALPHA_STEPS, TINT_STEPS = 1024, 512
@@ -40,16 +41,16 @@ class Trace(NamedTuple):
     """(m, 3): wherever that is neither 0 nor 1, the near side's colour less the pixel's."""
 
 
-def traced(image: np.ndarray, edges: Edges, wanted: np.ndarray, store: Store | None) -> Trace:
+def traced(picture: Shrunk, edges: Edges, wanted: np.ndarray, store: Store | None) -> Trace:
     """It is rounded as it would be stored, so that a first run equals a later one."""
-    key = _key(image, edges, wanted) if store else ""
+    key = _key(picture.image, edges, wanted) if store else ""
     if not (arrays := store.read(key) if store else None):
-        arrays = _trace(image, edges, wanted)
+        arrays = _trace(picture, edges, wanted)
         if store:
             store.write(key, arrays)
     return Trace(
         arrays["sides"] > 0,
-        OutlineTiles(image.shape[:2], SIDE * arrays["tiles"].astype(np.intp)),
+        OutlineTiles(picture.image.shape[:2], SIDE * arrays["tiles"].astype(np.intp)),
         arrays["alpha"] * np.float32(1 / ALPHA_STEPS),
         arrays["tints"] * np.float32(1 / TINT_STEPS),
     )
@@ -63,8 +64,8 @@ def _key(image: np.ndarray, edges: Edges, wanted: np.ndarray) -> str:
     return key.hexdigest()[:24]
 
 
-def _trace(image: np.ndarray, edges: Edges, wanted: np.ndarray) -> Arrays:
-    opacity = Opacity(image, edges, wanted)
+def _trace(picture: Shrunk, edges: Edges, wanted: np.ndarray) -> Arrays:
+    opacity = Opacity(picture, edges, wanted)
     corners, alphas, tints = [np.empty((0, 2))], [np.empty((0, SIDE, SIDE))], [np.empty((0, 3))]
     for tiles, alpha, tint in opacity.on_tiles():
         steps = np.rint(alpha * ALPHA_STEPS)

@@ -80,5 +80,5 @@ def framed(given: RenderInput, occlusion: bool) -> Framed:
         defocus.put(pixels.places[behind], defocus_of(pixels.far[behind], lens))
         mixed = mixed_pixels(image, disparity, pixels, matted, lens)
     if occlusion:
-        remove_specks(defocus, mixed, lens.blur)
+        remove_specks(defocus, lens.blur)
     return Framed(image, defocus, mixed)

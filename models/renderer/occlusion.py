@@ -1,6 +1,7 @@
 """The constants with which every back end prepares depth edges for the render with occlusion.
 
-Each was chosen on this project's own ray-traced scenes. Defocus and distances are in pixels.
+Each was chosen on this project's own ray-traced scenes, and `benchmarks.passes` scores the passes
+that they belong to. Defocus and distances are in pixels.
 """
 
 from __future__ import annotations
@@ -40,20 +41,17 @@ VOTE_TAPS = np.array(_ring(7, 12)[:6])
 """Each, with its opposite, samples the colours of the two sides, clear of a misplaced edge."""
 VOTE_NOISE = 0.001
 """A squared colour distance too small to tell anything."""
-VOTE_QUORUM = 2.0
+VOTE_PAIRS = 2.0
 """With this many pairs of taps across the edge, the vote counts half."""
-SMOOTH_TAPS = np.array([(0, 0), *_ring(2, 8)])
-SMOOTH_NOISE, SMOOTH_ABSTAIN = 0.003, 0.1
-"""Votes are averaged over pixels of like colour, this share of which counts as abstaining."""
-LOYALTY = 0.75
+MAP_WEIGHT = 0.8
 """How strong a vote it takes to move a pixel from the side that the map gave it."""
 NEAR_BIAS = 0.08
 """A subject that loses its rim looks worse than one that keeps a sliver of background."""
-LEAN_BLOCKS, LEAN_FLOOR, LEAN_GAIN = 5, 0.07, 6.0
+TREND_BLOCKS, TREND_FLOOR, TREND_GAIN = 5, 0.07, 6.0
 """An edge is misplaced along its length, not pixel by pixel. So the mean vote of this many blocks
 square, less the floor and times the gain, is added to every vote."""
-LEAN_QUORUM = 0.02
-"""With this share of those blocks' pixels voting, the lean counts half."""
+TREND_SHARE = 0.02
+"""With this share of those blocks' pixels voting, the trend counts half."""
 
 # Hidden surfaces.
 CELL = 4
@@ -68,11 +66,6 @@ CLIFF = 0.6
 """A fall in defocus steeper than this is an edge with a surface behind it."""
 LEAST_DROP = 0.75
 """A smaller fall hides nothing worth filling in."""
-OPEN_SLACK, OPEN_FADE = 3.0, 3.0
-"""A pixel sees no deeper than the surfaces within its own radius plus the slack, fading out."""
-FLOOR_SHARE, FLOOR_SLACK = 0.3, 1.0
-"""A layer starts to be shut out when it lies this share of that depth, plus the slack, behind it,
-and is shut out wholly at twice that. So a dent in a subject's map is no window through it."""
 LEAST_SURE = 0.1
 """A guess that is less sure than this counts for ever less."""
 
@@ -123,35 +116,17 @@ PARTING = 0.75
 part is exactly the matte's."""
 
 
-def lean(votes: np.ndarray) -> np.ndarray:
-    """Each block's lean toward the near side, from (2, rows, columns): mean vote and weight."""
-    reach = LEAN_BLOCKS // 2
-    padded = np.pad(votes, ((0, 0), (reach, reach), (reach, reach)), "symmetric")
-    rows = sum(padded[:, at : at + votes.shape[1]] for at in range(LEAN_BLOCKS))
-    sums = sum(np.asarray(rows)[:, :, at : at + votes.shape[2]] for at in range(LEAN_BLOCKS))
-    vote, weight = np.asarray(sums) / LEAN_BLOCKS**2
-    mean = vote / (weight + LEAN_QUORUM)
-    return (LEAN_GAIN * (mean - np.clip(mean, -LEAN_FLOOR, LEAN_FLOOR))).astype(np.float32)
-
-
 @functools.cache
 def search_taps() -> np.ndarray:
-    """(n, 6) float32: rings of cells, closest first, in which to look for a hidden surface.
+    """(n, 5) float32: rings of cells, closest first, in which to look for a hidden surface.
 
     The columns are the offset in rows and in columns, the fall that makes a cliff at that distance,
-    the rate at which evidence grows beyond it, the tap's weight, and the gap between the cells.
+    the rate at which evidence grows beyond it, and the tap's weight.
     """
     offsets = {(0, 0)}.union(*(_ring(2 ** (ring / 2), 12, ring / 2) for ring in range(19)))
     offsets |= {(-dy, -dx) for dy, dx in offsets}
     dy, dx = np.array(sorted(offsets, key=lambda tap: (tap[0] ** 2 + tap[1] ** 2, tap))).T
     cells = np.hypot(dy, dx)
     gap = np.maximum(CELL * (cells - 1) + 1, 0)
-    columns = [
-        dy,
-        dx,
-        LEAST_DROP + CLIFF * gap,
-        1 / (1 + 0.2 * CELL * cells),
-        (cells + 1) ** -2.0,
-        gap,
-    ]
+    columns = [dy, dx, LEAST_DROP + CLIFF * gap, 1 / (1 + 0.2 * CELL * cells), (cells + 1) ** -2.0]
     return np.stack(columns, axis=1).astype(np.float32)

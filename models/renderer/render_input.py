@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from typing import Any, NamedTuple
 
@@ -31,16 +32,14 @@ class RenderInput(NamedTuple):
 
 def _floats(name: str, array: np.ndarray) -> tuple[np.ndarray, float, float]:
     """`array` as the kernels take it, and its least and greatest value."""
-    from .cpu.passes import extent
-
     array = np.asarray(array)
     if array.dtype.kind != "f":
         raise InputError(f"{name} holds {array.dtype}; use float32, scaled from 0 to 1")
     if not array.size:
         raise InputError(f"{name} has shape {array.shape}; use at least one pixel")
     array = np.require(array, np.float32, ("C", "A", "W"))
-    low, high = extent(array)
-    if not np.isfinite(high - low):
+    low, high = float(array.min()), float(array.max())
+    if not math.isfinite(high - low):
         raise InputError(f"{name} holds NaN or infinity; replace them, as numpy.nan_to_num does")
     return array, low, high
 

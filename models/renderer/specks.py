@@ -10,7 +10,6 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from .mixed_pixels import FAR_DEFOCUS, NEAR_DEFOCUS, PIXEL_X, PIXEL_Y, MixedPixels
 from .occlusion import (
     CELL,
     RAMP_SHARE,
@@ -20,8 +19,6 @@ from .occlusion import (
     SPECK_STEP,
     SPECK_STEP_SHARE,
 )
-
-_PARTS = slice(NEAR_DEFOCUS, FAR_DEFOCUS + 1)
 
 
 def _square(side: int) -> np.ndarray:
@@ -51,11 +48,7 @@ def _on_ramps(defocus: np.ndarray) -> np.ndarray:
     return np.clip(cv2.dilate(share, _square(3)) / RAMP_SHARE - 1, 0, 1)
 
 
-def _at_least(defocus: np.ndarray, radius: np.ndarray) -> np.ndarray:
-    return np.copysign(np.maximum(np.abs(defocus), radius), defocus)
-
-
-def remove_specks(defocus: np.ndarray, mixed: MixedPixels | None, blur: float) -> None:
+def remove_specks(defocus: np.ndarray, blur: float) -> None:
     """Raise the specks' radii, in place. The result is continuous in the focus."""
     lesser = _lesser_side(defocus, blur)
     if lesser.any():
@@ -63,17 +56,13 @@ def remove_specks(defocus: np.ndarray, mixed: MixedPixels | None, blur: float) -
     if not lesser.any():
         return
     sharpest = cv2.erode(np.abs(defocus), _square(CELL), anchor=(0, 0))[::CELL, ::CELL].copy()
-    table = np.empty((0, FAR_DEFOCUS + 1), np.float32) if mixed is None else mixed.table
-    cells = tuple(table[:, [PIXEL_Y, PIXEL_X]].T.astype(np.intp) // CELL)
-    np.minimum.at(sharpest, cells, np.abs(table[:, _PARTS]).min(axis=1))
     # No cell is made more blurred than the sharpest thing just outside the edge's reach.
     least = np.minimum(
         lesser, cv2.erode(np.maximum(sharpest, lesser), _square(2 * SPECK_REACH + 3))
     )
-    table[:, _PARTS] = _at_least(table[:, _PARTS], least[cells][:, None])
-
     rows, columns = np.nonzero(least > sharpest)
     down, across = np.divmod(np.arange(CELL * CELL), CELL)
     y = np.minimum(CELL * rows[:, None] + down, defocus.shape[0] - 1)
     x = np.minimum(CELL * columns[:, None] + across, defocus.shape[1] - 1)
-    defocus[y, x] = _at_least(defocus[y, x], least[rows, columns, None])
+    specks = defocus[y, x]
+    defocus[y, x] = np.copysign(np.maximum(abs(specks), least[rows, columns, None]), specks)

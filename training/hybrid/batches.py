@@ -75,7 +75,7 @@ def iunet_losses(
         full = TensorLevel.full_size(image, base, defocus)
         with torch.no_grad():
             bound = error_bound(full.down(2))
-            whole = Tiles.whole(bound)
+            whole = Tiles([(at, 0, 0) for at in range(POOL)], *bound.shape[2:])
             change, logit = networks.arnet(full.down(2), examples.gamma[picks], whole)
         coarse, error = change * bound, logit.sigmoid() * bound
         mask, half_mask = detail_mask(full), coarse_mask(full.half, coarse)

@@ -40,7 +40,7 @@ def prepare(path: Path) -> dict[str, Tensor]:
     maps += [estimated(rng, true, image), estimated(rng, true, image)]
     defocus = [np.float32(blur) * (disparity - np.float32(focus)) for disparity in maps]
     for each in defocus:
-        remove_specks(each, None, blur)
+        remove_specks(each, blur)
     bases = [scatter(image, each, gamma, aperture, occlusion=True) for each in defocus]
     full = TensorLevel.full_size(_planes([image] * len(maps)), _planes(bases), _planes(defocus))
     truth, small = _planes([crop["truth"]]), full.down(2)

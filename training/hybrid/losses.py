@@ -9,12 +9,17 @@ from kornia.losses import total_variation
 from scipy import ndimage
 from torch import Tensor
 
-from focuspull.models.renderer.hybrid.error_map import target_error
-
 ERROR_WEIGHT = 0.1
 
 JUMP = 0.02
 """Neighbours whose disparities differ by more than this lie across a depth edge."""
+
+
+def target_error(distance: Tensor, radius: Tensor, other: Tensor) -> Tensor:
+    """The paper's E*, for a pixel `distance` from one of radius `other` across a depth edge."""
+    larger = radius.maximum(other).clamp(min=1e-6)
+    alpha, beta = distance / larger, radius.minimum(other) / larger
+    return (1 - alpha**4).clamp(min=0) * (0.5 + 0.5 * torch.tanh(10 * (2 / 3 - beta)))
 
 
 def true_error_map(disparity: np.ndarray, blur: float, focus: float) -> np.ndarray:

@@ -100,6 +100,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("out", type=Path, metavar="OUT")
     parser.add_argument("--stills", type=int, default=4, help="how many scenes (default: 4)")
+    parser.add_argument("--seed", type=int, default=0, help="of the first still (default: 0)")
     parser.add_argument("--frames", type=int, default=16, help="of the clip; 0 for none (16)")
     parser.add_argument("--size", type=_size, default="512x288", help="(default: 512x288)")
     parser.add_argument(
@@ -110,7 +111,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     asked = parser.parse_args(arguments)
     photos = find_photos(asked.photos, held_out=True) if asked.photos else sample_photos()
-    work: list[Any] = [(f"still-{seed}", trace_still, seed) for seed in range(asked.stills)]
+    seeds = range(asked.seed, asked.seed + asked.stills)
+    work: list[Any] = [(f"still-{seed}", trace_still, seed) for seed in seeds]
     if asked.frames > 1:
         work.append(("clip", trace_clip, asked.frames))
     for name, trace, number in work:

@@ -15,7 +15,6 @@ from ..framing import framed
 from ..render_input import RenderInput
 from .finish import finish
 from .hybrid.repair import repair
-from .passes import clip
 from .scatter.scatter import scatter
 
 
@@ -65,4 +64,4 @@ def render_on_cpu(given: RenderInput, engine: str) -> np.ndarray:
         repair(lit, defocus, out, lens.gamma, fuse=engine == "hybrid", unmatted=unmatted)
     if lens.grain or given.dither:
         return _finished(out, image, defocus, given)
-    return clip(out, *given.limits)
+    return out.clip(*given.limits, out=out)

@@ -14,7 +14,6 @@ from torch import Tensor
 from ...lens.aperture import Aperture
 from ...runtime.lanes import LANES
 from ..cpu.gamma import MARGIN
-from ..cpu.passes import extent
 from ..mixed_pixels import FAR_DEFOCUS, NEAR_DEFOCUS, MixedPixels
 from ..occlusion import CELL, PATCH_TAPS, search_taps
 from ..tables import BARREL, BLOCK, EDGE, IN, LEVEL, OUT, REACH, tables_for
@@ -28,7 +27,6 @@ class DeviceGBuffer(NamedTuple):
     front: Tensor
     back: Tensor
     depths: Tensor
-    floors: Tensor
     occlusion: bool
 
 
@@ -47,7 +45,7 @@ def send_matte(stream: Stream, mixed: MixedPixels) -> DeviceMatte:
 
 def defocus_span(defocus: np.ndarray, mixed: MixedPixels | None) -> tuple[float, float]:
     """The least and the greatest defocus of any surface."""
-    low, high = extent(defocus)
+    low, high = defocus.min(), defocus.max()
     if mixed is not None:
         low = mixed.table[:, FAR_DEFOCUS].min(initial=low)
         high = mixed.table[:, NEAR_DEFOCUS].max(initial=high)
@@ -57,41 +55,32 @@ def defocus_span(defocus: np.ndarray, mixed: MixedPixels | None) -> tuple[float,
 def _snap_edges(planes: Tensor, unmatted: Tensor) -> Tensor:
     height, width = planes.shape[0], planes.shape[1] - MARGIN
     blocks = -(-height // BLOCK), -(-width // BLOCK)
-    ballots, tallies = empty(height, width, 4), empty(*blocks, 2, dtype=torch.int32).zero_()
-    launch("cast_votes", ballots, planes, unmatted, ballots, tallies)
-    leans, snapped = empty(*blocks), empty(*planes.shape)
-    launch("lean", leans, tallies, leans)
-    launch("take_sides", snapped, planes, ballots, leans, snapped)
+    sides, votes = empty(height, width, 3), empty(*blocks, 2, dtype=torch.int32).zero_()
+    launch("vote_on_sides", sides, planes, unmatted, sides, votes)
+    trends, snapped = empty(*blocks), empty(*planes.shape)
+    launch("trend", trends, votes, trends)
+    launch("take_sides", snapped, planes, sides, trends, snapped)
     return snapped
 
 
-def _surfaces(planes: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+def _surfaces(planes: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     size = planes.shape[0], planes.shape[1] - MARGIN
-    return empty(*size, 4), empty(*size, 4), empty(*size, 2), empty(*size)
+    return empty(*size, 4), empty(*size, 4), empty(*size, 2)
 
 
-def _split_at_edges(
-    stream: Stream, planes: Tensor, shown: int, matte: DeviceMatte, deepest: float
-) -> DeviceGBuffer:
+def _split_at_edges(stream: Stream, planes: Tensor, shown: int, deepest: float) -> DeviceGBuffer:
     height, width = planes.shape[0], planes.shape[1] - MARGIN
-    is_split = empty(-(-height // BLOCK), -(-width // BLOCK), dtype=torch.int32)
-    rows, columns = -(-height // CELL), is_split.shape[1] * BLOCK // CELL
+    rows, columns = -(-height // CELL), -(-width // BLOCK) * BLOCK // CELL
     cells = empty(rows, width // CELL, 6)
     launch("summarise", cells, planes, cells)
     taps = stream.keep("search taps", search_taps()[None])
-    guess, outlook = empty(rows, columns, 4), empty(rows, columns, 2)
-    launch("search", guess, cells, taps, deepest, guess, outlook)
-    launch("mark_blocks", is_split, outlook, is_split)
-    if matte.table is not None:
-        launch("mark_mixed", matte.table, matte.table, is_split)
-    split = _surfaces(planes)
-    launch("split_pixels", split[0], planes, guess, outlook, is_split, matte.unmatted, *split)
+    guess, sure, split = empty(rows, columns, 4), empty(rows, columns), _surfaces(planes)
+    launch("search", guess, cells, taps, deepest, guess, sure)
+    launch("split_pixels", split[0], planes, guess, sure, *split)
     patches = empty(*cells.shape[:2], 3), empty(*cells.shape[:2], 2)
     launch("widen", cells, cells, *patches)
     taps = stream.keep("patch taps", PATCH_TAPS[None])
-    launch(
-        "add_texture", split[0], planes, cells, *patches, guess, outlook, taps, shown, *split[:2]
-    )
+    launch("add_texture", split[0], planes, cells, *patches, guess, sure, taps, shown, *split[:2])
     return DeviceGBuffer(*split, occlusion=True)
 
 
@@ -104,14 +93,14 @@ def _split(
         snapped = _snap_edges(planes, matte.unmatted)
         if table is not None:
             launch("remove_near_parts", table, table, snapped)
-        gbuffer = _split_at_edges(stream, snapped, shown, matte, deepest)
+        gbuffer = _split_at_edges(stream, snapped, shown, deepest)
     elif table is None:
-        return DeviceGBuffer(planes, planes, empty(1, 1, 2), empty(1, 1), occlusion=False)
+        return DeviceGBuffer(planes, planes, empty(1, 1, 2), occlusion=False)
     else:
         gbuffer = DeviceGBuffer(*_surfaces(planes), occlusion=False)
-        launch("leave_whole", gbuffer.front, planes, *gbuffer[:4])
+        launch("leave_whole", gbuffer.front, planes, *gbuffer[:3])
     if table is not None:
-        launch("split_mixed", table, table, planes, occlusion, *gbuffer[:4])
+        launch("split_mixed", table, table, planes, occlusion, *gbuffer[:3])
     return gbuffer
 
 
@@ -142,7 +131,7 @@ def _add_layer(
 
     sums = empty(rows, columns, 4)
     launch("gather", sums, light, radii, widest, reach, layer, taps, eyes, step, sums)
-    launch("lay_down", total, sums, layer, gbuffer.occlusion, gbuffer.front, gbuffer.floors, total)
+    launch("lay_down", total, sums, factor, gbuffer.occlusion, gbuffer.front, total)
 
 
 def scatter(

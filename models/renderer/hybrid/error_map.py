@@ -9,13 +9,6 @@ from .constants import BACK_REACH, BACK_SLACK, DIAGONAL, FADE, edge_strength
 from .pyramid import TensorLevel
 
 
-def target_error(distance: Tensor, radius: Tensor, other: Tensor) -> Tensor:
-    """The paper's E*, for a pixel `distance` from one of radius `other` across a depth edge."""
-    larger = radius.maximum(other).clamp(min=1e-6)
-    alpha, beta = distance / larger, radius.minimum(other) / larger
-    return (1 - alpha**4).clamp(min=0) * (0.5 + 0.5 * torch.tanh(10 * (2 / 3 - beta)))
-
-
 def depth_edges(level: TensorLevel) -> Tensor:
     """0 on a surface, even a slanted one, rising to 1 where the defocus jumps within 3 pixels."""
     nearest, farthest = level.extremes

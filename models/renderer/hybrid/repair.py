@@ -40,6 +40,7 @@ class Networks(nn.Module):
         networks.load_state_dict(weights)
         return networks
 
+    @torch.no_grad()
     def forward(
         self,
         image: Tensor,
@@ -55,26 +56,12 @@ class Networks(nn.Module):
         (H, W), signed, in pixels. Away from depth edges the result is `base` bit for bit.
         `unmatted` is that of `MixedPixels`.
         """
-        return self.repair(image, defocus, base, gamma, fuse, unmatted=unmatted)[0]
-
-    @torch.no_grad()
-    def repair(
-        self,
-        image: Tensor,
-        defocus: Tensor,
-        base: Tensor,
-        gamma: float,
-        fuse: bool = True,
-        guided: bool = True,
-        unmatted: Tensor | None = None,
-    ) -> tuple[Tensor, Tensor]:
-        """The render and its quarter-size error map. `guided=False` enlarges without IUNet."""
         sharp, blurred = (picture.permute(2, 0, 1)[None] for picture in (image, base))
         full = TensorLevel.full_size(sharp, blurred, defocus[None, None])
         quarter = full.down(FINEST)
         bound = error_bound(quarter, 1.0 if unmatted is None else unmatted)
         if not bound.any():
-            return base.clone(), bound[0, 0]
+            return base.clone()
 
         radius = 2**FINEST * float(quarter.nearest.maximum(-quarter.farthest).max())
         steps, share = adaptive_size(radius)
@@ -84,8 +71,7 @@ class Networks(nn.Module):
         for step in range(coarsest - 1, 0, -1):
             level, coarse = full.down(step), correction
             correction = _doubled(coarse, level)
-            if guided:
-                self._refine(level, coarse, correction, coarse_mask(level, coarse), last=False)
+            self._refine(level, coarse, correction, coarse_mask(level, coarse), last=False)
             if step >= FINEST:
                 error = _doubled(error, level)
             if step == steps:
@@ -98,9 +84,8 @@ class Networks(nn.Module):
         onto = result.permute(2, 0, 1)[None]
         for tiles in active_tiles(error, 4):
             tiles.add(tiles.cut_enlarged(correction, 2) * tiles.cut_enlarged(error, 4), onto)
-        if guided:
-            self._refine(full, correction, onto, detail_mask(full) * error, last=True)
-        return result, error[0, 0]
+        self._refine(full, correction, onto, detail_mask(full) * error, last=True)
+        return result
 
     def _estimate(
         self, full: TensorLevel, steps: int, bound: Tensor, gamma: Tensor

@@ -38,12 +38,6 @@ class Tiles:
     height: int
     width: int
 
-    @classmethod
-    def whole(cls, planes: Tensor, factor: int = 1) -> Tiles:
-        """One tile for each picture of (N, C, H, W), enlarged by `factor`."""
-        count, _, height, width = planes.shape
-        return cls([(picture, 0, 0) for picture in range(count)], factor * height, factor * width)
-
     def cut(self, planes: Tensor, halo: int = 0) -> Tensor:
         """(tiles, C, height + 2·halo, width + 2·halo) out of (N, C, H, W)."""
         size = self.height + 2 * halo, self.width + 2 * halo

@@ -86,16 +86,16 @@ def test_the_matte_slides_with_the_picture():
     assert np.abs(np.roll(there, -1, axis=1) - here).sum() < np.abs(there - here).sum() / 3
 
 
-def test_blocks_and_passes_leave_no_seam_in_a_large_picture(monkeypatch):
+def test_strips_and_passes_leave_no_seam_in_a_large_picture(monkeypatch):
     scene = furry_disc((1440, 480), 180)
     mask = cv2.resize(scene.mask, (120, 360), interpolation=cv2.INTER_AREA)
     monkeypatch.setattr("focuspull.models.matting.shrink.LINES", 120)
     whole = layers_of(scene.image, 0.1 + 0.7 * mask, mask)
     plain = layers_of(scene.image, 0.1 + 0.7 * mask, learned=False)
     assert error(whole, scene) < 0.6 * error(plain, scene)
-    monkeypatch.setattr("focuspull.models.matting.blocks.LARGEST", 160)
-    in_blocks = layers_of(scene.image, 0.1 + 0.7 * mask, mask)
-    assert np.abs(nearness(in_blocks) - nearness(whole)).max() < 0.1
+    monkeypatch.setattr(networks, "STRIP", 80)
+    in_strips = layers_of(scene.image, 0.1 + 0.7 * mask, mask)
+    assert np.abs(nearness(in_strips) - nearness(whole)).max() < 0.1
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 399), (37, 3), (101, 75), (365, 371)])

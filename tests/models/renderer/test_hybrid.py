@@ -10,15 +10,17 @@ import torch
 
 from benchmarks.cases import psnr
 from focuspull.models.lens.aperture import Aperture
+from focuspull.models.renderer.cpu.hybrid import levels
 from focuspull.models.renderer.cpu.hybrid import tiles as cpu_tiles
 from focuspull.models.renderer.cpu.hybrid.repair import repair
 from focuspull.models.renderer.cpu.scatter.scatter import scatter
 from focuspull.models.renderer.hybrid import repair as hybrid
 from focuspull.models.renderer.hybrid import tiles
 from focuspull.models.renderer.hybrid.constants import CROSS_FADE, MAX_RADIUS, adaptive_size
-from focuspull.models.renderer.hybrid.error_map import error_bound, target_error
+from focuspull.models.renderer.hybrid.error_map import error_bound
 from focuspull.models.renderer.hybrid.pyramid import TensorLevel
 from training.hybrid.corruption import blurred, dilated, eroded
+from training.hybrid.losses import target_error
 from training.tracing.tracer import TEXELS, Layer, ThinLens, Tracer
 
 WINDOW = (0, 0, 150, 118)
@@ -46,7 +48,7 @@ def render(image, defocus, base=None, networks=None, blades=0, **options):
         base = scatter(image, defocus, 2.2, Aperture(blades), occlusion=True)
     if networks:
         inputs = [torch.from_numpy(array) for array in (image, defocus, base)]
-        return base, networks.repair(*inputs, 2.2, **options)[0].numpy()
+        return base, networks(*inputs, 2.2, **options).numpy()
     result = base.copy()
     repair(np.ascontiguousarray(image), defocus, result, 2.2, **options)
     return base, result
@@ -101,12 +103,13 @@ def test_a_misplaced_edge_still_beats_the_classical_render(corrupt):
     assert psnr(render(image, defocus)[1], truth) > psnr(classical, truth) + 3
 
 
-def test_a_soft_edge_is_repaired_and_iunet_beats_bilinear():
+def test_a_soft_edge_is_repaired_and_iunet_beats_bilinear(monkeypatch):
     tracer, image, disparity = scene()
     truth, _ = tracer.trace(WINDOW, ThinLens(16, 0.8))
     defocus = 16 * (blurred(disparity, 3) - 0.8)
     base, result = render(image, defocus)
-    bilinear = render(image, defocus, base, guided=False)[1]
+    monkeypatch.setattr(levels, "detail_mask", lambda quarter: 0 * quarter.defocus)
+    bilinear = render(image, defocus, base)[1]
     assert psnr(result, truth) > psnr(base, truth) + 1
     assert psnr(result, truth) > psnr(bilinear, truth) + 0.5
 

@@ -76,13 +76,6 @@ def test_a_mixed_pixel_on_a_sharp_outline_keeps_its_mix():
     assert out[EDGE + 2] == pytest.approx(0.1, abs=0.01)
 
 
-def test_a_dent_in_the_subjects_map_does_not_show_the_background():
-    defocus = halves(0, -40)
-    defocus[20:22, EDGE - 22 : EDGE - 20] = -2.6
-    out = base(grey(halves(0.1, 1.0)), defocus)
-    assert out[:, : EDGE - 2].max() < 0.11
-
-
 def test_a_foreground_is_opaque_up_to_the_frames_border():
     image, defocus = grey(halves(0.1, 0.9)), halves(20, 0)
     assert base(image, defocus)[:, : EDGE - 26] == pytest.approx(0.1, abs=0.005)

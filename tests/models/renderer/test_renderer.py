@@ -10,7 +10,6 @@ import pytest
 
 from focuspull.models import Renderer
 from focuspull.models.errors import InputError
-from focuspull.models.renderer.cpu.passes import clip, extent
 from focuspull.models.runtime import devices
 from focuspull.stages.frame import Frame, Motion
 from focuspull.stages.render import LensSettings, RenderSettings, render
@@ -193,11 +192,9 @@ assert np.abs(hybrid - base).max() > 0.01 and "torch" not in sys.modules
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
-@pytest.mark.parametrize("size", [1, 7, 8, 1001])
-def test_a_frames_extent_and_clipping_reach_its_last_value(size):
-    values = np.linspace(3, -2, size, dtype=np.float32)
-    assert extent(values) == (values.min(), values.max())
-    np.testing.assert_array_equal(clip(values.copy(), 0, 1), values.clip(0, 1))
-    for bad in (np.nan, np.inf, -np.inf):
-        values[-1] = bad
-        assert np.isnan(extent(values)[0])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_one_bad_value_at_the_very_end_is_found(bad):
+    image = np.zeros((7, 11, 3), np.float32)
+    image[-1, -1, -1] = bad
+    with pytest.raises(ValueError, match="image holds NaN or infinity"):
+        Renderer("classical", "cpu")(image, np.zeros((7, 11), np.float32))

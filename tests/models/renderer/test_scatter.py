@@ -8,11 +8,10 @@ import numba
 import numpy as np
 import pytest
 
+from benchmarks.reference import reference_scatter
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cpu.dilate import dilated_defocus
 from focuspull.models.renderer.cpu.gamma import log_of_power, power
 from focuspull.models.renderer.cpu.scatter.scatter import scatter
-from focuspull.models.renderer.reference import reference_scatter
 from focuspull.models.renderer.tables import DEPTH_STARTS, FADE, LEVEL_STARTS, MAX_RADIUS
 from focuspull.models.runtime.lanes import LANES, load, store
 from tests.support.optics import flat, grey, moments, point, psnr, scene, texture
@@ -88,15 +87,6 @@ def test_the_reference_is_the_papers_formula():
     np.testing.assert_allclose(out.reshape(-1, 3), expected, atol=1e-4)
     reaching = np.where(distance <= radius, defocus.ravel(), -np.inf)
     np.testing.assert_allclose(dilated.ravel(), reaching.max(1), atol=1e-6)
-
-
-@pytest.mark.parametrize("aperture", [ROUND, Aperture(3, 10)])
-@pytest.mark.parametrize(("blur", "share"), [(20, 1), (70, 0.93)])
-def test_dilated_defocus_agrees_with_the_reference(aperture, blur, share):
-    image, disparity = scene()
-    defocus = blur * (disparity - 0.4)
-    expected = reference_scatter(image, defocus, 2.2, aperture)[1]
-    assert np.mean(np.abs(dilated_defocus(defocus, aperture) - expected) < 1) >= share - 0.002
 
 
 @both

@@ -78,18 +78,17 @@ def repair(
     base: np.ndarray,
     gamma: float,
     fuse: bool = True,
-    guided: bool = True,
     unmatted: np.ndarray | None = None,
-) -> np.ndarray:
-    """Turn `base` into the render, in place, and return the quarter-size error map.
+) -> None:
+    """Turn `base` into the render, in place.
 
-    The arguments are those of `Networks.repair`, as C-ordered arrays.
+    The arguments are those of `Networks.forward`, as C-ordered arrays.
     """
     pyramid = _Pyramid(ArrayLevel(image, base, *[defocus[..., None]] * 3))
     quarter = pyramid.level(FINEST)
     bound = levels.error_bound(quarter, 1.0 if unmatted is None else unmatted[..., None])
     if not bound.any():
-        return bound[..., 0]
+        return
 
     radius = 2**FINEST * float(max(quarter.nearest.max(), -quarter.farthest.min()))
     steps, share = adaptive_size(radius)
@@ -97,10 +96,9 @@ def repair(
     correction, error = _estimate(pyramid, coarsest, bound, float(gamma))
     for step in range(coarsest - 1, 0, -1):
         coarse, correction = correction, doubled(correction, pyramid.level(step))
-        if guided:
-            mask = levels.coarse_mask(pyramid.level(step + 2), coarse)
-            changes, tiles = _changes(pyramid, step, coarse, mask)
-            add_tiles(changes, tiles, correction, 0, len(tiles))
+        mask = levels.coarse_mask(pyramid.level(step + 2), coarse)
+        changes, tiles = _changes(pyramid, step, coarse, mask)
+        add_tiles(changes, tiles, correction, 0, len(tiles))
         if step >= FINEST:
             error = doubled(error, pyramid.level(step))
         if step == steps:
@@ -109,12 +107,11 @@ def repair(
             error = finer[1] + share * (error - finer[1])
 
     error = np.minimum(error, bound) if fuse else bound
-    if guided:  # IUNet reads the base, so it goes before anything is added to that.
-        changes, tiles = _changes(pyramid, 0, correction, levels.detail_mask(quarter) * error)
-        parallel(lambda *band: add_tiles(changes, tiles, base, *band), len(tiles))
+    # IUNet reads the base, so it goes before anything is added to that.
+    changes, tiles = _changes(pyramid, 0, correction, levels.detail_mask(quarter) * error)
+    parallel(lambda *band: add_tiles(changes, tiles, base, *band), len(tiles))
     wrong = active_tiles(error, 4)
     parallel(
         lambda *band: add_weighted(correction, error, wrong, base, *_scratch()[:2], *band),
         len(wrong),
     )
-    return error[..., 0]

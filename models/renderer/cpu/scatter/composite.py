@@ -26,11 +26,10 @@ from ....runtime.lanes import (
     store,
     store_rgb,
 )
-from ...occlusion import FLOOR_SHARE, FLOOR_SLACK
-from ...tables import BLOCK, LEVEL, OPAQUE, OUT, UNCHANGED, Tables
+from ...tables import BLOCK, LEVEL, OPAQUE, UNCHANGED, Tables
 from ..gamma import MARGIN, log_of_power, power
 from .gather import Blocks, fill_window
-from .sources import ALPHA, FLOOR, GBuffer
+from .sources import ALPHA, GBuffer
 from .window import Scratch, gather_window
 
 SUMS, LAYER, WIDE, NARROW = range(4)
@@ -110,30 +109,23 @@ def still_open(covered: Lanes, rest: Lanes) -> Lanes:
 
 
 @routine
-def _lay_down(
-    gbuffer: GBuffer, tables: Tables, place: tuple[int, int, int], tile: np.ndarray
-) -> bool:
+def _lay_down(gbuffer: GBuffer, place: tuple[int, int, int], tile: np.ndarray) -> bool:
     """Add tile LAYER to the sums, behind what is there. Returns whether anything is left open.
 
     Coverage adds up and stops at 1. Unlike "over", that leaves no seam where one surface slopes
     from a layer into the next.
     """
     top, left = place[1] * BLOCK, MARGIN + place[2] * BLOCK
-    is_split, nearest = gbuffer.is_split[place[1], place[2]], tables.layers[place[0], OUT]
+    is_split = gbuffer.is_split[place[1], place[2]]
     widest = splat(0 if gbuffer.occlusion else 1)
     for y in range(min(BLOCK, gbuffer.planes.shape[1] - top)):
         for x in range(0, min(BLOCK, gbuffer.planes.shape[2] - MARGIN - left), LANES):
             covered, weight = load(tile, SUMS, y, 3, x), load(tile, LAYER, y, 3, x)
-            taken = visible = splat(1)
-            rest = splat(0)
-            if is_split:
-                rest = 1 - load(gbuffer.split, ALPHA, top + y, left + x)
-                deepest = load(gbuffer.split, FLOOR, top + y, left + x)
-                slack = FLOOR_SHARE * absolute(deepest) + FLOOR_SLACK
-                visible = clamp(2 + (nearest - deepest) / slack)
+            taken = splat(1)
+            rest = 1 - load(gbuffer.split, ALPHA, top + y, left + x) if is_split else splat(0)
             if gbuffer.occlusion:
-                taken = minimum(still_open(covered, rest) / maximum(weight, 1e-20), 1) * visible
-                widest = maximum(widest, still_open(covered + taken * weight, rest) * visible)
+                taken = minimum(still_open(covered, rest) / maximum(weight, 1e-20), 1)
+                widest = maximum(widest, still_open(covered + taken * weight, rest))
             for plane in range(4):
                 sums = load(tile, SUMS, y, plane, x) + taken * load(tile, LAYER, y, plane, x)
                 store(tile, sums, SUMS, y, plane, x)
@@ -238,6 +230,6 @@ def composite(
                     found = gather_window(
                         gbuffer, tables, barrel, place, work, tile, np.intp(LAYER)
                     )
-                if found and not _lay_down(gbuffer, tables, place, tile):
+                if found and not _lay_down(gbuffer, place, tile):
                     break
             _encode(gbuffer, image, 1 / gamma, (top, left, rows, columns), tile, out)

@@ -31,8 +31,6 @@ from ...occlusion import (
     FAR_SHARE,
     FAR_SLACK,
     LEAST_CONFIDENCE,
-    OPEN_FADE,
-    OPEN_SLACK,
     TEXTURE_GONE,
     TEXTURE_KEPT,
 )
@@ -40,9 +38,8 @@ from ..gamma import DEFOCUS, MARGIN
 
 FARTHEST, NEAREST, CONFIDENCE = 3, 4, 5
 """Planes of the cells, after the light of each cell's farthest surface."""
-SURE, DEEPEST = 4, 5
-"""Planes of the guess after its light and defocus, which are both multiplied by SURE. DEEPEST is
-the least defocus that the cell's pixels can see."""
+SURE = 4
+"""The plane of the guess after its light and defocus, which are both multiplied by it."""
 
 
 @kernel
@@ -110,13 +107,12 @@ def _plus(
 def search(
     cells: np.ndarray, taps: np.ndarray, deepest: float, guess: np.ndarray, start: int, stop: int
 ) -> None:
-    """Fill rows of `guess` (6, rows, padded columns). `taps` is `occlusion.search_taps()`."""
+    """Fill rows of `guess` (5, rows, padded columns). `taps` is `occlusion.search_taps()`."""
     last_row, last_column = cells.shape[1] - 1, cells.shape[2] - LANES
     for row in range(start, stop):
         for column in range(MARGIN, last_column, LANES):
             own = load(cells, NEAREST, row, column)
-            limit, bottom = most(own) - deepest, load(cells, FARTHEST, row, column)
-            seen, radius = bottom, maximum(absolute(own), absolute(bottom)) + OPEN_SLACK
+            limit = most(own) - deepest
             defocus = sure = zero = splat(0)
             broad = close = zero, zero, zero, zero
             for tap in range(len(taps)):
@@ -131,8 +127,6 @@ def search(
                     continue
                 evidence = clamp(drop * taps[tap, 3])
                 sure = maximum(sure, evidence)
-                within = clamp((radius - taps[tap, 5]) * (1 / OPEN_FADE))
-                seen = minimum(seen, bottom + (farthest - bottom) * evidence * within)
                 vote = evidence * load(cells, CONFIDENCE, y, x) * taps[tap, 4]
                 broad, defocus = _plus(broad, vote, cells, y, x), defocus + vote * farthest
                 close = _plus(close, vote * (taps[tap, 4] * taps[tap, 4]), cells, y, x)
@@ -143,7 +137,6 @@ def search(
                 store(guess, (light + (local - light) * sharp) * sure, plane, row, column)
             store(guess, defocus * sure, DEFOCUS, row, column)
             store(guess, sure, SURE, row, column)
-            store(guess, seen, DEEPEST, row, column)
-        for plane in range(6):
+        for plane in range(5):
             store(guess, guess[plane, row, MARGIN], plane, row, 0)
             store(guess, guess[plane, row, last_column - 1], plane, row, last_column)

@@ -8,7 +8,7 @@ from ....runtime.lanes import inline, kernel
 from ...mixed_pixels import FAR_DEFOCUS, LESSER_LIGHT, NEAR_DEFOCUS, OPACITY, PIXEL_X, PIXEL_Y
 from ...occlusion import LEAST_SURE, MOSTLY, PARTING
 from ..gamma import DEFOCUS, MARGIN
-from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, GBuffer
+from .sources import ALPHA, BACK, BACK_DEFOCUS, HIDDEN, GBuffer
 
 
 @inline
@@ -60,4 +60,3 @@ def split_mixed(
         split[ALPHA, y, x], split[HIDDEN, y, x] = alpha, gbuffer.occlusion
         split[DEFOCUS, y, x] = near if gbuffer.occlusion else abs(near)
         split[BACK_DEFOCUS, y, x] = far if gbuffer.occlusion else abs(far)
-        split[FLOOR, y, x] = min(split[FLOOR, y, x], far)

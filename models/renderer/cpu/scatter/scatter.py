@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import threading
+from collections.abc import Iterator
 from typing import Any
 
 import cv2
@@ -14,14 +15,14 @@ from ....lens.aperture import Aperture
 from ....runtime.lanes import LANES
 from ....runtime.threads import is_alone, parallel
 from ...mixed_pixels import PIXEL_X, PIXEL_Y, MixedPixels
-from ...occlusion import CELL, PATCH_TAPS, lean, search_taps
+from ...occlusion import CELL, PATCH_TAPS, search_taps
 from ...tables import BLOCK, IN, LEVEL, OUT, SHARP, Tables, tables_for
 from ..gamma import DEFOCUS, MARGIN, linearise
 from .composite import composite, tiles
 from .gather import Blocks, gather
 from .hidden import FARTHEST, search, summarise
 from .mixed import remove_near_parts, split_mixed
-from .snap import cast_votes, take_sides
+from .snap import take_sides, trend, vote_on_sides
 from .sources import ALPHA, BACK, BACK_DEFOCUS, GBuffer, deposit, deposit_scratch, survey
 from .split import split_pixels
 from .texture import add_texture, widen
@@ -32,6 +33,12 @@ _turn = threading.Lock()
 """Pictures take turns at the kernels, which fill every core, and so need one set of buffers."""
 _own = threading.local()
 """The buffers of a thread that works alone, and takes no turn."""
+
+
+@contextlib.contextmanager
+def _taking_turns() -> Iterator[None]:
+    with contextlib.nullcontext() if is_alone() else _turn:
+        yield
 
 
 def _buffer(name: str, *shape: int) -> np.ndarray:
@@ -53,17 +60,17 @@ def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
     return cv2.dilate(flags, np.ones((2 * blocks + 1, 2 * blocks + 1), np.uint8))
 
 
-def _snap_edges(gbuffer: GBuffer) -> None:
-    # The split planes are not needed yet, so they hold the ballot.
-    votes = np.zeros((2, *gbuffer.is_split.shape), np.float32)
-    _run(cast_votes, len(gbuffer.is_split), gbuffer, gbuffer.split, votes)
-    _run(take_sides, gbuffer.planes.shape[1], gbuffer.planes, gbuffer.split, votes, lean(votes))
+def _snap_edges(gbuffer: GBuffer, unmatted: np.ndarray) -> None:
+    planes, sides = gbuffer.planes, gbuffer.split  # The split planes are not needed yet.
+    votes = np.zeros((*gbuffer.is_split.shape, 2), np.float32)
+    _run(vote_on_sides, len(votes), planes, unmatted, sides, votes)
+    _run(take_sides, planes.shape[1], planes, sides, trend(votes))
 
 
 def _split_at_edges(gbuffer: GBuffer) -> None:
     height = gbuffer.planes.shape[1]
     rows, columns = -(-height // CELL), gbuffer.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
-    cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 6, rows, columns)
+    cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 5, rows, columns)
     parallel(lambda *band: summarise(gbuffer.planes, cells, np.empty((6, LANES), "f"), *band), rows)
     _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
     _run(split_pixels, len(gbuffer.is_split), gbuffer, guess)
@@ -128,6 +135,7 @@ def _reduce_and_gather(gbuffer: GBuffer, tables: Tables, barrel: float, blocks: 
     parallel(lambda *band: gather(gbuffer, tables, barrel, blocks, scratch(), *band), count)
 
 
+@_taking_turns()
 def scatter(
     image: np.ndarray,
     defocus: np.ndarray,
@@ -140,18 +148,6 @@ def scatter(
 
     Without `occlusion` this is BokehMe's classical scatter. Radii are at most `MAX_RADIUS`.
     """
-    with contextlib.nullcontext() if is_alone() else _turn:
-        return _scatter(image, defocus, gamma, aperture, occlusion, mixed)
-
-
-def _scatter(
-    image: np.ndarray,
-    defocus: np.ndarray,
-    gamma: float,
-    aperture: Aperture,
-    occlusion: bool,
-    mixed: MixedPixels | None,
-) -> np.ndarray:
     height, width = defocus.shape
     padded = -(-width // LANES) * LANES
     if padded > width:
@@ -162,24 +158,20 @@ def _scatter(
     defocus = np.require(defocus, np.float32, ("C", "A", "W"))
     tables = tables_for(aperture, occlusion, mixed is not None)
     barrel = aperture.barrel(height, width)
-    unmatted = np.ones((-(-height // CELL), padded // CELL), np.float32)
-    if mixed is not None:
-        unmatted[:, : mixed.unmatted.shape[1]] = mixed.unmatted
-        unmatted[:, mixed.unmatted.shape[1] :] = mixed.unmatted[:, -1:]
     grid = -(-height // BLOCK), -(-width // BLOCK)
     gbuffer = GBuffer(
         _buffer("planes", 4, height, padded + 2 * MARGIN),
-        _buffer("split", 11 if occlusion or mixed else 0, height, padded + 2 * MARGIN),
+        _buffer("split", 10 if occlusion or mixed else 0, height, padded + 2 * MARGIN),
         np.zeros(grid, np.uint8),
         np.empty((len(tables.layers), *grid), np.uint8),
-        unmatted,
         width,
         occlusion,
     )
     into = image, defocus, float(gamma), occlusion, gbuffer.planes
     parallel(lambda *band: linearise(*into, np.empty(padded + 2 * MARGIN, "f"), *band), height)
     if occlusion:
-        _snap_edges(gbuffer)
+        cells = -(-height // CELL), 1
+        _snap_edges(gbuffer, np.ones(cells, np.float32) if mixed is None else mixed.unmatted)
     if mixed is not None:
         _split_with_matte(gbuffer, mixed.table)
     elif occlusion:

@@ -6,6 +6,7 @@ and would draw a sharp line. An edge inside its subject would smear the subject'
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from ....runtime.lanes import (
@@ -20,32 +21,34 @@ from ....runtime.lanes import (
     maximum,
     minimum,
     most,
+    ramp,
     splat,
     sqrt,
     store,
     total,
 )
 from ...occlusion import (
+    CELL,
     LEAST_STEP,
-    LOYALTY,
+    MAP_WEIGHT,
     NEAR_BIAS,
     NEIGHBOUR_TAPS,
     RAMP_FLOOR,
     RAMP_GAIN,
-    SMOOTH_ABSTAIN,
-    SMOOTH_NOISE,
-    SMOOTH_TAPS,
     SPAN_TAPS,
+    TREND_BLOCKS,
+    TREND_FLOOR,
+    TREND_GAIN,
+    TREND_SHARE,
     VOTE_NOISE,
-    VOTE_QUORUM,
+    VOTE_PAIRS,
     VOTE_TAPS,
 )
 from ...tables import BLOCK
 from ..gamma import DEFOCUS, MARGIN
-from .sources import GBuffer, unmatted_at
 
-FAR, NEAR, VOTE, STRENGTH = range(4)
-"""Planes of the ballot: the two sides' defocus, the vote from -1 (far) to 1, and its weight."""
+FAR, NEAR, VOTE = range(3)
+"""Planes of `sides`: the two sides' defocus, and the vote, which is positive for the near one."""
 
 
 @inline
@@ -71,9 +74,9 @@ def _tone(planes: np.ndarray, y: int, x: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inline
-def _likeness(first: tuple[Lanes, ...], second: tuple[Lanes, ...], noise: float) -> Lanes:
+def _likeness(first: tuple[Lanes, ...], second: tuple[Lanes, ...]) -> Lanes:
     red, green, blue = first[0] - second[0], first[1] - second[1], first[2] - second[2]
-    return 1 / (red * red + green * green + blue * blue + noise)
+    return 1 / (red * red + green * green + blue * blue + VOTE_NOISE)
 
 
 @inline
@@ -86,78 +89,75 @@ def _vote(planes: np.ndarray, low: Lanes, high: Lanes, y: int, x: int) -> Lanes:
         x0, x1 = x + VOTE_TAPS[tap, 1], x - VOTE_TAPS[tap, 1]
         across = clamp((load(planes, DEFOCUS, y0, x0) - middle) * rate + 0.5)
         across -= clamp((load(planes, DEFOCUS, y1, x1) - middle) * rate + 0.5)
-        first = _likeness(own, _tone(planes, y0, x0), VOTE_NOISE)
-        second = _likeness(own, _tone(planes, y1, x1), VOTE_NOISE)
+        first = _likeness(own, _tone(planes, y0, x0))
+        second = _likeness(own, _tone(planes, y1, x1))
         weight = across * across
         near += weight * if_above(across, 0, first, second)
         far += weight * if_above(across, 0, second, first)
         pairs += weight
-    return (near - far) * pairs / ((near + far + 1e-9) * (pairs + VOTE_QUORUM))
+    return (near - far) * pairs / ((near + far + 1e-9) * (pairs + VOTE_PAIRS))
 
 
 @kernel
-def cast_votes(
-    gbuffer: GBuffer, ballot: np.ndarray, votes: np.ndarray, start: int, stop: int
+def vote_on_sides(
+    planes: np.ndarray,
+    unmatted: np.ndarray,
+    sides: np.ndarray,
+    votes: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
-    """Fill rows of blocks of `ballot`, and add each block's means to `votes` (2, rows, columns)."""
-    planes = gbuffer.planes
-    end = planes.shape[2] - MARGIN
+    """Fill rows of blocks of `sides`, and add to `votes`: each block's mean vote and weight.
+
+    `unmatted` is 0 in the cells where a matte has the edges right already.
+    """
     for y in range(start * BLOCK, min(stop * BLOCK, planes.shape[1])):
-        for x in range(0, planes.shape[2], LANES):
-            store(ballot, 0, VOTE, y, x)
-            store(ballot, 0, STRENGTH, y, x)
-            if x < MARGIN or x >= end:
-                continue
+        for x in range(MARGIN, planes.shape[2] - MARGIN, LANES):
+            own = load(planes, DEFOCUS, y, x)
+            store(sides, own, FAR, y, x)
+            store(sides, own, NEAR, y, x)
+            store(sides, 0, VOTE, y, x)
             low, high = span(planes, SPAN_TAPS, y, x)
             if most(high - low) <= LEAST_STEP:
                 continue
-            unmatted = unmatted_at(gbuffer, y, x - MARGIN)
-            if most(unmatted) <= 0:
+            row, cell, last = y // CELL, (x - MARGIN) // CELL, unmatted.shape[1] - 1
+            left, right = unmatted[row, min(cell, last)], unmatted[row, min(cell + 1, last)]
+            if left + right <= 0:
                 continue
             # A pixel on a flat is one of the two sides itself, whatever else is close by.
-            own = load(planes, DEFOCUS, y, x)
             below, above = span(planes, NEIGHBOUR_TAPS, y, x)
             slope = minimum(own - below, above - own) / maximum(high - low, 1e-6)
             soft, nearer = clamp(slope * RAMP_GAIN - RAMP_FLOOR), 2 * own - low - high
             low = if_above(nearer, 0, low, own + (low - own) * soft)
             high = if_above(nearer, 0, own + (high - own) * soft, high)
-            strength = clamp((high - low) * (1 / LEAST_STEP) - 1) * unmatted
-            vote = _vote(planes, low, high, y, x) * strength
-            store(ballot, own + (low - own) * strength, FAR, y, x)
-            store(ballot, own + (high - own) * strength, NEAR, y, x)
-            store(ballot, vote, VOTE, y, x)
-            store(ballot, strength, STRENGTH, y, x)
-            row, column = np.uintp(y // BLOCK), np.uintp((x - MARGIN) // BLOCK)
-            votes[0, row, column] += total(vote) / BLOCK**2
-            votes[1, row, column] += total(strength) / BLOCK**2
+            strength = clamp((high - low) * (1 / LEAST_STEP) - 1)
+            strength *= if_above(ramp(), CELL - 0.5, right, left)
+            vote = _vote(planes, low, high, y, x)
+            by_map = (2 * own - low - high) / maximum(high - low, 1e-6)
+            store(sides, own + (low - own) * strength, FAR, y, x)
+            store(sides, own + (high - own) * strength, NEAR, y, x)
+            store(sides, vote + MAP_WEIGHT * by_map + NEAR_BIAS, VOTE, y, x)
+            votes[y // BLOCK, (x - MARGIN) // BLOCK, 0] += total(vote * strength) / BLOCK**2
+            votes[y // BLOCK, (x - MARGIN) // BLOCK, 1] += total(strength) / BLOCK**2
+
+
+def trend(votes: np.ndarray) -> np.ndarray:
+    """For each block, how far the votes round it agree that the near side is larger."""
+    vote, weight = cv2.split(cv2.blur(votes, (TREND_BLOCKS,) * 2, borderType=cv2.BORDER_REFLECT))
+    mean = vote / (weight + TREND_SHARE)
+    return TREND_GAIN * (mean - mean.clip(-TREND_FLOOR, TREND_FLOOR))
 
 
 @kernel
 def take_sides(
-    planes: np.ndarray,
-    ballot: np.ndarray,
-    votes: np.ndarray,
-    leans: np.ndarray,
-    start: int,
-    stop: int,
+    planes: np.ndarray, sides: np.ndarray, trends: np.ndarray, start: int, stop: int
 ) -> None:
-    """Rewrite the defocus in rows [start, stop) of `planes`. `leans` is `occlusion.lean(votes)`."""
+    """Rewrite the defocus in rows [start, stop) of `planes`."""
     end = planes.shape[2] - MARGIN
     for y in range(start, stop):
         for x in range(MARGIN, end, LANES):
-            row, column = np.uintp(y // BLOCK), np.uintp((x - MARGIN) // BLOCK)
-            if votes[1, row, column] <= 0 or most(load(ballot, STRENGTH, y, x)) <= 0:
-                continue
-            own = _tone(planes, y, x)
-            vote = strength = weight = splat(0)
-            for tap in range(len(SMOOTH_TAPS)):
-                y0, x0 = row_at(planes, y + SMOOTH_TAPS[tap, 0]), x + SMOOTH_TAPS[tap, 1]
-                like = _likeness(own, _tone(planes, y0, x0), SMOOTH_NOISE)
-                vote += like * load(ballot, VOTE, y0, x0)
-                strength, weight = strength + like * load(ballot, STRENGTH, y0, x0), weight + like
-            vote = (vote + leans[row, column] * strength) / (strength + SMOOTH_ABSTAIN * weight)
-            low, high = load(ballot, FAR, y, x), load(ballot, NEAR, y, x)
-            side = (2 * load(planes, DEFOCUS, y, x) - low - high) / maximum(high - low, 1e-6)
-            store(planes, if_above(vote + LOYALTY * side, -NEAR_BIAS, high, low), DEFOCUS, y, x)
+            vote = load(sides, VOTE, y, x) + trends[y // BLOCK, (x - MARGIN) // BLOCK]
+            side = if_above(vote, 0, load(sides, NEAR, y, x), load(sides, FAR, y, x))
+            store(planes, side, DEFOCUS, y, x)
         store(planes, planes[DEFOCUS, y, MARGIN], DEFOCUS, y, 0)
         store(planes, planes[DEFOCUS, y, end - 1], DEFOCUS, y, end)

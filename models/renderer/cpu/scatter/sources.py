@@ -26,14 +26,14 @@ from ....runtime.lanes import (
     splat,
     store,
 )
-from ...occlusion import CELL, HIDING_RATE
+from ...occlusion import HIDING_RATE
 from ...tables import BLOCK, DISC_STEPS, FADING, FULL, IN, LEVEL, OUT, REACH, STRETCH
 from ..gamma import DEFOCUS, MARGIN
 
-ALPHA, BACK, BACK_DEFOCUS, HIDDEN, FLOOR = 4, 5, 8, 9, 10
+ALPHA, BACK, BACK_DEFOCUS, HIDDEN = 4, 5, 8, 9
 """Planes of a split pixel. The first four are the front surface's light, times its ALPHA, and its
-defocus. Then come the light and defocus of the surface behind, how surely it runs on out of
-sight, and the least defocus that the pixel can see."""
+defocus. Then come the light and defocus of the surface behind, and how surely it runs on out
+of sight."""
 
 
 class GBuffer(NamedTuple):
@@ -42,24 +42,13 @@ class GBuffer(NamedTuple):
     planes: np.ndarray
     """(4, H, padded W): linear light and defocus."""
     split: np.ndarray
-    """(11, H, padded W): two surfaces for each pixel, in the blocks where `is_split` is set."""
+    """(10, H, padded W): two surfaces for each pixel, in the blocks where `is_split` is set."""
     is_split: np.ndarray
     """(block rows, block columns) uint8."""
     present: np.ndarray
     """(layers, block rows, block columns) uint8: whether the layer has a source in the block."""
-    unmatted: np.ndarray
-    """(cell rows, padded cell columns): 0 where a matte has the edges right already."""
     width: int
     occlusion: bool
-
-
-@inline
-def unmatted_at(gbuffer: GBuffer, y: int, x: int) -> Lanes:
-    """`gbuffer.unmatted` at the eight pixels from (x, y)."""
-    cells, row, column = gbuffer.unmatted, np.uintp(y // CELL), x // CELL
-    return if_above(
-        ramp(), CELL - 0.5, cells[row, np.uintp(column + 1)], cells[row, np.uintp(column)]
-    )
 
 
 @inline

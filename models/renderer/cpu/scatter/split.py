@@ -13,7 +13,6 @@ from ....runtime.lanes import (
     kernel,
     load,
     maximum,
-    minimum,
     most,
     permute,
     ramp,
@@ -23,8 +22,8 @@ from ....runtime.lanes import (
 from ...occlusion import CELL
 from ...tables import BLOCK
 from ..gamma import DEFOCUS, MARGIN
-from .hidden import DEEPEST, SURE
-from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, GBuffer, unmatted_at
+from .hidden import SURE
+from .sources import ALPHA, BACK, BACK_DEFOCUS, HIDDEN, GBuffer
 from .unmix import unmix
 
 
@@ -70,5 +69,4 @@ def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> 
                 store(split, 1, ALPHA, y, at)
                 store(split, if_above(sure, 1e-6, behind, own), BACK_DEFOCUS, y, at)
                 store(split, sure, HIDDEN, y, at)
-                store(split, minimum(enlarged(guess, np.intp(DEEPEST), y, x), own), FLOOR, y, at)
-                unmix(planes, split, unmatted_at(gbuffer, y, x), y, at)
+                unmix(planes, split, y, at)

@@ -59,15 +59,15 @@ def _mean(sums: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
 
 
 @inline
-def unmix(planes: np.ndarray, split: np.ndarray, unmatted: Lanes, y: int, x: int) -> None:
+def unmix(planes: np.ndarray, split: np.ndarray, y: int, x: int) -> None:
     """Rewrite the eight split pixels from (x, y), where they touch a step in defocus."""
     low, high = span(planes, CROSS_TAPS, y, x)
-    if most((high - low) * unmatted) <= UNMIX_STEP:
+    if most(high - low) <= UNMIX_STEP:
         return
     own, zero = load(planes, DEFOCUS, y, x), splat(0)
     is_near = if_above(high - own, own - low, 0, 1)
     low, high = if_above(is_near, 0, low, own), if_above(is_near, 0, own, high)
-    strength = clamp(high - low - UNMIX_STEP) * unmatted
+    strength = clamp(high - low - UNMIX_STEP)
 
     middle, rate, around = (low + high) * 0.5, 2 / maximum(high - low, 1e-6), zero
     near_sums = far_sums = _add((zero, zero, zero, zero, zero), splat(UNMIX_OWN), planes, y, x)

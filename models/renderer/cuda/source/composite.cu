@@ -7,22 +7,15 @@ INLINE float still_open(float covered, float rest) {
     return fmaxf(gap * clamp(gap * (2.f / OPAQUE) - 1.f), fminf(gap, fminf(rest, 2.f * OPAQUE - rest)));
 }
 
-// Add a layer's sums, enlarged, to `total`, behind what is there. Only occlusion reads `front` and
-// `floors`.
-KERNEL lay_down(Grid<float4> sums, Layer layer, int occlusion, Grid<float4> front, Grid<float> floors,
-                Grid<float4> total) {
+// Add a layer's sums, enlarged, to `total`, behind what is there. Only occlusion reads `front`.
+KERNEL lay_down(Grid<float4> sums, int factor, int occlusion, Grid<float4> front, Grid<float4> total) {
     const int y = thread_y(), x = thread_x();
     if (!total.has(y, x)) return;
-    const float4 light = layer.factor() > 1 ? enlarged(sums, layer.factor(), y, x) : sums(y, x);
+    const float4 light = factor > 1 ? enlarged(sums, factor, y, x) : sums(y, x);
     if (light.w <= 0.f) return;
     const float4 before = total(y, x);
-    float taken = 1.f;
-    if (occlusion) {
-        const float deepest = floors(y, x), slack = FLOOR_SHARE * fabsf(deepest) + FLOOR_SLACK;
-        const float visible = clamp(2.f + (layer.columns[OUT] - deepest) / slack);
-        taken = fminf(still_open(before.w, 1.f - front(y, x).w) / fmaxf(light.w, 1e-20f), 1.f) * visible;
-    }
-    total(y, x) = before + light * taken;
+    const float open = occlusion ? still_open(before.w, 1.f - front(y, x).w) : light.w;
+    total(y, x) = before + light * fminf(open / light.w, 1.f);
 }
 
 // Where only rounding has changed the light, give back the very value that came in.

@@ -1,6 +1,6 @@
 // The scatter as a gather: each output pixel sums the sources whose discs reach it.
 
-// One place of tables.Tables.taps.
+// One place of Tables.taps.
 struct Tap {
     float planes[TOWARD_Y + 1];
 };

@@ -7,7 +7,7 @@ struct Cell {
 
 // A row of occlusion.search_taps().
 struct SearchTap {
-    float rows, columns, fall, rate, weight, gap;
+    float rows, columns, fall, rate, weight;
 };
 
 KERNEL summarise(Grid<float4> planes, Grid<Cell> cells) {
@@ -41,15 +41,13 @@ INLINE float detail_kept(float defocus) {
     return clamp((TEXTURE_GONE - fabsf(defocus)) / (TEXTURE_GONE - TEXTURE_KEPT));
 }
 
-// Fill `guess` with light and defocus, each times how sure it is. `outlook` gets that sureness, and
-// the deepest defocus that the cell can see. No defocus is below `deepest`.
-KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4> guess, Grid<float2> outlook) {
+// Fill `guess` with light and defocus, each times how `sure` it is. No defocus is below `deepest`.
+KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4> guess, Grid<float> sure) {
     const int row = thread_y(), column = thread_x();
     if (!guess.has(row, column)) return;
-    const float own = cells.nearest(row, column).nearest, bottom = cells.nearest(row, column).farthest;
-    const float radius = fmaxf(fabsf(own), fabsf(bottom)) + OPEN_SLACK;
+    const float own = cells.nearest(row, column).nearest;
     float4 sum = nothing(), close = nothing();
-    float weight = 0.f, surest = 0.f, seen = bottom;
+    float weight = 0.f, surest = 0.f;
     for (int index = 0; index < taps.width; ++index) {
         const SearchTap tap = taps(0, index);
         if (tap.fall >= own - deepest) break;
@@ -61,11 +59,9 @@ KERNEL search(Grid<Cell> cells, Grid<SearchTap> taps, float deepest, Grid<float4
         close = close + with(cell.light, 1.f) * (vote * (tap.weight * tap.weight));
         weight += vote;
         surest = fmaxf(surest, evidence);
-        const float within = clamp((radius - tap.gap) * (1.f / OPEN_FADE));
-        seen = fminf(seen, mix(bottom, cell.farthest, evidence * within));
     }
     const float4 broad = sum * (1.f / fmaxf(weight, 1e-20f));
     const float3 local = rgb(close) * (1.f / fmaxf(close.w, 1e-20f));
     guess(row, column) = with(mix(rgb(broad), local, detail_kept(broad.w)), broad.w) * surest;
-    outlook(row, column) = make_float2(surest, seen);
+    sure(row, column) = surest;
 }

@@ -6,20 +6,13 @@ struct MixedPixel {
     float3 lesser;  // the light of the part that covers less of the pixel
 };
 
-KERNEL mark_mixed(Grid<MixedPixel> table, Grid<int> is_split) {
-    if (!table.has(thread_y(), thread_x())) return;
-    const MixedPixel mixed = table(thread_y(), thread_x());
-    is_split((int)mixed.y / BLOCK, (int)mixed.x / BLOCK) = 1;
-}
-
 // In place of `split_pixels` for the classical scatter: one surface each, by its radius.
-KERNEL leave_whole(Grid<float4> planes, Grid<float4> front, Grid<float4> back, Grid<float2> depths,
-                   Grid<float> floors) {
+KERNEL leave_whole(Grid<float4> planes, Grid<float4> front, Grid<float4> back, Grid<float2> depths) {
     const int y = thread_y(), x = thread_x();
     if (!front.has(y, x)) return;
     const float radius = fabsf(planes(y, x).w);
     front(y, x) = with(rgb(planes(y, x)), 1.f), back(y, x) = nothing();
-    depths(y, x) = make_float2(radius, radius), floors(y, x) = 0.f;
+    depths(y, x) = make_float2(radius, radius);
 }
 
 // Leave only the far part in a pixel that is mostly far, so that no guess takes the near colour.
@@ -37,7 +30,7 @@ INLINE float between_zero_and(float value, float limit) {
 
 // Rewrite what `split_pixels` wrote. `planes` has each pixel's whole light.
 KERNEL split_mixed(Grid<MixedPixel> table, Grid<float4> planes, int occlusion,
-                   Grid<float4> front, Grid<float4> back, Grid<float2> depths, Grid<float> floors) {
+                   Grid<float4> front, Grid<float4> back, Grid<float2> depths) {
     if (!table.has(thread_y(), thread_x())) return;
     const MixedPixel mixed = table(thread_y(), thread_x());
     const int y = (int)mixed.y, x = (int)mixed.x;
@@ -57,5 +50,4 @@ KERNEL split_mixed(Grid<MixedPixel> table, Grid<float4> planes, int occlusion,
     back(y, x) = with(mix(alike, far, apart), (float)occlusion);
     depths(y, x) = occlusion ? make_float2(mixed.near, mixed.far)
                              : make_float2(fabsf(mixed.near), fabsf(mixed.far));
-    floors(y, x) = fminf(floors(y, x), mixed.far);
 }

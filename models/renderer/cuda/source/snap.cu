@@ -4,14 +4,14 @@ struct Offset {
     int y, x;
 };
 
-// The two sides' defocus, the vote from -1 (far) to 1, and its weight.
-struct Ballot {
-    float far, near, vote, strength;
+// The two sides' defocus, and the vote, which is positive for the near one.
+struct Sides {
+    float far, near, vote;
 };
 
 // A block's summed votes and weights. They are integers, so that the order in which threads add to
 // them cannot change the picture.
-struct Tally {
+struct Votes {
     int vote, strength;
 };
 constexpr float WHOLE_VOTE = (1 << 30) / (BLOCK * BLOCK);
@@ -27,11 +27,6 @@ INLINE float2 span(Grid<float4> planes, const Offset (&taps)[count], int y, int 
     return make_float2(low, high);
 }
 
-// Whether a matte has the edges here right already. One cell of `unmatted` may stand for them all.
-INLINE bool is_matted(Grid<float> unmatted, int y, int x) {
-    return unmatted.nearest(y / CELL, x / CELL) <= 0.f;
-}
-
 // 0 for a defocus on the far side of an edge, 1 on the near side.
 INLINE float nearness(float defocus, float low, float high) {
     return clamp((defocus - (low + high) * 0.5f) * (2.f / fmaxf(high - low, 1e-6f)) + 0.5f);
@@ -42,8 +37,8 @@ INLINE float3 tone(float4 pixel) {
     return make_float3(sqrtf(fabsf(pixel.x)), sqrtf(fabsf(pixel.y)), sqrtf(fabsf(pixel.z)));
 }
 
-INLINE float likeness(float3 first, float3 second, float noise) {
-    return 1.f / (dot(first - second, first - second) + noise);
+INLINE float likeness(float3 first, float3 second) {
+    return 1.f / (dot(first - second, first - second) + VOTE_NOISE);
 }
 
 // Which side's colours a pixel has: up to 1 for the near side's, down to -1 for the far's.
@@ -55,26 +50,27 @@ INLINE float vote_of(Grid<float4> planes, float low, float high, int y, int x) {
         const float4 one = planes.nearest(y + tap.y, x + tap.x);
         const float4 other = planes.nearest(y - tap.y, x - tap.x);
         const float across = nearness(one.w, low, high) - nearness(other.w, low, high);
-        const float first = likeness(own, tone(one), VOTE_NOISE);
-        const float second = likeness(own, tone(other), VOTE_NOISE);
+        const float first = likeness(own, tone(one));
+        const float second = likeness(own, tone(other));
         const float weight = across * across;
         near += weight * (across > 0.f ? first : second);
         far += weight * (across > 0.f ? second : first);
         pairs += weight;
     }
-    return (near - far) * pairs / ((near + far + 1e-9f) * (pairs + VOTE_QUORUM));
+    return (near - far) * pairs / ((near + far + 1e-9f) * (pairs + VOTE_PAIRS));
 }
 
-// Fill `ballots`, and add them to `tallies`, which start at 0.
-KERNEL cast_votes(Grid<float4> planes, Grid<float> unmatted, Grid<Ballot> ballots, Grid<Tally> tallies) {
+// Fill `sides`, and add to `votes`, which start at 0. `unmatted` is 0 in the cells where a matte has
+// the edges right already; one cell may stand for them all.
+KERNEL vote_on_sides(Grid<float4> planes, Grid<float> unmatted, Grid<Sides> sides, Grid<Votes> votes) {
     const int y = thread_y(), x = thread_x();
-    if (!ballots.has(y, x)) return;
+    if (!sides.has(y, x)) return;
     const float own = planes(y, x).w;
     const Offset taps[] = SPAN_TAPS;
-    const float2 sides = span(planes, taps, y, x);
-    float low = sides.x, high = sides.y;
-    if (high - low <= LEAST_STEP || is_matted(unmatted, y, x)) {
-        ballots(y, x) = {own, own, 0.f, 0.f};
+    const float2 range = span(planes, taps, y, x);
+    float low = range.x, high = range.y;
+    if (high - low <= LEAST_STEP || unmatted.nearest(y / CELL, x / CELL) <= 0.f) {
+        sides(y, x) = {own, own, 0.f};
         return;
     }
 
@@ -89,52 +85,35 @@ KERNEL cast_votes(Grid<float4> planes, Grid<float> unmatted, Grid<Ballot> ballot
         low = mix(own, low, soft);
     }
     const float strength = clamp((high - low) * (1.f / LEAST_STEP) - 1.f);
-    const float vote = vote_of(planes, low, high, y, x) * strength;
-    ballots(y, x) = {mix(own, low, strength), mix(own, high, strength), vote, strength};
-    Tally& tally = tallies(y / BLOCK, x / BLOCK);
-    atomicAdd(&tally.vote, (int)rintf(vote * WHOLE_VOTE));
-    atomicAdd(&tally.strength, (int)rintf(strength * WHOLE_VOTE));
+    const float vote = vote_of(planes, low, high, y, x);
+    const float by_map = (2.f * own - low - high) / fmaxf(high - low, 1e-6f);
+    sides(y, x) = {mix(own, low, strength), mix(own, high, strength), vote + MAP_WEIGHT * by_map + NEAR_BIAS};
+    Votes& block = votes(y / BLOCK, x / BLOCK);
+    atomicAdd(&block.vote, (int)rintf(vote * strength * WHOLE_VOTE));
+    atomicAdd(&block.strength, (int)rintf(strength * WHOLE_VOTE));
 }
 
-// Each block's lean toward the near side, as in occlusion.lean.
-KERNEL lean(Grid<Tally> tallies, Grid<float> leans) {
-    const int y = thread_y(), x = thread_x(), reach = LEAN_BLOCKS / 2;
-    if (!leans.has(y, x)) return;
+// For each block, how far the votes round it agree that the near side is larger.
+KERNEL trend(Grid<Votes> votes, Grid<float> trends) {
+    const int y = thread_y(), x = thread_x(), reach = TREND_BLOCKS / 2;
+    if (!trends.has(y, x)) return;
     float vote = 0.f, weight = 0.f;
     for (int row = y - reach; row <= y + reach; ++row) {
         for (int column = x - reach; column <= x + reach; ++column) {
-            const Tally tally = tallies(mirrored(row, leans.height), mirrored(column, leans.width));
-            vote += (float)tally.vote, weight += (float)tally.strength;
+            const Votes block = votes(mirrored(row, trends.height), mirrored(column, trends.width));
+            vote += (float)block.vote, weight += (float)block.strength;
         }
     }
-    const float whole = WHOLE_VOTE * (BLOCK * BLOCK) * (LEAN_BLOCKS * LEAN_BLOCKS);
-    const float mean = vote / (weight + LEAN_QUORUM * whole);
-    leans(y, x) = LEAN_GAIN * (mean - fminf(fmaxf(mean, -LEAN_FLOOR), LEAN_FLOOR));
-}
-
-INLINE float side_taken(Grid<float4> planes, Grid<Ballot> ballots, Grid<float> leans, int y, int x) {
-    const Ballot ballot = ballots(y, x);
-    const float4 own = planes(y, x);
-    if (ballot.strength <= 0.f) return own.w;
-    const Offset taps[] = SMOOTH_TAPS;
-    float vote = 0.f, strength = 0.f, weight = 0.f;
-    for (const Offset& tap : taps) {
-        const int row = y + tap.y, column = x + tap.x;
-        const float like = likeness(tone(own), tone(planes.nearest(row, column)), SMOOTH_NOISE);
-        weight += like;
-        if (!ballots.has(y, column)) continue;
-        vote += like * ballots.nearest(row, column).vote;
-        strength += like * ballots.nearest(row, column).strength;
-    }
-    vote = (vote + leans(y / BLOCK, x / BLOCK) * strength) / (strength + SMOOTH_ABSTAIN * weight);
-    const float side = (2.f * own.w - ballot.far - ballot.near) / fmaxf(ballot.near - ballot.far, 1e-6f);
-    return vote + LOYALTY * side > -NEAR_BIAS ? ballot.near : ballot.far;
+    const float whole = WHOLE_VOTE * (BLOCK * BLOCK) * (TREND_BLOCKS * TREND_BLOCKS);
+    const float mean = vote / (weight + TREND_SHARE * whole);
+    trends(y, x) = TREND_GAIN * (mean - fminf(fmaxf(mean, -TREND_FLOOR), TREND_FLOOR));
 }
 
 // Copy `planes` into `snapped`, each pixel with the defocus of the side that it joins.
-KERNEL take_sides(Grid<float4> planes, Grid<Ballot> ballots, Grid<float> leans, Grid<float4> snapped) {
-    const int y = thread_y(), x = thread_x();
+KERNEL take_sides(Grid<float4> planes, Grid<Sides> sides, Grid<float> trends, Grid<float4> snapped) {
+    const int y = thread_y(), x = thread_x(), shown = min(x, sides.width - 1);
     if (!snapped.has(y, x)) return;
-    const float defocus = side_taken(planes, ballots, leans, y, min(x, ballots.width - 1));
-    snapped(y, x) = with(rgb(planes(y, x)), defocus);
+    const Sides pixel = sides(y, shown);
+    const bool is_near = pixel.vote + trends(y / BLOCK, shown / BLOCK) > 0.f;
+    snapped(y, x) = with(rgb(planes(y, x)), is_near ? pixel.near : pixel.far);
 }

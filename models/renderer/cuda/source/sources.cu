@@ -1,6 +1,6 @@
 // Which sources belong to a layer, and their light at that layer's size.
 
-// A row of tables.Tables.layers, passed by value.
+// A row of Tables.layers, passed by value.
 struct Layer {
     float columns[BARREL + 1];
 
@@ -51,7 +51,7 @@ INLINE Source fetch(Grid<float4> front, Grid<float4> back, Grid<float2> depths, 
             front_share * alpha * fabsf(defocus.x) + back_share * fabsf(defocus.y)};
 }
 
-// The radius with which to draw a source, and the gain on its weights, from tables.Tables.discs.
+// The radius with which to draw a source, and the gain on its weights, from Tables.discs.
 INLINE float2 disc(Grid<float2> discs, int reduced, float radius) {
     return discs(reduced, (int)(fminf(fmaxf(radius, 0.f), REACH) * DISC_STEPS + 0.5f));
 }

@@ -30,11 +30,11 @@ INLINE float detailed(float back, float detail) {
 // Add to `back` the fine detail of the closest patch that shows the hidden surface. The picture is
 // `width` pixels wide.
 KERNEL add_texture(Grid<float4> planes, Grid<Cell> cells, Grid<float3> means, Grid<float2> extremes,
-                   Grid<float4> guess, Grid<float2> outlook, Grid<PatchTap> taps, int width,
+                   Grid<float4> guess, Grid<float> sureness, Grid<PatchTap> taps, int width,
                    Grid<float4> front, Grid<float4> back) {
     const int y = thread_y(), x = thread_x(), row = y / CELL, column = x / CELL;
     if (!back.has(y, x) || column * CELL >= width) return;
-    const float sure = outlook(row, column).x, near = cells(row, column).nearest;
+    const float sure = sureness(row, column), near = cells(row, column).nearest;
     const float4 far = guess(row, column) * (1.f / fmaxf(sure, 1e-20f));
     float wanted = detail_kept(far.w);
     wanted *= clamp((fabsf(near) - VEIL_START) / (VEIL_FULL - VEIL_START)) * clamp(sure / LEAST_SURE);

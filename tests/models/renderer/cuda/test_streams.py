@@ -9,10 +9,8 @@ import torch
 pytest.importorskip("cupy")
 
 from focuspull.models.errors import InputError
-from focuspull.models.lens.aperture import Aperture
 from focuspull.models.renderer.cuda import program, streams
 from focuspull.models.renderer.cuda.overlap import IN_FLIGHT, overlapped
-from focuspull.models.renderer.tables import tables_for
 from tests.support.simulated_gpu import simulate
 
 COUNT = 7
@@ -127,16 +125,7 @@ def test_the_simulation_shows_a_kernel_on_the_wrong_stream(machine):
 
 
 def test_the_simulation_shows_an_index_out_of_bounds(machine):
-    total, too_small, unused = streams.empty(4, 4, 4), streams.empty(4, 3, 4), streams.empty(1, 1)
-    program.launch(
-        "lay_down",
-        total,
-        too_small,
-        tables_for(Aperture(), False).layers[0],
-        False,
-        total,
-        unused,
-        total,
-    )
+    total, too_small = streams.empty(4, 4, 4), streams.empty(4, 3, 4)
+    program.launch("lay_down", total, too_small, 1, False, total, total)
     with pytest.raises(AssertionError, match="lay_down went out of bounds"):
         torch.cuda.synchronize(0)

@@ -10,8 +10,8 @@ import math
 import numba
 import numpy as np
 
-from ..lens.aperture import Aperture
-from ..runtime.threads import parallel
+from focuspull.models.lens.aperture import Aperture
+from focuspull.models.runtime.threads import parallel
 
 TAIL = 1.5
 """Pixels beyond the rim at which a weight is under a hundred-thousandth, and is dropped."""
