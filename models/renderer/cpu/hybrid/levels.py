@@ -57,14 +57,17 @@ def _favour(defocus: np.ndarray) -> np.ndarray:
     return np.where(defocus > 0, rise, 1 / rise)
 
 
+def _carried(plane: np.ndarray) -> np.ndarray:
+    return cv2.sepFilter2D(plane, -1, _WINDOW, _WINDOW, borderType=cv2.BORDER_CONSTANT)
+
+
 def sides(level: ArrayLevel) -> np.ndarray:
-    """(H, W, 16): `TensorLevel.sides` of `pyramid.py`, with a 1 after each side's seven values."""
-    values = cv2.merge([*level[:3], np.ones_like(level.defocus)])[:, :, None]
-    weights = np.stack([_favour(level.farthest), _favour(-level.nearest)], axis=2)
-    sums = (values * weights).reshape(*values.shape[:2], -1)
-    sums = cv2.sepFilter2D(sums, -1, _WINDOW, _WINDOW, borderType=cv2.BORDER_CONSTANT)
-    both = sums.reshape(-1, values.shape[-1])
-    return (both / both[:, -1:]).reshape(sums.shape)
+    """(H, W, 16): `TensorLevel.sides` of `pyramid.py`, with its weight after each side's seven."""
+    values, planes = cv2.split(cv2.merge(level[:3])), []
+    for weight in _favour(level.farthest[..., 0]), _favour(-level.nearest[..., 0]):
+        total = _carried(weight)
+        planes += [*(_carried(plane * weight) / total for plane in values), total]
+    return cv2.merge(planes)
 
 
 def doubled(planes: np.ndarray, level: ArrayLevel) -> np.ndarray:
