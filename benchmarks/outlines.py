@@ -3,13 +3,20 @@
     python -m benchmarks.outlines [--keep FOLDER] [key=value ...]
 
 Each scene is a furry or hairy cut-out over a flat photo, so what a lens would see is known.
-docs/outlines.md explains the figures.
+The photos are scikit-image's samples, and none was trained on. Jobs have `blur=40`.
+
+dB       PSNR of the fine detail within 12 pixels of the outline. Each 80-pixel square is held to
+         the blur that fits it best, from 6 to 26 pixels, since the backdrop's distance is a guess.
+stuck    The share of the backdrop's fine detail that stays sharp just outside the outline.
+shimmer  The change along the outline between frames, in 8-bit levels, over twelve frames of a pan
+         across the first scene. Dither alone changes a blurred pixel by 0.6.
 """
 
 from __future__ import annotations
 
 import argparse
 import json
+import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -179,11 +186,14 @@ def report(folder: Path, keys: list[str], seed: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("keys", nargs="*", metavar="key=value", help="settings for every job")
     parser.add_argument("--keep", type=Path, help="a folder for the pictures")
     parser.add_argument("--seed", type=int, default=0, help="another grows other hair")
     args = parser.parse_intermixed_args()
+    os.environ.setdefault("FOCUSPULL_DEPTH_MODEL", "builtin")
     with tempfile.TemporaryDirectory() as scratch:
         report(args.keep or Path(scratch), args.keys, args.seed)
 

@@ -39,7 +39,7 @@ def freed_colour(image: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """`cut_out`'s colour for an opacity that is known, with no network.
 
     Each side starts as its mean colour close by. What their mixture leaves unexplained is shared
-    out by opacity, after Forte and Pitié (2021).
+    out by opacity, after Forte and Pitié's Approximate Fast Foreground Colour Estimation (2021).
     """
     size, at = small_size(image), np.nonzero((alpha > 0) & (alpha < 1))
     small, cover = np.maximum(shrink(image, size), 0) ** GAMMA, shrink(alpha, size).clip(0, 1)
