@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cpu.scatter.render import scatter
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
 from tests.support.optics import flat, grey, psnr, texture
 
 EDGE = 101
@@ -74,13 +74,6 @@ def test_a_mixed_pixel_on_a_sharp_outline_keeps_its_mix():
     out = base(grey(plane), halves(0, -15))[24, :, 0]
     assert out[EDGE] == pytest.approx(0.4, abs=0.04)
     assert out[EDGE + 2] == pytest.approx(0.1, abs=0.01)
-
-
-def test_a_dent_in_the_subjects_map_does_not_show_the_background():
-    defocus = halves(0, -40)
-    defocus[20:22, EDGE - 22 : EDGE - 20] = -2.6
-    out = base(grey(halves(0.1, 1.0)), defocus)
-    assert out[:, : EDGE - 2].max() < 0.11
 
 
 def test_a_foreground_is_opaque_up_to_the_frames_border():

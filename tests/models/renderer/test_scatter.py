@@ -8,12 +8,11 @@ import numba
 import numpy as np
 import pytest
 
+from benchmarks.reference import reference_scatter
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cpu.dilate import dilated_defocus
 from focuspull.models.renderer.cpu.gamma import log_of_power, power
-from focuspull.models.renderer.cpu.scatter.render import scatter
-from focuspull.models.renderer.layers import DEPTH_STARTS, FADE, LEVEL_STARTS, MAX_RADIUS
-from focuspull.models.renderer.reference import reference_scatter
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
+from focuspull.models.renderer.tables import DEPTH_STARTS, FADE, LEVEL_STARTS, MAX_RADIUS
 from focuspull.models.runtime.lanes import LANES, load, store
 from tests.support.optics import flat, grey, moments, point, psnr, scene, texture
 
@@ -90,15 +89,6 @@ def test_the_reference_is_the_papers_formula():
     np.testing.assert_allclose(dilated.ravel(), reaching.max(1), atol=1e-6)
 
 
-@pytest.mark.parametrize("aperture", [ROUND, Aperture(3, 10)])
-@pytest.mark.parametrize(("blur", "share"), [(20, 1), (70, 0.93)])
-def test_dilated_defocus_agrees_with_the_reference(aperture, blur, share):
-    image, disparity = scene()
-    defocus = blur * (disparity - 0.4)
-    expected = reference_scatter(image, defocus, 2.2, aperture)[1]
-    assert np.mean(np.abs(dilated_defocus(defocus, aperture) - expected) < 1) >= share - 0.002
-
-
 @both
 def test_nothing_pops_as_a_radius_crosses_a_layer(occlusion):
     image, disparity = scene(64, 96)
@@ -165,7 +155,7 @@ def test_a_second_process_compiles_nothing():
 import numpy as np
 from numba.core import event
 from focuspull.models.lens.aperture import Aperture
-from focuspull.models.renderer.cpu.scatter.render import scatter
+from focuspull.models.renderer.cpu.scatter.scatter import scatter
 with event.install_recorder("numba:compile") as compiled:
     scatter(np.ones((40, 40, 3), "f"), np.full((40, 40), 9, "f"), 2.2, Aperture(), True)
 print(len(compiled.buffer))

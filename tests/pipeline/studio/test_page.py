@@ -267,8 +267,8 @@ def test_a_click_names_a_subject_which_is_corrected_moved_and_undone(
 ):
     monkeypatch.chdir(tmp_path)
     write_cards(tmp_path)
-    go_on, pick = threading.Event(), clicks.picked
-    monkeypatch.setattr(clicks, "picked", lambda *asked: go_on.wait(120) and pick(*asked))
+    go_on, pick = threading.Event(), clicks.Clicks._pick
+    monkeypatch.setattr(clicks.Clicks, "_pick", lambda *asked: go_on.wait(120) and pick(*asked))
     with open_page(browser, "input=cards.mkv", "focus=0.1") as page:
         page.get_by_label("Play new pulls").uncheck()
         page.mouse.click(*place(page, *on_person(0)))

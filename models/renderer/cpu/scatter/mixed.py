@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ....runtime.lanes import inline, kernel
-from ...edges import LEAST_SURE, MOSTLY, PARTING
-from ...matte import FAR_DEFOCUS, LESSER_LIGHT, NEAR_DEFOCUS, OPACITY, PIXEL_X, PIXEL_Y
+from ...mixed_pixels import FAR_DEFOCUS, LESSER_LIGHT, NEAR_DEFOCUS, OPACITY, PIXEL_X, PIXEL_Y
+from ...occlusion import LEAST_SURE, MOSTLY, PARTING
 from ..gamma import DEFOCUS, MARGIN
-from .sources import ALPHA, BACK, BACK_DEFOCUS, FLOOR, HIDDEN, GBuffer
+from .sources import ALPHA, BACK, BACK_DEFOCUS, HIDDEN, GBuffer
 
 
 @inline
@@ -17,7 +17,7 @@ def _clamp(value: float) -> float:
 
 
 @kernel
-def lift_strands(
+def remove_near_parts(
     planes: np.ndarray, table: np.ndarray, lights: np.ndarray, start: int, stop: int
 ) -> None:
     """Leave only the far part in a pixel that is mostly far, so that no guess takes a strand.
@@ -60,4 +60,3 @@ def split_mixed(
         split[ALPHA, y, x], split[HIDDEN, y, x] = alpha, gbuffer.occlusion
         split[DEFOCUS, y, x] = near if gbuffer.occlusion else abs(near)
         split[BACK_DEFOCUS, y, x] = far if gbuffer.occlusion else abs(far)
-        split[FLOOR, y, x] = min(split[FLOOR, y, x], far)
