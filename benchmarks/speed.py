@@ -1,9 +1,8 @@
 """Speed and memory beside the peers, all in one run. Run it on an idle machine.
 
-    python -m benchmarks.speed CLIP TRUTH [--only renderers quality stages jobs scaling]
+    python -m benchmarks.speed CLIP [--only renderers stages jobs scaling]
 
-CLIP is real 1080p footage; TRUTH is a folder of ray-traced cases (see `cases.py`). It needs
-`ffmpeg` and `blender`, and prints Markdown tables.
+CLIP is real 1080p footage. It needs `ffmpeg` and `blender`, and prints Markdown tables.
 """
 
 from __future__ import annotations
@@ -28,7 +27,6 @@ from focuspull.pipeline.run import Options, render_job
 from focuspull.stages.decode import decode
 
 from . import peers
-from .cases import find_cases, psnr
 from .reference import reference_scatter
 from .whole_job import job_rows, looped, scaling_rows
 
@@ -82,37 +80,6 @@ def renderer_rows(clip: Path) -> Iterable[Row]:
     yield row("reference scatter", taken)
 
 
-def quality(truth: Path) -> None:
-    cases = find_cases(truth)[0]
-    blurs = sorted({case.blur for case in cases})
-    inputs = [(c.sharp(), signed_defocus(c.disparity(), c.blur, c.focus)) for c in cases]
-
-    def means(results: Iterable[np.ndarray]) -> list[float]:
-        scores = np.array([psnr(out, c.truth()) for out, c in zip(results, cases, strict=True)])
-        return [scores[[case.blur == blur for case in cases]].mean() for blur in blurs]
-
-    rows = {}
-    for engine in ("classical", "hybrid"):
-        renderer = Renderer(engine, "cpu")
-        rows[f"`{engine}`"] = means(
-            renderer(c.sharp(), c.disparity(), c.blur, c.focus) for c in cases
-        )
-    rows["FFmpeg `varblur`"] = np.max(
-        [
-            means(peers.varblur(image, np.abs(defocus) * scale) for image, defocus in inputs)
-            for scale in peers.VARBLUR_SCALES
-        ],
-        axis=0,
-    )
-    blender = peers.blender_defocus([(image, np.abs(defocus)) for image, defocus in inputs])
-    rows["Blender Defocus"] = means(image for image, _ in blender)
-    rows["reference scatter"] = means(reference_scatter(*pair)[0] for pair in inputs)
-    table(
-        ("PSNR in dB", *(f"K = {blur:g}" for blur in blurs)),
-        ((name, *(f"{score:.2f}" for score in scores)) for name, scores in rows.items()),
-    )
-
-
 def stage_rows(clip: Path, scratch: Path) -> Iterable[Row]:
     """Each stage's CPU time in a cold default job and a warm one, with the networks loaded."""
     spent = []
@@ -125,10 +92,9 @@ def stage_rows(clip: Path, scratch: Path) -> Iterable[Row]:
 
 
 def main() -> None:
-    parts = ("renderers", "quality", "stages", "jobs", "scaling")
+    parts = ("renderers", "stages", "jobs", "scaling")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path)
-    parser.add_argument("truth", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--frames", type=int, default=180, help="length of the whole jobs")
     args = parser.parse_args()
@@ -147,8 +113,6 @@ def main() -> None:
             table(("Seconds a frame", *(f"K = {k}" for k in BLURS)), renderer_rows(args.clip))
         if "stages" in args.only:
             table(("CPU ms a frame", "cold", "warm"), stage_rows(args.clip, scratch))
-        if "quality" in args.only:
-            quality(args.truth)
 
 
 if __name__ == "__main__":

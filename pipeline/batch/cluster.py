@@ -17,7 +17,7 @@ from ...models.errors import InputError
 from ..console import say
 from ..job.plan import Plan
 from ..run import picture_output
-from .record import Result
+from .batch_record import Result
 from .worker import MIN_PART_FRAMES, SentPlan, Worker, split_points
 
 TRIES = 3

@@ -19,9 +19,9 @@ from ..job.plan import Plan, make_plan
 from ..job.schema import Job
 from ..progress import ProgressBar
 from ..run import Options, picture_output, render_plan
+from .batch_record import BatchRecord, Outcome, Result
 from .batchfile import open_batch
 from .finished import released_keys, request_key
-from .record import BatchRecord, Outcome, Result
 from .timeline.conform import Conform
 
 
