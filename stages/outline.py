@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import cv2
 import numpy as np
 
 from .frame import Frame
@@ -46,6 +45,8 @@ def outline(frame: Frame, quality: str, unseen: bool = False, store: Store | Non
 
 
 def at_size(matte: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    import cv2
+
     method = cv2.INTER_AREA if matte.shape[1] > size[0] else cv2.INTER_LINEAR
     return cv2.resize(matte, size, interpolation=method)
 

@@ -78,6 +78,8 @@ def write_clip(
             packets += video.encode(frame)
         packets += video.encode(None)
         for packet in packets:
+            if codec == "libx265" and len(stamps) < 3:
+                packet.dts = packet.pts  # x265 leaves it unset when its delay is the whole clip.
             packet.duration = packet.duration or round(1 / rate / packet.time_base)
         begin, end = stamps[0] * time_base, stamps[-1] * time_base + 1 / rate
         for number, track in enumerate(tracks):

@@ -175,6 +175,8 @@ def _options(spec: DeliverySpec, clip: Clip, size: tuple[int, int]) -> dict[str,
         # Quality is held more level than x264's default, so that it does not jump at a key frame.
         params = ["stitchable=1", "qcomp=0.8", "ipratio=1.1"]
         params += ["sync-lookahead=0"]  # The stage's own queue already smooths its input.
+        # On AVX-512, x264's own rate control reads stale memory, and no two runs are alike.
+        params += ["cpu-independent=1"]
         params += _level_params(levels, "mastering-display", "cll")
         params += [f"{signal.fields}=1"] if signal.fields else []
         options = {"preset": preset, **rate_control, "x264-params": ":".join(params)}
