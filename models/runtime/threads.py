@@ -61,14 +61,14 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), thread_name_prefix="kernel")
 
 
-def parallel(work: Callable[[int, int], object], count: int) -> None:
-    """Call `work(start, stop)` over bands that cover `range(count)`. `work` must not call this."""
+def parallel(work: Callable[..., object], count: int, *arguments: object) -> None:
+    """Call `work(*arguments, start, stop)` on bands of `range(count)`. It must not call this."""
     bands = min(count, cores() * BANDS_PER_THREAD)
     if cores() == 1 or bands <= 1 or is_alone():
-        work(0, count)
+        work(*arguments, 0, count)
         return
     edges = [count * band // bands for band in range(bands + 1)]
-    for done in [submit(_pool(), work, start, stop) for start, stop in pairwise(edges)]:
+    for done in [submit(_pool(), work, *arguments, *band) for band in pairwise(edges)]:
         done.result()
 
 

@@ -50,7 +50,7 @@ def _finished(
         (noise.coarse, noise.colour, noise.area, DITHER * given.dither),
         given.limits,
     )
-    parallel(lambda *rows: finish(*arguments, *rows), height)
+    parallel(finish, height, *arguments)
     return np.ascontiguousarray(out[:, :width])
 
 

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...lens.aperture import Aperture
-from .overlap import Finish, overlapped
-from .scatter import scatter
-from .streams import Stream
+from ..render_input import make_input
+from .backend import render_on_gpu
 
 SIDE, RADIUS, GAMMA = 48, 7.0, 2.2
 
@@ -16,14 +14,8 @@ def try_gpu(gpu: int) -> None:
     """Build the kernels and blur one point of light. Raises whatever goes wrong."""
     image = np.zeros((SIDE, SIDE, 3), np.float32)
     image[SIDE // 2, SIDE // 2] = 1
-    defocus = np.full((SIDE, SIDE), -RADIUS, np.float32)
-
-    def start(stream: Stream) -> Finish:
-        tensors = stream.upload("image", image), stream.upload("defocus", defocus)
-        picture = scatter(stream, *tensors, (-RADIUS, -RADIUS), GAMMA, Aperture(), occlusion=True)
-        return lambda: picture
-
-    (picture,) = overlapped(gpu, [start])
+    given = make_input(image, np.zeros((SIDE, SIDE)), blur=RADIUS, focus=1, gamma=GAMMA)
+    (picture,) = render_on_gpu([given], "occlusion", gpu)
     light = np.abs(picture[..., 0]) ** GAMMA
     if not np.allclose([light.sum(), light.max() * np.pi * RADIUS**2], 1, atol=0.2):
         raise RuntimeError("a point of light did not become a disc")

@@ -15,8 +15,9 @@ from .constants import (
     STEP_KNEE,
     centred_gamma,
 )
+from .guide import squashed
 from .pyramid import TensorLevel
-from .stack import ResidualStack, side_axis, squashed, total
+from .stack import ResidualStack, side_axis, total
 from .tiles import Tiles, trimmed
 
 COLOURS = 9

@@ -39,6 +39,7 @@ def apart(a: Colour, b: Colour) -> Any:
 
 @formula
 def squashed(value: Any, knee: Any) -> Any:
+    """Into (-1, 1), reaching a half at `knee`: faint differences show and HDR stays in range."""
     return value / (abs(value) + knee)
 
 

@@ -45,11 +45,6 @@ def total(colour: Tensor) -> Tensor:
     return (red + green).add_(blue)
 
 
-def squashed(values: Tensor, knee: float) -> Tensor:
-    """Into (-1, 1), reaching a half at `knee`: faint differences show and HDR stays in range."""
-    return values / values.abs().add_(knee)
-
-
 def side_axis(near: Tensor, far: Tensor) -> Tensor:
     """The colour whose dot product with `near - far` is 1, shrunk where the two are alike."""
     axis = near - far

@@ -51,7 +51,7 @@ class Tiles:
         corners = [(picture, top // factor, left // factor) for picture, top, left in self.corners]
         small = Tiles(corners, self.height // factor, self.width // factor)
         parts = small.cut(planes, halo // factor + 1)
-        return trimmed(F.interpolate(parts, scale_factor=factor, mode="bilinear"), factor)
+        return trimmed(enlarged(parts, factor), factor)
 
     def add(self, parts: Tensor, onto: Tensor) -> None:
         """Add each tile's result to its place in (N, C, H, W)."""

@@ -49,8 +49,7 @@ class Planes:
             light = np.nan_to_num(np.dstack(self._three()), posinf=_HALF_FLOAT_MAX)
             return np.clip(light, 0, _HALF_FLOAT_MAX) ** np.float32(1 / colour.GAMMA)
         image = np.empty((height, 3 * width), np.float32)
-        coded = self._for_reading()
-        parallel(lambda start, stop: rows.read_rows(coded, image, start, stop), height)
+        parallel(rows.read_rows, height, self._for_reading(), image)
         return image.reshape(height, width, 3)
 
     def small(self, size: tuple[int, int]) -> np.ndarray:
@@ -124,11 +123,9 @@ def from_rgb(image: np.ndarray, signal: Signal, source: Planes | None = None) ->
     origin = source._for_reading() if source else target
     tolerance = max(0.25 / layout.peak, 1e-4 if signal.beyond_white else 2e-5) if source else -1.0
     lines = image.reshape(height, 3 * width)
-
-    def write(start: int, stop: int) -> None:
-        rows.write_rows(lines, target, float(layout.peak), white, origin, tolerance, start, stop)
-
-    parallel(write, chroma[0])
+    parallel(
+        rows.write_rows, chroma[0], lines, target, float(layout.peak), white, origin, tolerance
+    )
     return replace(planes, colours=planes.colours[:1]) if layout.family == "grey" else planes
 
 

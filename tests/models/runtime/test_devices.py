@@ -37,7 +37,7 @@ def without_headers(machine, monkeypatch):
 
 
 def with_wrong_results(machine, monkeypatch):
-    scatter = "focuspull.models.renderer.cuda.trial.scatter"
+    scatter = "focuspull.models.renderer.cuda.backend.scatter"
     monkeypatch.setattr(scatter, lambda stream, image, *_, **__: image)
     return "a trial render on cuda:0 failed (a point of light did not become a disc)"
 

@@ -109,7 +109,7 @@ def repair(
     error = np.minimum(error, bound) if fuse else bound
     # IUNet reads the base, so it goes before anything is added to that.
     changes, tiles = _changes(pyramid, 0, correction, levels.detail_mask(quarter) * error)
-    parallel(lambda *band: add_tiles(changes, tiles, base, *band), len(tiles))
+    parallel(add_tiles, len(tiles), changes, tiles, base)
     wrong = active_tiles(error, 4)
     parallel(
         lambda *band: add_weighted(correction, error, wrong, base, *_scratch()[:2], *band),

@@ -6,7 +6,6 @@ import contextlib
 import math
 import threading
 from collections.abc import Iterator
-from typing import Any
 
 import cv2
 import numpy as np
@@ -52,10 +51,6 @@ def _buffer(name: str, *shape: int) -> np.ndarray:
     return memory[start : start + size].reshape(shape)
 
 
-def _run(kernel: Any, count: int, *arguments: Any) -> None:
-    parallel(lambda start, stop: kernel(*arguments, start, stop), count)
-
-
 def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
     return cv2.dilate(flags, np.ones((2 * blocks + 1, 2 * blocks + 1), np.uint8))
 
@@ -63,8 +58,8 @@ def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
 def _snap_edges(gbuffer: GBuffer, unmatted: np.ndarray) -> None:
     planes, sides = gbuffer.planes, gbuffer.split  # The split planes are not needed yet.
     votes = np.zeros((*gbuffer.is_split.shape, 2), np.float32)
-    _run(vote_on_sides, len(votes), planes, unmatted, sides, votes)
-    _run(take_sides, planes.shape[1], planes, sides, trend(votes))
+    parallel(vote_on_sides, len(votes), planes, unmatted, sides, votes)
+    parallel(take_sides, planes.shape[1], planes, sides, trend(votes))
 
 
 def _split_at_edges(gbuffer: GBuffer) -> None:
@@ -72,18 +67,18 @@ def _split_at_edges(gbuffer: GBuffer) -> None:
     rows, columns = -(-height // CELL), gbuffer.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
     cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 5, rows, columns)
     parallel(lambda *band: summarise(gbuffer.planes, cells, np.empty((6, LANES), "f"), *band), rows)
-    _run(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
-    _run(split_pixels, len(gbuffer.is_split), gbuffer, guess)
+    parallel(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
+    parallel(split_pixels, len(gbuffer.is_split), gbuffer, guess)
     if gbuffer.is_split.any():
         widen(cells, patches := _buffer("patches", 5, rows, columns))
-        _run(add_texture, rows, gbuffer, cells, patches, guess, PATCH_TAPS)
+        parallel(add_texture, rows, gbuffer, cells, patches, guess, PATCH_TAPS)
 
 
 def _split_with_matte(gbuffer: GBuffer, table: np.ndarray) -> None:
     rows, columns = table[:, [PIXEL_Y, PIXEL_X]].T.astype(np.intp) // BLOCK
     gbuffer.is_split[rows, columns] = True
     lights = np.empty((len(table), 3), np.float32)
-    _run(remove_near_parts, len(table), gbuffer.planes, table, lights)
+    parallel(remove_near_parts, len(table), gbuffer.planes, table, lights)
     if gbuffer.occlusion:
         _split_at_edges(gbuffer)
     else:
@@ -92,7 +87,7 @@ def _split_with_matte(gbuffer: GBuffer, table: np.ndarray) -> None:
             split = gbuffer.split[block]
             split[:ALPHA], split[ALPHA], split[BACK:] = gbuffer.planes[block], 1, 0
             split[[DEFOCUS, BACK_DEFOCUS]] = np.abs(split[DEFOCUS])
-    _run(split_mixed, len(table), gbuffer, table, lights)
+    parallel(split_mixed, len(table), gbuffer, table, lights)
 
 
 def _allocate(gbuffer: GBuffer, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
@@ -177,7 +172,7 @@ def scatter(
     elif occlusion:
         _split_at_edges(gbuffer)
     widest = np.empty(grid, np.float32)
-    _run(survey, grid[0], gbuffer, tables.layers, widest)
+    parallel(survey, grid[0], gbuffer, tables.layers, widest)
     reached, blocks = _allocate(gbuffer, tables.layers)
     _reduce_and_gather(gbuffer, tables, barrel, blocks)
 
