@@ -44,9 +44,20 @@ def _s_log2(signal: np.ndarray) -> np.ndarray:
     return np.where(toe < 0, toe, above) * 0.9 * 219 / 155
 
 
-def _v_log(signal: np.ndarray) -> np.ndarray:
-    toe = (signal - 0.125) / 5.6
-    return np.where(signal < 0.181, toe, 10 ** ((signal - 0.598206) / 0.241514) - 0.00873)
+def _toe_and_log(
+    a: float, b: float, c: float, d: float, e: float, f: float, cut: float
+) -> Callable[[np.ndarray], np.ndarray]:
+    """The signal is e·light + f below `cut`, and c·log10(a·light + b) + d from there on."""
+    return lambda signal: np.where(
+        signal < cut, (signal - f) / e, (10 ** ((signal - d) / c) - b) / a
+    )
+
+
+_v_log = _toe_and_log(1, 0.00873, 0.241514, 0.598206, 5.6, 0.125, 0.181)
+_f_log = _toe_and_log(0.555556, 0.009468, 0.344676, 0.790453, 8.735631, 0.092864, 0.100537775)
+_f_log2 = _toe_and_log(5.555556, 0.064829, 0.245281, 0.384316, 8.799461, 0.092864, 0.100686685)
+_log_c3 = _toe_and_log(5.555556, 0.052272, 0.247190, 0.385537, 5.367655, 0.092809, 0.149657834)
+"""At an exposure index of 800."""
 
 
 def _c_log2(signal: np.ndarray) -> np.ndarray:
@@ -59,13 +70,6 @@ def _c_log3(signal: np.ndarray) -> np.ndarray:
     toe = (signal - 0.12512219) / 1.9754798
     above = (10 ** ((signal - 0.12240537) / 0.36726845) - 1) / 14.98325
     return 0.9 * np.select([signal < 0.097465473, signal <= 0.15277891], [below, toe], above)
-
-
-def _log_c3(signal: np.ndarray) -> np.ndarray:
-    """At an exposure index of 800."""
-    toe = (signal - 0.092809) / 5.367655
-    above = (10 ** ((signal - 0.385537) / 0.247190) - 0.052272) / 5.555556
-    return np.where(toe <= 0.010591, toe, above)
 
 
 def _log_c4(signal: np.ndarray) -> np.ndarray:
@@ -86,18 +90,6 @@ def _d_log(signal: np.ndarray) -> np.ndarray:
 def _n_log(signal: np.ndarray) -> np.ndarray:
     code = signal * 1023
     return np.where(code < 452, (code / 650) ** 3 - 0.0075, np.exp((code - 619) / 150))
-
-
-def _f_log(signal: np.ndarray) -> np.ndarray:
-    toe = (signal - 0.092864) / 8.735631
-    above = (10 ** ((signal - 0.790453) / 0.344676) - 0.009468) / 0.555556
-    return np.where(signal < 0.100537775223865, toe, above)
-
-
-def _f_log2(signal: np.ndarray) -> np.ndarray:
-    toe = (signal - 0.092864) / 8.799461
-    above = (10 ** ((signal - 0.384316) / 0.245281) - 0.064829) / 5.555556
-    return np.where(signal < 0.100686685370811, toe, above)
 
 
 def _gp_log(signal: np.ndarray) -> np.ndarray:
