@@ -1,7 +1,7 @@
 """The one error that is the user's to fix, and the cure for a misspelt word."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -14,11 +14,12 @@ def closest(word: str, choices: Iterable[str], likeness: float = 0.6) -> str | N
     return close[0] if close else None
 
 
-def question(meant: str | None) -> str:
-    return f"did you mean {meant}?" if meant else ""
-
-
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The question to put before the general cure, or nothing if no choice is close."""
     meant = closest(word, choices)
-    return f"{question(meant)} Otherwise " if meant else ""
+    return f"did you mean {meant}? Otherwise " if meant else ""
+
+
+def use_one_of(word: str, choices: Collection[str]) -> str:
+    """The cure for a wrong choice."""
+    return f"{suggestion(word, choices)}use {', '.join(choices)}"

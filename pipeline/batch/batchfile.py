@@ -16,8 +16,8 @@ from typing import Any
 from ...models.errors import InputError
 from ...stages.media.read.sequences import Pattern
 from ...stages.storage.files import identity
-from ..job.document import located, read_document
-from ..job.loading import Layer, build_job, flatten, is_path, merge, nearest_key
+from ..job.document import check_keys, located, locating, read_document
+from ..job.loading import Layer, build_job, flatten, is_path, merge
 from ..job.plan import default_output
 from ..job.schema import Job
 
@@ -56,8 +56,8 @@ class BatchFile:
             if len(listed) + len(sources) * len(self.variants) > MAX_JOBS:
                 raise InputError(f"{self.path} makes over {MAX_JOBS:,} jobs; split it")
             for source, variant in itertools.product(sources, self.variants):
-                named = _named(merge(layer, variant), source, variant, self.folder)
-                listed.append((named, searched))
+                filled = with_paths(merge(layer, variant), source, variant, self.folder)
+                listed.append((filled, searched))
 
         # A glob or folder that holds this batch's earlier results does not take them as inputs.
         outputs = {layer["output"] for layer, _ in listed if layer["output"] != layer["input"]}
@@ -79,19 +79,13 @@ class BatchFile:
             layers |= {source: merge(layers[source], entry) for source in matches}
         return layers
 
-    def named(self, layer: Layer, source: str) -> Layer:
-        return _named(layer, source, {}, self.folder)
-
 
 def open_batch(path: Path) -> BatchFile:
     """A batch file, or a timeline that stands for one with no settings."""
     if path.suffix.lower() in TIMELINE_SUFFIXES:
         return BatchFile(path, timeline=str(path.absolute()))
     keys = read_document(path)
-    for key in keys:
-        if key not in SECTIONS:
-            cure = nearest_key(key, SECTIONS)
-            raise located(key, f"unknown key {str(key)!r} in a batch file; {cure}")
+    check_keys(keys, SECTIONS, "a batch file")
     sections: dict[str, Any] = {str(key): value for key, value in keys.items()}
     batch = BatchFile(path, timeline=sections.get("timeline"))
     entries = sections.get("jobs") or []
@@ -128,10 +122,8 @@ def _sweep(keys: dict[Any, Any], folder: Path) -> list[Layer]:
     for key, values in _dotted(keys):
         if not isinstance(values, list) or not values or key in ("input", "output"):
             raise located(values, f"sweep.{key} must list values of a setting, as `blur: [10, 30]`")
-        try:
+        with locating(values, "sweep: "):
             axes.append([flatten({key: value}, folder) for value in values])
-        except InputError as error:
-            raise located(values, f"sweep: {error}") from None
     if math.prod(map(len, axes)) > MAX_JOBS:
         raise located(keys, f"the sweep makes over {MAX_JOBS:,} jobs; list fewer values")
     return [
@@ -171,7 +163,7 @@ def _split(path: str, folder: Path) -> tuple[str, str]:
     return (base, path.removeprefix(base)) if path.startswith(base) else ("", str(path))
 
 
-def _named(layer: Layer, source: str, variant: Layer, folder: Path) -> Layer:
+def with_paths(layer: Layer, source: str, variant: Layer, folder: Path) -> Layer:
     """`layer` for one input, with `{stem}` and the swept keys filled into its paths."""
     swept = {key: _label(value) for key, value in variant.items()}
     leaves = {key.rsplit(".", 1)[-1]: label for key, label in swept.items()}

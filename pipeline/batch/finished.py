@@ -7,7 +7,6 @@ change, give those keys again.
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import hashlib
 import itertools
@@ -20,7 +19,7 @@ from ...models import depth as depth_models
 from ...models.runtime import hub
 from ...stages.storage.digests import content_digest, digest
 from ..job.keys import changed
-from ..job.loading import build_job
+from ..job.loading import build_job, by_key
 from ..job.plan import Plan
 from ..job.schema import Job
 from ..job.times import frame_at
@@ -105,7 +104,7 @@ def _released_models(model: str) -> Iterator[str]:
 
 def _released_settings(job: Job) -> Iterator[dict[str, Any]]:
     """The job as that release held it. There is none if it sets a key that came later."""
-    now, usual = _dotted(job), _dotted(_defaults(job.look))
+    now, usual = by_key(job), by_key(_defaults(job.look))
     if any(now[key] != usual[key] for key in now.keys() - {"input", "output", *_DEFAULTS}):
         return
     then = _DEFAULTS | _LOOKS.get(job.look, {})
@@ -119,13 +118,3 @@ def _released_settings(job: Job) -> Iterator[dict[str, Any]]:
             section, _, name = key.rpartition(".")
             (settings.setdefault(section, {}) if section else settings)[name] = value
         yield settings
-
-
-def _dotted(job: Job) -> dict[str, Any]:
-    values = {}
-    for name, value in vars(job).items():
-        if dataclasses.is_dataclass(value):
-            values |= {f"{name}.{key}": item for key, item in vars(value).items()}
-        else:
-            values[name] = value
-    return values

@@ -7,12 +7,14 @@ no tag can build an object, and a later check can say where the mistake is.
 from __future__ import annotations
 
 import codecs
+import contextlib
 import re
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import yaml
 
-from ...models.errors import InputError
+from ...models.errors import InputError, use_one_of
 from ..scalars import word
 
 MAX_BYTES = 1 << 20
@@ -58,15 +60,35 @@ def located(node: object, message: object) -> InputError:
     return InputError(f"{where}: {message}" if where else str(message))
 
 
-def read_document(path: Path) -> dict[Text, Node]:
-    """The keys of a job or batch file."""
+@contextlib.contextmanager
+def locating(node: object, prefix: str) -> Iterator[None]:
+    """Start the errors of this block with the place of `node`, and then `prefix`."""
+    try:
+        yield
+    except InputError as error:
+        raise located(node, f"{prefix}{error}") from None
+
+
+def check_keys(keys: Iterable[str], valid: Collection[str], place: str) -> None:
+    for key in keys:
+        if key not in valid:
+            raise located(key, f"unknown key {key!r} in {place}; {use_one_of(key, valid)}")
+
+
+def read_at_most(path: Path, limit: int, too_large_for: str) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is over 1 MiB, too large for a job file; check the path")
+    if len(data) > limit:
+        raise InputError(f"{path} is over {limit >> 20} MiB, too large for {too_large_for}")
+    return data
+
+
+def read_document(path: Path) -> dict[Text, Node]:
+    """The keys of a job or batch file."""
+    data = read_at_most(path, MAX_BYTES, "a job file; check the path")
     root = parse(decoded(data, path), str(path))
     if root is not None and not isinstance(root, dict):
         raise InputError(f"{path} line 1: expected keys and values; write lines such as `blur: 30`")

@@ -14,10 +14,10 @@ from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
 
-from ...models.errors import InputError, closest, question
+from ...models.errors import InputError, closest
 from ...stages.subjects.settings import SubjectSettings
 from ..scalars import boolean, decimal_point, number, whole_number, word
-from .document import Node, Text, located, parse, read_document
+from .document import Node, Text, located, locating, parse, read_document
 from .schedule import read_cues
 from .schema import Job
 from .subjects import SUBJECT_KEYS, check_subjects
@@ -104,14 +104,14 @@ def flatten(keys: Mapping[Any, Any], folder: Path | None, prefix: str = "") -> L
         elif key in schema() or key.startswith(f"{OPTIONS}.") or _CUE_FIELD.fullmatch(key):
             found = {key: _anchored(key, value, folder)}
         else:
-            raise located(name, f"unknown key {key!r}; {nearest_key(key, schema())}")
+            raise located(name, f"unknown key {key!r}; {_nearest_key(key, schema())}")
         if twice := found.keys() & layer.keys():
             raise located(name, f"{min(twice)} is given twice; keep one")
         layer |= found
     return layer
 
 
-def nearest_key(key: str, valid: Iterable[str]) -> str:
+def _nearest_key(key: str, valid: Iterable[str]) -> str:
     """The cure for a key that is not among `valid`."""
     valid = list(valid)
     sections = list(dict.fromkeys(name.split(".")[0] for name in valid))
@@ -123,7 +123,7 @@ def nearest_key(key: str, valid: Iterable[str]) -> str:
         or leaves.get(closest(leaf, leaves, _KEY_LIKENESS) or "")
     )
     siblings = [name for name in valid if name.startswith(key.split(".")[0] + ".")]
-    return question(meant) or f"use {', '.join(siblings or sections)}"
+    return f"did you mean {meant}?" if meant else f"use {', '.join(siblings or sections)}"
 
 
 def merge(*layers: Layer) -> Layer:
@@ -195,6 +195,10 @@ def schema() -> dict[str, tuple[type, ...]]:
     return dict(walk(Job, ""))
 
 
+def by_key(job: Job) -> dict[str, Any]:
+    return {key: functools.reduce(getattr, key.split("."), job) for key in schema()}
+
+
 @functools.cache
 def _defaults() -> DictConfig:
     return OmegaConf.structured(Job)
@@ -222,7 +226,7 @@ def _subject_keys(key: Text, value: Any, folder: Path | None) -> Layer:
     if len(parts) == 3:
         if parts[2] not in SUBJECT_KEYS:
             valid = [f"subjects.{parts[1]}.{name}" for name in SUBJECT_KEYS]
-            raise located(key, f"unknown key {key!r}; {nearest_key(key, valid)}")
+            raise located(key, f"unknown key {key!r}; {_nearest_key(key, valid)}")
         return {key: _anchored(key, value, folder)}
     if value is None or (value == {} and len(parts) == 2):
         return {key: value}
@@ -287,15 +291,13 @@ def _typed(key: str, value: Any) -> Any:
         return None
     _one_value(key, value)
     types = schema().get(key, (str,))
-    try:
+    with locating(value, f"{key}: "):
         for kind, read in ((bool, boolean), (float, number), (int, whole_number)):
             if kind in types:
                 return read(value)
         text = decimal_point(str(value)) if key.startswith("range.") else str(value)
         if text == "???":
             raise InputError("??? is a placeholder; give a value")
-    except InputError as error:
-        raise located(value, f"{key}: {error}") from None
     if key not in (*PATH_KEYS, "depth.model") and not key.startswith(OPTIONS):
         text = word(text)
     # Escaped, `${…}` stays text: OmegaConf would otherwise resolve it, from the environment too.
@@ -307,5 +309,5 @@ def _look_layer(look: Any) -> Layer:
     if look is None or name == "none":
         return {}
     if name not in looks():
-        raise located(look, f"look is {look!r}; {nearest_key(name, looks())}")
+        raise located(look, f"look is {look!r}; {_nearest_key(name, looks())}")
     return file_layer(LOOKS / f"{name}.yaml")

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ...models.errors import InputError, closest, question
 from ...stages.cues import TIME_TOLERANCE, Cue, Target, parse_blur, parse_target
+from ...stages.media.read.clip import Clip
 from ..scalars import boolean, decimal_point, word
-from .document import located
+from .document import check_keys, located, locating
 from .times import Time, parse_time
-
-if TYPE_CHECKING:
-    from ...stages.media.read.clip import Clip
 
 MAX_CUES = 1000
 CUE_KEYS = ("at", "to", "over", "ease", "track")
@@ -50,15 +47,8 @@ def time_cues(
 ) -> list[Cue]:
     """The cues in seconds and in order, for a render that begins at `start`."""
     written, cues = read_cues(key, value, subjects), []
-    last = float(clip.times[-1])
     for number, cue in enumerate(written, 1):
-        at = cue.at.moment(clip) if cue.at else start
-        if cue.at and at > max(clip.duration, last) + TIME_TOLERANCE:
-            raise InputError(
-                f"{key} cue {number} is at {cue.at.text}, past the end of {clip.path} "
-                f"({clip.duration:.2f}s, {clip.frames} frames); move it earlier or remove it"
-            )
-        at = min(at, last)
+        at = cue.at.inside(clip, f"{key} cue {number} is at") if cue.at else start
         cues.append(Cue(at, cue.to, cue.over.length(clip, at), cue.ease, cue.track))
     # A first cue without a time stays first even when the range starts after later cues.
     if len(cues) > 1 and written[0].at is None:
@@ -94,10 +84,7 @@ def _read_cue(key: str, cue: Any, number: int, subjects: Collection[str]) -> Wri
     example = f"{{at: 2s, to: {'far' if key == 'focus' else 30}}}"
     if not isinstance(cue, dict):
         raise located(cue, f"{key} cue {number} is a bare value; write it like {example}")
-    for name in cue:
-        if name not in CUE_KEYS:
-            cure = question(closest(str(name), CUE_KEYS, 0.5)) or f"use {', '.join(CUE_KEYS)}"
-            raise located(name, f"unknown key {name!r} in {key} cue {number}; {cure}")
+    check_keys(cue, CUE_KEYS, f"{key} cue {number}")
     given = {name: value for name, value in cue.items() if value is not None}
     for name in ("to", "at")[: 1 if number == 1 else 2]:
         if name not in given:
@@ -105,11 +92,8 @@ def _read_cue(key: str, cue: Any, number: int, subjects: Collection[str]) -> Wri
 
     def read(name: str, reader: Callable[[Any], Any], default: object = None) -> Any:
         value = given.get(name, default)
-        try:
+        with locating(value or cue, "" if name == "to" else f"{key} cue {number}, {name}: "):
             return None if value is None else reader(value)
-        except InputError as error:
-            place = "" if name == "to" else f"{key} cue {number}, {name}: "
-            raise located(value or cue, f"{place}{error}") from None
 
     def goal(value: Any) -> object:
         if key == "focus" and isinstance(value, str) and word(value) in subjects:
@@ -118,9 +102,9 @@ def _read_cue(key: str, cue: Any, number: int, subjects: Collection[str]) -> Wri
         return parse_target(value, subjects) if key == "focus" else parse_blur(value)
 
     return WrittenCue(
-        at=read("at", lambda value: parse_time(decimal_point(value))),
+        at=read("at", parse_time),
         to=read("to", goal),
-        over=read("over", lambda value: parse_time(decimal_point(value)), "1s"),
+        over=read("over", parse_time, "1s"),
         ease=read("ease", lambda value: Cue(0, None, ease=str(value).lower()).ease, "smooth"),
         track=read("track", boolean, True),
     )

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from ...models.errors import InputError
 from ...models.lens.settings import check_range
 from ...stages.cues import CameraSettings
 from ...stages.depth import DepthSettings
@@ -16,7 +15,7 @@ from ...stages.render import LensSettings, RenderSettings
 from ...stages.subjects.settings import SubjectSettings
 from .schedule import read_cues
 from .subjects import check_subjects
-from .times import parse_time
+from .times import read_time
 
 
 @dataclass
@@ -27,11 +26,8 @@ class Range:
     end: str | None = None
 
     def validate(self) -> None:
-        for key, value in (("start", self.start), ("end", self.end)):
-            try:
-                parse_time(0 if value is None else value)
-            except InputError as error:
-                raise InputError(f"range.{key}: {error}") from None
+        read_time("range.start", self.start)
+        read_time("range.end", self.end)
 
 
 @dataclass

@@ -5,20 +5,17 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...models.errors import InputError, suggestion
 from ...models.subjects import coco
-from ...stages.cues import TIME_TOLERANCE, Target, parse_target
-from ...stages.media.read.clip import probe
+from ...stages.cues import Target, parse_target
+from ...stages.media.read.clip import Clip, probe
 from ...stages.media.read.maps import probe_depth
 from ...stages.subjects.settings import Click, NamedSubject, SubjectSettings
-from ..scalars import decimal_point, number, word
-from .document import located
-from .times import Time, frame_at, parse_time
-
-if TYPE_CHECKING:
-    from ...stages.media.read.clip import Clip
+from ..scalars import number, word
+from .document import check_keys, located, locating
+from .times import Time, frame_at, read_time
 
 MAX_SUBJECTS = 32
 MAX_FIXES = 1000
@@ -42,7 +39,7 @@ def check_subjects(subjects: Mapping[str, SubjectSettings]) -> None:
         if subject.matte is not None and subject.fixes:
             raise located(subject.fixes, f"{key}.fixes correct a pick, not a matte; remove them")
         _pick(key, subject.pick)
-        _time(f"{key}.at", subject.at)
+        read_time(f"{key}.at", subject.at)
         _depth(key, subject.depth)
         _fixes(key, subject.fixes)
 
@@ -54,10 +51,10 @@ def place_subjects(
     placed = []
     for name, subject in subjects.items():
         key = f"subjects.{name}"
-        at = _time(f"{key}.at", subject.at)
-        index = start if at is None else _frame(f"{key}.at is", at, clip)
+        at = read_time(f"{key}.at", subject.at)
+        index = start if at is None else frame_at(clip, at.inside(clip, f"{key}.at is"))
         fixes = tuple(
-            Click(_frame(f"{key} fix {count} is at", time, clip), point, add)
+            Click(frame_at(clip, time.inside(clip, f"{key} fix {count} is at")), point, add)
             for count, (time, point, add) in enumerate(_fixes(key, subject.fixes), 1)
         )
         matte, matte_start = None, 0
@@ -72,10 +69,8 @@ def place_subjects(
 
 def probe_maps(key: str, path: str, clip: Clip, start: int, stop: int) -> tuple[Clip, int]:
     """A matte or depth map of the user's, and the input's frame that its first frame belongs to."""
-    try:
+    with locating(None, f"{key}: "):
         maps = (probe_depth if key == "depth.source" else probe)(str(path))
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
     if maps.kind == "still" or maps.frames == clip.frames:
         return maps, 0
     if maps.frames != stop - start:
@@ -119,13 +114,6 @@ def _place(key: str, value: Any) -> Target:
         raise located(value, key + str(error).removeprefix("focus")) from None
 
 
-def _time(key: str, value: Any) -> Time | None:
-    try:
-        return None if value is None else parse_time(decimal_point(value))
-    except InputError as error:
-        raise located(value, f"{key}: {error}") from None
-
-
 def _depth(key: str, value: Any) -> float | None:
     if value is None:
         return None
@@ -146,11 +134,8 @@ def _fixes(key: str, fixes: Any) -> list[tuple[Time, tuple[float, float], bool]]
         place = f"{key} fix {count}"
         if not isinstance(fix, dict):
             raise located(fix, f"{place} is a bare value; write it like {example}")
-        for name in fix:
-            if name not in FIX_KEYS:
-                cure = f"{suggestion(name, FIX_KEYS)}use {', '.join(FIX_KEYS)}"
-                raise located(name, f"unknown key {name!r} in {place}; {cure}")
-        time = _time(f"{place}, at", fix.get("at"))
+        check_keys(fix, FIX_KEYS, place)
+        time = read_time(f"{place}, at", fix.get("at"))
         verbs = [verb for verb in ("add", "remove") if fix.get(verb) is not None]
         if time is None or len(verbs) != 1:
             raise located(fix, f"{place} needs `at` and one of `add` and `remove`, as {example}")
@@ -159,13 +144,3 @@ def _fixes(key: str, fixes: Any) -> list[tuple[Time, tuple[float, float], bool]]
             raise located(point, f"{place}, {verb} is {point!r:.60}; use a point [x, y]")
         clicks.append((time, _place(f"{place}, {verb}", point).value, verb == "add"))
     return clicks
-
-
-def _frame(said: str, time: Time, clip: Clip) -> int:
-    moment = time.moment(clip)
-    if moment > max(clip.duration, float(clip.times[-1])) + TIME_TOLERANCE:
-        raise InputError(
-            f"{said} {time.text}, past the end of {clip.path} ({clip.duration:.2f}s, "
-            f"{clip.frames} frames); move it earlier"
-        )
-    return min(frame_at(clip, moment), clip.frames - 1)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from ...models.errors import InputError
 from ...stages.cues import TIME_TOLERANCE
+from ...stages.media.read.clip import Clip
 from ...stages.media.timecode import Timecode, nominal_rate
-
-if TYPE_CHECKING:
-    from ...stages.media.read.clip import Clip
+from ..scalars import decimal_point
+from .document import locating
 
 _NUMBER = r"(\d{1,12}(?:\.\d*)?|\.\d+)(?:e-\d{1,3})?"
 _SECONDS = re.compile(rf"({_NUMBER})\s*(s|sec|secs|seconds?|ms)?")
@@ -33,6 +33,16 @@ class Time:
     def moment(self, clip: Clip) -> float:
         """Seconds from the clip's first frame."""
         return self.length(clip, start=0.0)
+
+    def inside(self, clip: Clip, said: str) -> float:
+        """`moment`, no later than the last frame. One past the end is refused as `said`."""
+        moment, last = self.moment(clip), float(clip.times[-1])
+        if moment > max(clip.duration, last) + TIME_TOLERANCE:
+            raise InputError(
+                f"{said} {self.text}, past the end of {clip.path} ({clip.duration:.2f}s, "
+                f"{clip.frames} frames); move it earlier or remove it"
+            )
+        return min(moment, last)
 
     def length(self, clip: Clip, start: float) -> float:
         """Seconds that this spans when it begins at `start`."""
@@ -61,7 +71,7 @@ class Time:
 
 
 def parse_time(value: object) -> Time:
-    text = str(value).strip()
+    text = decimal_point(str(value))
     plain = text.lower()
     if match := _SECONDS.fullmatch(plain):
         return Time(text, "seconds", float(match[1]) / (1000 if match[3] == "ms" else 1))
@@ -74,6 +84,12 @@ def parse_time(value: object) -> Time:
     if code := Timecode.parse(plain):
         return Time(text, "timecode", code.seconds, code)
     raise InputError(f"{text!r} is not a time; write 2.5s, 60f, 40%, 1:02.5 or 00:01:02:12")
+
+
+def read_time(key: str, value: object) -> Time | None:
+    """The time that was typed for `key`, if any."""
+    with locating(value, f"{key}: "):
+        return None if value is None else parse_time(value)
 
 
 def frame_at(clip: Clip, seconds: float) -> int:

@@ -16,7 +16,7 @@ from ...job.document import located
 from ...job.loading import CUE_TRACKS, Layer, build_job
 from ...job.schema import Job
 from ...job.times import Time
-from ..batchfile import MAX_JOBS, BatchFile, stem_of
+from ..batchfile import MAX_JOBS, BatchFile, stem_of, with_paths
 from .edit import Marker, Use
 from .markers import MarkedCue, marked_cues, read_mark
 from .media import Media
@@ -54,7 +54,7 @@ class Conform:
     """`jobs` renders what the timeline uses. `clips` has each job's input, already probed."""
 
     def __init__(self, batch: BatchFile) -> None:
-        self._batch = batch
+        self._folder = batch.folder
         settings = read_settings(batch.timeline, batch.folder)
         self.input, self.output = settings.document, settings.output
         media = Media(settings)
@@ -86,9 +86,9 @@ class Conform:
             for key in ("range.start", "range.end"):
                 if layer.get(key) is not None:
                     raise located(layer[key], f"the timeline sets {key}; use timeline.handles")
-            output = self._output(self._batch.named(layer, clip.path), layer, excerpt, taken)
-            layer = self._batch.named(layer, clip.path) | {
-                "output": output,
+            named = with_paths(layer, clip.path, {}, self._folder)
+            layer = named | {
+                "output": self._output(named, layer, excerpt, taken),
                 "range.start": f"{excerpt.start}f",
                 "range.end": f"{excerpt.stop}f",
             }

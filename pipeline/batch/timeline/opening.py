@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ....models.errors import InputError
-from ...job.document import decoded
+from ...job.document import decoded, read_at_most
 from .edit import Edit
 from .edl import EdlEdit, list_rate
 from .fcpxml import FcpxmlEdit
@@ -43,15 +43,7 @@ class TimelineDocument:
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(
-            f"{path} is over {MAX_BYTES >> 20} MiB, too large for a timeline; split it"
-        )
+    data = read_at_most(path, MAX_BYTES, "a timeline; split it")
     try:
         return decoded(data, path)
     except InputError:

@@ -9,12 +9,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ....models.errors import InputError
-from ...job.document import located
-from ...job.loading import local_path, nearest_key
+from ...job.document import check_keys, located, locating
+from ...job.loading import local_path
 from ...job.schema import Job
 from ...job.times import Time, parse_time
-from ...scalars import decimal_point, number
+from ...scalars import number
 from ..batchfile import TIMELINE_SUFFIXES
 
 HANDLES = "12f"
@@ -39,10 +38,8 @@ class TimelineSettings:
 
 def read_settings(node: Any, folder: Path) -> TimelineSettings:
     keys = node if isinstance(node, dict) else {"input": node}
-    valid = [field.name for field in dataclasses.fields(TimelineSettings)]
+    check_keys(keys, [field.name for field in dataclasses.fields(TimelineSettings)], "timeline")
     for key, value in keys.items():
-        if key not in valid:
-            raise located(key, f"unknown key {str(key)!r} in timeline; {nearest_key(key, valid)}")
         many = key in ("media", "skip") and isinstance(value, list)
         if not all(isinstance(item, str | None) for item in (value if many else [value])):
             raise located(value, f"timeline.{key} takes one value; remove the brackets")
@@ -81,20 +78,16 @@ def read_settings(node: Any, folder: Path) -> TimelineSettings:
 
 
 def _handles(typed: str) -> Time:
-    try:
-        handles = parse_time(decimal_point(typed))
-    except InputError as error:
-        raise located(typed, f"timeline.handles: {error}") from None
+    with locating(typed, "timeline.handles: "):
+        handles = parse_time(typed)
     if typed.strip().isdecimal() and handles.value:
         raise located(typed, f"timeline.handles is {typed}; write {typed}f or {typed}s")
     return handles
 
 
 def _rate(typed: str) -> Fraction:
-    try:
+    with locating(typed, "timeline.fps: "):
         fps = number(typed)
-    except InputError as error:
-        raise located(typed, f"timeline.fps: {error}") from None
     if not 1 <= fps <= 240:
         raise located(typed, f"timeline.fps is {fps:g}; use 1 to 240")
     return Job(fps=fps).sequence_rate

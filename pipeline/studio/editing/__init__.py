@@ -1,4 +1,4 @@
 """The page's edits to a job, and saving them to its file.
 
-May import `pipeline.job`, `pipeline.storage`, `stages` and `models`.
+May import `pipeline.job`, `stages` and `models`.
 """

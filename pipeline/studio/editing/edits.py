@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Collection
 from typing import Any
@@ -10,9 +9,9 @@ from typing import Any
 from ....models.errors import InputError
 from ....stages.cues import Blur
 from ....stages.subjects.settings import SubjectSettings
-from ...job.loading import CUE_TRACKS, LOOKS, Layer, build_job, file_layer, looks, schema
+from ...job.loading import CUE_TRACKS, LOOKS, Layer, build_job, by_key, file_layer, looks, schema
 from ...job.plan import Plan
-from ...job.schedule import read_cues, time_cues
+from ...job.schedule import listed_cues, read_cues, time_cues
 from ...job.schema import Job
 from ...job.subjects import SUBJECT_KEYS
 from ...job.times import frame_at
@@ -30,7 +29,7 @@ def editable(layer: Layer) -> Layer:
     keys, job = editable_keys(), build_job(layer)
     own = [key for key, value in layer.items() if key in keys and value is not None]
     subjects = {name: _subject(name, subject) for name, subject in job.subjects.items()}
-    return {key: _value(job, key) for key in own} | ({"subjects": subjects} if subjects else {})
+    return _values(job, own) | ({"subjects": subjects} if subjects else {})
 
 
 def with_edits(layer: Layer, edits: Layer) -> Layer:
@@ -58,10 +57,8 @@ def for_page(edits: Layer, plan: Plan) -> dict[str, Any]:
 
 def presets(plan: Plan) -> dict[str, Any]:
     """What lies under the job's own keys: the defaults, and the keys that each look sets."""
-    job = build_job()
-    defaults = {key: _value(job, key) for key in editable_keys()}
     return {
-        "defaults": for_page(defaults, plan),
+        "defaults": for_page(_values(build_job(), editable_keys()), plan),
         "looks": {
             name: for_page(editable(file_layer(LOOKS / f"{name}.yaml")), plan) for name in looks()
         },
@@ -91,10 +88,7 @@ def _subject_keys(subjects: Any, layer: Layer) -> Layer:
 
 
 def _cues(key: str, value: Any, plan: Plan, names: Collection[str]) -> list[dict[str, Any]]:
-    if isinstance(value, dict):
-        value = [value]
-    elif not isinstance(value, list) or not any(isinstance(item, dict) for item in value):
-        value = [{"to": value}]
+    value = listed_cues(value)
     # A first cue without a time is at the range's start if it is alone, and else before all others.
     untimed = float(plan.clip.times[plan.start]) if len(value) == 1 else 0.0
     cues = []
@@ -117,6 +111,7 @@ def _cues(key: str, value: Any, plan: Plan, names: Collection[str]) -> list[dict
     return sorted(cues, key=lambda cue: cue["time"])
 
 
-def _value(job: Job, key: str) -> Any:
-    value = functools.reduce(getattr, key.split("."), job)
-    return "inf" if value == math.inf else value  # which JSON lacks, and `camera.far` may be
+def _values(job: Job, keys: Collection[str]) -> Layer:
+    """Infinity is text, since JSON lacks it and `camera.far` may be it."""
+    values = by_key(job)
+    return {key: "inf" if values[key] == math.inf else values[key] for key in keys}

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ....models.errors import InputError, suggestion
+from ....models.errors import InputError, use_one_of
 from ..formats import ALIASES, CODECS
 
 # x264, x265 and SVT-AV1 take settings that read or write a file of the job's choosing.
@@ -33,7 +33,7 @@ class EncodeSettings:
     def validate(self) -> None:
         if self.codec_name not in ("auto", *CODECS):
             raise InputError(
-                f"encode.codec is {self.codec!r}; {_cure(self.codec, ['auto', *CODECS])}"
+                f"encode.codec is {self.codec!r}; {use_one_of(self.codec, ['auto', *CODECS])}"
             )
         if self.codec_name != "auto":
             self.check_for(self.codec_name)
@@ -69,7 +69,7 @@ class EncodeSettings:
         choices = ["auto", *presets]
         if self.preset.lower() not in choices:
             raise InputError(
-                f"encode.preset is {self.preset!r}{where}; {_cure(self.preset, choices)}"
+                f"encode.preset is {self.preset!r}{where}; {use_one_of(self.preset, choices)}"
             )
 
     @staticmethod
@@ -86,8 +86,3 @@ class EncodeSettings:
             raise InputError(
                 f"encode.options.{key} has a quote or a backslash; use key=value:key=value"
             )
-
-
-def _cure(given: str, choices: list[str]) -> str:
-    """The cure for a wrong choice."""
-    return f"{suggestion(given, choices)}use {', '.join(choices)}"
