@@ -12,7 +12,7 @@ import yaml
 
 from ....models.errors import InputError
 from ...job.document import parse
-from ...job.loading import CUE_TRACKS, OPTIONS, Layer, flatten, is_path, merge, plain
+from ...job.loading import OPTIONS, Layer, flatten, is_path, merge, plain
 from ...job.schema import Job
 
 _SECTION_START = re.compile(r"(\w+)[\w.]*\s*:")
@@ -109,36 +109,18 @@ class _Dumper(yaml.SafeDumper):
         None: [("tag:yaml.org,2002:null", re.compile(r"(null|~|)$", re.IGNORECASE))]
     }
 
-
-class _SubjectsDumper(_Dumper):
-    """Writes a point, and each fix, on one line."""
-
     def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> Any:
-        return super().represent_sequence(tag, sequence, dict not in map(type, sequence))
-
-    def represent_mapping(self, tag: str, mapping: Any, flow_style: bool | None = None) -> Any:
-        is_fix = any(isinstance(mapping.get(verb), list) for verb in ("add", "remove"))
-        return super().represent_mapping(tag, mapping, is_fix)
+        """A point takes one line, and so does each cue and each fix."""
+        node = super().represent_sequence(tag, sequence, dict not in map(type, sequence))
+        for item in node.value:
+            item.flow_style = True
+        return node
 
     def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
         super().increase_indent(flow, False)
 
 
 def _dump(name: str, value: Any) -> str:
-    def dump(node: Any, flow: bool, dumper: type[_Dumper] = _Dumper) -> str:
-        return yaml.dump(
-            node,
-            Dumper=dumper,
-            default_flow_style=flow,
-            sort_keys=False,
-            allow_unicode=True,
-            width=1 << 16,
-        )
-
-    if name in CUE_TRACKS and isinstance(value, list) and isinstance(value[0], dict):
-        return f"{name}:\n" + "".join(f"  - {dump(cue, flow=True)}" for cue in value)
-    if isinstance(value, list):
-        return f"{name}: {dump(value, flow=True)}"
-    if name == "subjects":
-        return dump({name: value}, flow=False, dumper=_SubjectsDumper)
-    return dump({name: value}, flow=False)
+    return yaml.dump(
+        {name: value}, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1 << 16
+    )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ....models.errors import InputError
 from ....stages.storage.files import check_writable, write_whole
-from ...job.document import MAX_BYTES
+from ...job.document import MAX_BYTES, decoded
 from ...job.loading import Layer
 from .clashes import Answer, Clash, free_name
 from .jobtext import job_text
@@ -61,7 +61,6 @@ class JobFile:
         return None
 
     def _text(self) -> str:
-        data = self._known or b""
-        with contextlib.suppress(UnicodeDecodeError):
-            return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        with contextlib.suppress(InputError):
+            return decoded(self._known or b"", self.path)
         return ""

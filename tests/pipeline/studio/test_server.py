@@ -21,6 +21,7 @@ from focuspull.models.subjects.rough_finding import DepthFinder
 from focuspull.pipeline import chain, load_job, render
 from focuspull.pipeline.job.loading import file_layer, plain
 from focuspull.pipeline.studio.editing.jobtext import job_text
+from focuspull.pipeline.studio.editing.save import JobFile
 from focuspull.pipeline.studio.playback import pictures
 from focuspull.pipeline.studio.server import serve
 from focuspull.stages.storage import cache
@@ -267,6 +268,15 @@ def test_save_changes_only_what_was_edited(folder):
     cues = "  - {at: 0, to: [0.3, 0.6]}\n  - {at: 9f, to: far, track: false}\n"
     assert job.read_text() == JOB.replace("  - {at: 0, to: [0.30, 0.60]}\n", cues) + "blur: f/2\n"
     assert job.stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_save_keeps_the_comments_of_a_file_in_any_encoding_that_loads(folder, encoding):
+    (job := folder / "job.yaml").write_bytes(JOB.encode(encoding))
+    layer, file = file_layer(job), JobFile(job, opened=True)
+    assert not file.differs(layer)
+    file.save(layer | {"blur": 50}, [], "ask")
+    assert job.read_text() == JOB + "blur: 50\n"
 
 
 @pytest.mark.parametrize(
