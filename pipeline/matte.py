@@ -9,14 +9,13 @@ from ..models.errors import InputError, suggestion
 from ..models.subjects import coco
 from ..stages.cues import parse_target
 from ..stages.cutout import Cutout
-from ..stages.encode import EncodeSettings, Output, encode
+from ..stages.encode import EncodeSettings, Output
 from ..stages.subjects.settings import SubjectSettings
 from .chain import Chain
 from .job.plan import Plan
 from .job.schema import Job
 from .report import Report
-from .run import Options, output_path, planned
-from .runner import Runner
+from .run import Options, output_path, planned, write
 
 
 def export_matte(job: Job, options: Options, subject: str | None = None) -> Report:
@@ -29,14 +28,7 @@ def export_matte(job: Job, options: Options, subject: str | None = None) -> Repo
         with_alpha = _with_alpha(path, job.encode)
         settings, content = (with_alpha, "picture") if with_alpha else (job.encode, "matte")
         output = Output(plan.clip, path, settings, plan.start, plan.stop, content=content)
-        options.check(plan, output.files())
-        report = Report(path)
-        with Runner(options.cancel) as runner:
-            wanted = Cutout(subject, coloured=with_alpha is not None)
-            chain = Chain(plan, runner.stage, report=report, cutout=wanted, tell=options.tell)
-            frames = chain.pictures(range(plan.start, plan.stop))
-            options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
-        return options.finish(report, runner)
+        return write(Chain(plan, cutout=Cutout(subject, bool(with_alpha))), output, options)
 
 
 def _with_subject(job: Job, typed: str) -> tuple[Job, str]:

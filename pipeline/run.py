@@ -7,8 +7,9 @@ import dataclasses
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..models.errors import InputError
@@ -23,6 +24,7 @@ from .runner import Runner
 
 Progress = Callable[[int, int], None]
 """Called with the frames done and the frames in all."""
+Ending = Callable[[Iterator[Frame]], Iterator[Frame]]
 
 log = logging.getLogger("focuspull")
 
@@ -49,14 +51,6 @@ class Options:
             if not _is_report(self.report):
                 check_writable([self.report], inputs, self.overwrite)
 
-    def follow(self, frames: Iterator[Frame], start: int, stop: int) -> None:
-        """Draw all of `frames`, which is what makes the stages run."""
-        for frame in frames:
-            # It is written, but the stages still hold their last frame.
-            frame.image = frame.layers = None
-            if self.progress:
-                self.progress(frame.index + 1 - start, stop - start)
-
     def finish(self, report: Report, runner: Runner) -> Report:
         report.seconds |= runner.seconds
         report.cpu_seconds |= runner.cpu_seconds
@@ -81,32 +75,39 @@ def render_job(job: Job, options: Options) -> Report:
 
 
 def render_plan(plan: Plan, options: Options) -> Report:
-    output = picture_output(plan)
-    options.check(plan, output.files())
-    report = Report(output_path(plan.job))
-    resume_at = output.resume_at
-    if resume_at > plan.start:
-        log.warning("going on from frame %d, where the last run stopped", resume_at)
-    with Runner(options.cancel) as runner:
-        # Stored frames are focused again, from cached depth, so the lens joins without a jump.
-        frames = Chain(plan, runner.stage, report=report, tell=options.tell).pictures(
-            range(resume_at, plan.stop)
-        )
-        options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
-    return options.finish(report, runner)
+    return write(Chain(plan), picture_output(plan), options)
 
 
 def export_depth(job: Job, options: Options) -> Report:
     with planned(job) as plan:
         path = output_path(job, "depth", ".png" if plan.clip.kind == "still" else ".mkv")
         output = Output(plan.clip, path, job.encode, plan.start, plan.stop, content="disparity")
-        options.check(plan, output.files())
-        report = Report(path)
-        with Runner(options.cancel) as runner:
-            chain = Chain(plan, runner.stage, view="disparity", report=report, tell=options.tell)
-            frames = chain.pictures(range(plan.start, plan.stop))
-            options.follow(runner.stage("encode", encode(frames, output)), plan.start, plan.stop)
-        return options.finish(report, runner)
+        return write(Chain(plan, view="disparity"), output, options)
+
+
+def write(chain: Chain, output: Output, options: Options) -> Report:
+    """Encode the frames of `chain` that `output` still lacks."""
+    options.check(chain.plan, output.files())
+    if output.resume_at > output.start:
+        log.warning("going on from frame %d, where the last run stopped", output.resume_at)
+    # Stored frames are focused again, from cached depth, so the lens joins without a jump.
+    wanted = range(output.resume_at, output.stop)
+    return run(chain, wanted, partial(encode, output=output), Report(output.path), options)
+
+
+def run(
+    chain: Chain, wanted: Sequence[int], ending: Ending, report: Report, options: Options
+) -> Report:
+    """Draw the `wanted` frames into `ending`, with a thread for each stage."""
+    start, stop = chain.plan.start, chain.plan.stop
+    with Runner(options.cancel) as runner:
+        chain = dataclasses.replace(chain, stage=runner.stage, report=report, tell=options.tell)
+        for frame in runner.stage("encode", ending(chain.pictures(wanted))):
+            # It is written, but the stages still hold their last frame.
+            frame.image = frame.layers = None
+            if options.progress:
+                options.progress(frame.index + 1 - start, stop - start)
+    return options.finish(report, runner)
 
 
 @contextlib.contextmanager
