@@ -13,7 +13,7 @@ from pathlib import Path
 from ...models.depth import settled
 from ...models.errors import InputError
 from ...stages.media.read.clip import Clip, probe
-from ...stages.storage.files import check_writable, identity, write_whole
+from ...stages.storage.files import check_writable, write_whole
 from ..console import describe, printable, say
 from ..job.plan import Plan, make_plan
 from ..job.schema import Job
@@ -46,14 +46,17 @@ def run_batch(
     batch = open_batch(path)
     conform = Conform(batch) if batch.timeline else None
     jobs = conform.jobs if conform else batch.jobs()
-    record = BatchRecord(record_path or path.with_suffix(".record.json"), overwrite)
+    record_path = record_path or path.with_suffix(".record.json")
     outcomes = [Outcome(str(job.input), str(job.output)) for job in jobs]
     tasks = _prepare(jobs, conform.clips if conform else [None] * len(jobs), outcomes, not ray)
     inputs = [path, *{file for task in tasks for file in task.plan.inputs()}]
-    outputs = [record.path, *(file for task in tasks for file in task.files)]
+    # An unreadable clip is still someone's file, which no other job may replace.
+    inputs += [Path(outcome.input) for outcome in outcomes]
+    outputs = [record_path, *(file for task in tasks for file in task.files)]
     if conform:
         inputs, outputs = [*inputs, conform.input], [*outputs, conform.output]
     check_writable(outputs, inputs, overwrite=True)
+    record = BatchRecord(record_path, overwrite)
     if conform and not record.made(str(conform.output), [conform.output]):
         check_writable([conform.output], [], overwrite)
     todo = _unfinished(tasks, record, overwrite)
@@ -107,11 +110,6 @@ def _prepare(
             outcome.status, outcome.error = "failed", describe(error)
     if not tasks:
         raise InputError(f"no job can run; the first says: {outcomes[0].error}")
-    # An unreadable clip is still someone's file, which no other job may replace.
-    sources = {identity(Path(outcome.input)) for outcome in outcomes}
-    for file in (file for task in tasks for file in task.files):
-        if identity(file) in sources:
-            raise InputError(f"the output {file} is also an input; choose another name")
     return tasks
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...models.errors import InputError
+from ..media.write.output import check_place
 
 
 def write_whole(path: Path, data: bytes) -> None:
@@ -45,10 +46,6 @@ def check_writable(outputs: Iterable[Path], inputs: Iterable[Path], overwrite: b
         if name in written:
             raise InputError(f"{path} would be written twice; give each output its own name")
         written.add(name)
-        if os.path.isdir(path):
-            raise InputError(f"the output {path} is a folder; name a file in it")
+        check_place(path)
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists; add --overwrite to replace it, or choose a new name")
-        folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
-        if not (folder.is_dir() and os.access(folder, os.W_OK)):
-            raise InputError(f"cannot write {path}: {folder} is not a writable folder; choose one")

@@ -27,6 +27,22 @@ LEAST_PIECE = 24
 """Frames. Shorter pieces would spend their bits on key frames."""
 
 
+def check_place(file: Path, cure: str = "name a file") -> None:
+    """Refuse a name under which no ordinary file can be put."""
+    try:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            if not stat.S_ISREG(file.stat().st_mode):
+                kind = "a folder" if file.is_dir() else "not an ordinary file"
+                raise InputError(f"output {file} is {kind}; {cure}")
+    except OSError as error:
+        raise InputError(f"output {file} cannot be written: {error.strerror}") from error
+    folder = next(parent for parent in file.absolute().parents if os.path.lexists(parent))
+    if not folder.is_dir():
+        raise InputError(f"output {file} lies under {folder}, which is not a folder")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"output {file} is in a read-only folder; choose another")
+
+
 class Output:
     """Frames [start, stop) of `clip`, bound for `path`. Making one writes nothing.
 
@@ -61,7 +77,8 @@ class Output:
                 "output is -, but standard output is a terminal; pipe it or name a file"
             )
         if not self.pipe:
-            self._check_place()
+            for file in self.files():
+                check_place(file, "name a file, or - for a pipe")
             if self.file.is_symlink():
                 self.file = self.file.resolve()
         self.notices = self.spec.notices + self._write_trial()
@@ -90,21 +107,6 @@ class Output:
             return [] if self.pipe else [self.file]
         numbers = self.clip.numbers or range(self.clip.frames)
         return [self.pattern.file(number) for number in numbers[self.start : self.stop]]
-
-    def _check_place(self) -> None:
-        try:
-            for file in self.files():
-                with suppress(FileNotFoundError, NotADirectoryError):
-                    if not stat.S_ISREG(file.stat().st_mode):
-                        kind = "a folder" if file.is_dir() else "not an ordinary file"
-                        raise InputError(f"output {file} is {kind}; name a file, or - for a pipe")
-            folder = next(parent for parent in self.file.parents if parent.exists())
-        except OSError as error:
-            raise InputError(f"output {self.path} cannot be written: {error.strerror}") from error
-        if not folder.is_dir():
-            raise InputError(f"output {self.path} lies under {folder}, which is not a folder")
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise InputError(f"output {self.path} is in a read-only folder; choose another")
 
     def _write_trial(self) -> list[str]:
         """Open the encoder and write a header to nowhere, so that a refusal comes now."""

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -112,6 +113,24 @@ def test_bad_input_gets_one_line_and_changes_nothing(folder, capfd, words, messa
     (line,) = capfd.readouterr().err.splitlines()
     assert message in line
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+@pytest.mark.parametrize(
+    "words",
+    [
+        "render in.mp4 -o pipe.png range.end=1f",
+        "render in.mp4 -o out.mp4 --report pipe.png",
+        "preview in.mp4 -o pipe.png",
+        "batch batch.yaml --report pipe.png",
+    ],
+)
+def test_a_named_pipe_is_neither_waited_on_nor_replaced(folder, capfd, words):
+    os.mkfifo("pipe.png")
+    (folder / "batch.yaml").write_text("jobs: [in.mp4]")
+    assert run(*words.split(), "--overwrite") == 2
+    assert "pipe.png is not an ordinary file" in capfd.readouterr().err
+    assert (folder / "pipe.png").is_fifo()
 
 
 def test_probe(capsys):
