@@ -124,8 +124,8 @@ def load_estimator(model: str, device: str) -> Estimator:
         return _load(*_locate(chosen(model)), device)
 
 
-@functools.cache
-def _load(name: str, folder: Path | None, device: str) -> Estimator:
+def new_estimator(name: str, folder: Path | None, device: str) -> Estimator:
+    """The model in `folder`, or with none the builtin one."""
     if folder is None:
         from .builtin import BuiltinEstimator
 
@@ -133,3 +133,6 @@ def _load(name: str, folder: Path | None, device: str) -> Estimator:
     from .pretrained import PretrainedEstimator
 
     return PretrainedEstimator(name, folder, device)
+
+
+_load = functools.cache(new_estimator)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import platform
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -112,11 +111,10 @@ def _check_lens(finding: Finding) -> None:
         finding.fps = frames / (time.perf_counter() - began)
 
 
-def _while_timing(began: float) -> Iterator[int]:
-    yield 0
-    yield from itertools.takewhile(
-        lambda _: time.perf_counter() - began < TIMED_SECONDS, itertools.count(1)
-    )
+def _while_timing(began: float) -> Iterator[None]:
+    yield
+    while time.perf_counter() - began < TIMED_SECONDS:
+        yield
 
 
 def _flaw(picture: np.ndarray, given: RenderInput) -> str | None:

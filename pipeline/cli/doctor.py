@@ -33,9 +33,8 @@ def doctor(as_json: bool) -> int:
     versions, models = _versions(), _models()
     checks = check_devices(_trials(models))
     if as_json:
-        findings = list(checks)
-        devices = [dataclasses.asdict(finding) for finding in findings]
-        ok = all(finding.ok for finding in findings)
+        devices = [dataclasses.asdict(finding) for finding in checks]
+        ok = all(finding["ok"] for finding in devices)
         report = {"ok": ok, "versions": versions, "models": models, "devices": devices}
         print(json.dumps(report, indent=2))
         return int(not ok)
@@ -101,14 +100,12 @@ def _models() -> list[dict[str, Any]]:
 
 def _trials(models: list[dict[str, Any]]) -> dict[str, trials.NetworkTrial]:
     """One for each network that is here, by its use."""
-    found, fixed = (
-        {},
-        {"builtin depth": trials.BUILTIN, "masks": trials.MASKS, "names": trials.NAMES},
-    )
+    fixed = {"builtin depth": trials.BUILTIN, "masks": trials.MASKS, "names": trials.NAMES}
+    found = {}
     for model in models:
         use, name, path = model["use"], model["name"], model["path"]
         if path and os.path.isdir(path):
-            found[use] = fixed.get(use) or trials.pretrained(name, Path(path))
+            found[use] = fixed.get(use) or trials.depth(name, Path(path))
     return found
 
 

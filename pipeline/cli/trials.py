@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
+from ...models.depth import new_estimator
 from ...models.subjects.detector import Detector
 from ...models.subjects.segmentation import Prompt
 
@@ -80,19 +81,8 @@ def _depth_flaw(disparity: np.ndarray) -> str | None:
     )
 
 
-def _builtin(device: str) -> Any:
-    from ...models.depth.builtin import BuiltinEstimator
-
-    return BuiltinEstimator(device)
-
-
-def pretrained(name: str, folder: Path) -> NetworkTrial:
-    def load(device: str) -> Any:
-        from ...models.depth.pretrained import PretrainedEstimator
-
-        return PretrainedEstimator(name, folder, device)
-
-    return NetworkTrial(load, _depth, _depth_flaw)
+def depth(name: str, folder: Path | None) -> NetworkTrial:
+    return NetworkTrial(functools.partial(new_estimator, name, folder), _depth, _depth_flaw)
 
 
 def _segmenter(device: str) -> Any:
@@ -132,6 +122,6 @@ def _boxes_flaw(inside: np.ndarray) -> str | None:
     return None if _overlap(inside, box) >= LEAST_OVERLAP else "it does not find the stop sign"
 
 
-BUILTIN = NetworkTrial(_builtin, _depth, _depth_flaw)
+BUILTIN = depth("builtin", None)
 MASKS = NetworkTrial(_segmenter, _masks, _masks_flaw)
 NAMES = NetworkTrial(Detector, _boxes, _boxes_flaw)
