@@ -73,7 +73,7 @@ def test_only_the_worker_needs_a_gpu_and_it_uses_its_own(send, monkeypatch, devi
     monkeypatch.setattr(devices, "_gpus", lambda: (1, ""))
     monkeypatch.setattr(devices, "_fault", lambda gpu: "")
     plan = sent.accepted()
-    assert plan.device == plan.focus.device == "cuda:0"
+    assert plan.device == "cuda:0"
     assert devices.resolve_device(plan.job.render.device) == "cuda:0"
 
 

@@ -82,5 +82,5 @@ def test_a_large_clip_is_previewed_from_its_proxy(folder, monkeypatch, focus):
     assert run("render", *job, "-o", "full.mkv", "--report", "full.json") == 0
     reports = [json.loads((folder / name).read_text()) for name in ("small.json", "full.json")]
     assert reports[0]["frames"] == reports[1]["frames"]
-    monkeypatch.setattr(proxy, "decode", lambda clip, start, stop: iter(()))
+    monkeypatch.setattr(proxy, "thumbnails", lambda clip, start: (frame for frame in ()))
     assert np.array_equal(preview(), first)
