@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from ..models.scene.size import Build
 
 Box = tuple[float, float, float, float]
 """x0, y0, x1, y1 in fractions of the upright picture."""
@@ -48,10 +52,23 @@ class Body:
     """None while it is out of sight."""
     confidence: float = 1.0
     """In the mask, from 0 to 1."""
+    contact: float = 0.0
+    """From 0 to 1: how surely it stands on ground that the picture shows."""
+    scale: float = 1.0
+    """The factor by which that has changed its disparity."""
+    build: Build | None = None
+    """The size of a person's head and trunk."""
     mask: np.ndarray | None = None
     """Uint8 over the thumbnail, 255 inside. None if it is followed without an outline."""
     alpha: np.ndarray | None = None
     """The user's own matte, as float32 at its own size."""
+
+
+def footing(bodies: Collection[Body]) -> tuple[float, float]:
+    """The surest contact of any of them, and the scale that they agree on."""
+    total = sum(body.contact for body in bodies)
+    change = sum(body.contact * (body.scale - 1) for body in bodies) / max(total, 1e-6)
+    return max((body.contact for body in bodies), default=0.0), 1 + change
 
 
 Bodies = Mapping[Hashable, Body]

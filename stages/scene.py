@@ -6,8 +6,9 @@ import hashlib
 
 import numpy as np
 
-from ..models.subjects import placing
-from .record import Record, SmallFrame
+from ..models.scene import geometry
+from ..models.scene.ground import straightened
+from .record import Record, SmallFrame, footing
 from .storage.cache import ArrayCache
 
 REVISION = 1
@@ -26,23 +27,23 @@ def scene(frame: SmallFrame, store: ArrayCache | None = None) -> Record:
     bodies = {id(body.mask): body for body in frame.subjects.values()}.values()
     outlined = [(body.mask, body.disparity) for body in bodies if body.mask is not None]
     if outlined and frame.given:
-        disparity, mask = placing.place(disparity, outlined)
+        disparity, mask = geometry.place(disparity, outlined)
     elif outlined:
-        disparity, mask = _stored(disparity, outlined, store)
+        disparity, mask = _stored(disparity, outlined, footing(bodies), store)
     given, motion = frame.given and not outlined, frame.motion
     return Record(frame.index, disparity, mask, frame.subjects, given, motion.window, motion.cut)
 
 
 def _stored(
-    disparity: np.ndarray, outlined: Outlined, store: ArrayCache | None
+    disparity: np.ndarray, outlined: Outlined, ground: tuple[float, float], store: ArrayCache | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """It is rounded as it would be stored, so that a first run equals a later one."""
-    inputs = hashlib.sha256(repr((REVISION, [level for _, level in outlined])).encode())
+    inputs = hashlib.sha256(repr((REVISION, ground, [level for _, level in outlined])).encode())
     for array in (disparity, *(mask for mask, _ in outlined)):
         inputs.update(np.ascontiguousarray(array).data)
     key = inputs.hexdigest()[:24]
     if not (arrays := store.read(key) if store else None):
-        placed, mask = placing.place(disparity, outlined)
+        placed, mask = geometry.place(straightened(disparity, *ground), outlined)
         arrays = {"disparity": np.rint(placed * STEPS), "mask": np.rint(mask * 255)}
         arrays = {name: array.astype(np.int16) for name, array in arrays.items()}
         if store:

@@ -1,4 +1,4 @@
-"""Subjects' masks: finding them, following them through a shot, and setting them into the map.
+"""Subjects' masks: finding them, and following them through a shot.
 
 May import `models.motion` and `models.runtime`.
 """

@@ -50,3 +50,21 @@ LIVING = frozenset(
         "giraffe",
     )
 )
+
+RIDDEN = frozenset(
+    ("bicycle", "motorcycle", "horse", "elephant", "skateboard", "surfboard", "skis", "snowboard")
+)
+
+CARRIED = frozenset(
+    (
+        "backpack",
+        "baseball bat",
+        "baseball glove",
+        "cell phone",
+        "handbag",
+        "suitcase",
+        "tennis racket",
+        "umbrella",
+    )
+)
+"""What is seldom beside a person without going along. A cup or a book may as well stay behind."""

@@ -27,6 +27,9 @@ MOST_SQUASH = 1.8
 DOUBTFUL = -0.8
 """The logit from which a pixel is in. A blurred hand is worse than a little sharp background."""
 
+FRONT = 0.6
+"""The quantile that is a subject's distance. Maps slope away toward an outline, never forward."""
+
 SPECK = 0.004
 """An island or a hole with less than this share of a mask's area is noise."""
 
@@ -104,6 +107,8 @@ class Sighting:
     """At the end of a span: the key frame that the next span remembers the subject by."""
     calm: bool = False
     """At the end of a span: whether the flow could follow all of it."""
+    person: bool = False
+    """Of a pick: whether the detector takes it for a person."""
     place: Sequence[float] = ()
     """Of a rough mask: the x and y of its window's centre, and its width and height."""
     depths: Sequence[float] = ()
@@ -129,6 +134,17 @@ def overlap(one: np.ndarray, other: np.ndarray) -> float:
     """Intersection over union."""
     a, b = one > HALF, other > HALF
     return np.count_nonzero(a & b) / max(np.count_nonzero(a | b), 1)
+
+
+def distance(disparity: np.ndarray, mask: np.ndarray) -> float | None:
+    """The disparity of what `mask` covers, or None if it is empty."""
+    cover = cv2.resize(mask, disparity.shape[::-1], interpolation=cv2.INTER_AREA)
+    if not (most := int(cover.max())):
+        return None
+    inside = (cover > most * 3 // 4).view(np.uint8)
+    core = cv2.erode(inside, np.ones((5, 5), np.uint8))
+    thick = np.count_nonzero(core) > np.count_nonzero(inside) / 4
+    return float(np.quantile(disparity[(core if thick else inside) > 0], FRONT))
 
 
 def covers(mask: np.ndarray, point: Point) -> bool:

@@ -13,10 +13,9 @@ from typing import TYPE_CHECKING
 import cv2
 import numpy as np
 
-from .coco import LIVING
+from .coco import CARRIED, LIVING, RIDDEN
 from .detector import Detection
-from .masks import HALF, Crop, bounds, covers, from_logits, innermost, signed_distance
-from .placing import distance
+from .masks import HALF, Crop, bounds, covers, distance, from_logits, innermost, signed_distance
 from .segmentation import Box, Point, Prompt
 
 if TYPE_CHECKING:
@@ -41,6 +40,11 @@ NEIGHBOUR_HEIGHT = 0.25
 NEIGHBOUR_DISTANCE = 0.15
 """The most disparity by which a person can be behind a subject, and still be shown sharp. Anyone
 in front counts too: the map's slope round them crosses the focal plane, and leaves sharp crumbs."""
+
+MOST_PARTS = 2
+"""How many things that a person rides or carries are tried as parts of the subject."""
+TOUCH, AT_HAND = 4, 0.2
+"""The most pixels, and disparity, between a person and such a thing."""
 
 STEP = 0.03
 """A fall in disparity across an outline that sets a thing off from what is behind it."""
@@ -129,7 +133,30 @@ class Picker:
 
     def _detected(self, thing: Detection) -> np.ndarray | None:
         mask = self._boxed(thing.box)
-        return mask if mask is None or thing.name in LIVING or self._is_body(mask) else None
+        if mask is None or not (thing.name in LIVING or self._is_body(mask)):
+            return None
+        others = [
+            each for each in self._things if _goes_with(thing, each) or _goes_with(each, thing)
+        ]
+        others.sort(key=lambda each: -_overlap(each.box, thing.box))
+        for other in others[:MOST_PARTS]:
+            if (part := self._boxed(other.box)) is not None and self._joins(mask, part):
+                mask = np.maximum(mask, part)
+        return mask
+
+    def is_person(self, mask: np.ndarray) -> bool:
+        place, people = bounds(mask), (each for each in self._things if each.name == "person")
+        return bool(place) and any(
+            _overlap(each.box, place.box(self._shape)) > SAME_BOX for each in people
+        )
+
+    def _joins(self, mask: np.ndarray, part: np.ndarray) -> bool:
+        """Whether the two touch, in the picture and in depth."""
+        levels = [distance(self.disparity, each) or 0.0 for each in (mask, part)]
+        return (
+            signed_distance(mask)[part > HALF].max() > -TOUCH
+            and abs(levels[0] - levels[1]) < AT_HAND
+        )
 
     def _boxed(self, box: Box, point: Point | None = None) -> np.ndarray | None:
         crop = Crop.of_box(box, self._shape).with_room(self._shape)
@@ -192,6 +219,22 @@ def _answers(
     segments = segmenter.prompted(segmenter.encode(thumb), Prompt(((point, True),)))
     whole = Crop.whole(thumb.shape)
     return [(from_logits(logits, whole, thumb.shape), quality) for logits, quality in segments]
+
+
+def _goes_with(person: Detection, thing: Detection) -> bool:
+    """Whether their boxes lie as those of a rider and a mount do, or a bearer and a load."""
+    if person.name != "person" or not _overlap(person.box, thing.box):
+        return False
+    (left, top, right, bottom), ratio = person.box, _area(thing.box) / _area(person.box)
+    if thing.name in CARRIED:
+        return ratio < 1.5
+    # A mount is under the rider's middle, and reaches as low. One that is parked behind does not.
+    under = (
+        thing.box[0] < (left + right) / 2 < thing.box[2] and thing.box[1] > top - (bottom - top) / 4
+    )
+    return (
+        thing.name in RIDDEN and under and thing.box[3] > bottom - (bottom - top) / 20 and ratio < 8
+    )
 
 
 def _appeal(thing: Detection) -> float:

@@ -14,9 +14,6 @@ from .masks import MARGIN, Crop, Sighting, from_logits
 if TYPE_CHECKING:
     from .segmenter import Encoding, Memory, Segmenter
 
-LOOSE = 3.0
-"""A crop of this many times the area that the subject needs is tightened and looked at again."""
-
 ATTEMPTS = 3
 ANCHORS = 2
 """How many of the frames on which the subject was pointed out are remembered, nearest first."""
@@ -58,8 +55,6 @@ class SegmenterFinder:
                 crop = whole
             elif crop.cuts_off(found.bounds, shape):
                 crop = crop.union(found.bounds.with_room(shape, 3 * MARGIN))
-            elif crop.area > LOOSE * found.bounds.with_room(shape).area:
-                crop = found.bounds.with_room(shape)
         return found
 
     def _memory(self, key: Sighting) -> Memory:

@@ -30,7 +30,7 @@ class MaskCache:
         return parse(zlib.decompress(data)) if data else self._entry.read(name, parse)
 
     def write(self, key: tuple, sighting: Sighting) -> None:
-        fields = ("crop", "quality", "last_seen", "calm", "place", "depths")
+        fields = ("crop", "quality", "last_seen", "calm", "person", "place", "depths")
         header = {field: getattr(sighting, field) for field in fields}
         line = json.dumps({"shape": sighting.mask.shape, **header}).encode()
         data = zlib.compress(line + b"\n" + sighting.mask.tobytes(), 3)

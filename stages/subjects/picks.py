@@ -7,7 +7,7 @@ import hashlib
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,7 +73,7 @@ class MaskMaker:
     def outline(self, target: Target, index: int) -> Sighting | None:
         """None if no such thing is there, or if what is there is a backdrop."""
         key = self.key("pick", target.kind, target.value)
-        found = self._stored(key, index, lambda: anchor(index, self._outline(target, index)))
+        found = self._stored(key, index, lambda: self._outline(target, index))
         return found if found.bounds else None
 
     def required(self, subject: NamedSubject) -> Sighting:
@@ -98,7 +98,9 @@ class MaskMaker:
 
         for rank in range(most):
             key = self.key("neighbour", fingerprint(seen), rank)
-            found = self._stored(key, seen.index, lambda n=rank: anchor(seen.index, masks()[n]))
+            found = self._stored(
+                key, seen.index, lambda n=rank: replace(anchor(seen.index, masks()[n]), person=True)
+            )
             if not found.bounds:
                 return
             yield found
@@ -107,7 +109,7 @@ class MaskMaker:
         def correct() -> Sighting:
             thumb = self.footage.readers.thumb(click.index)
             mask = corrected(self.segmenter, thumb, before.mask, click.point, click.add)
-            return anchor(click.index, mask)
+            return replace(anchor(click.index, mask), person=before.person)
 
         key = self.key("click", fingerprint(before), click.point, click.add)
         return self._stored(key, click.index, correct)
@@ -180,7 +182,7 @@ class MaskMaker:
         segmenter = self.segmenter.for_prompts(EFFORTS[self.depth.quality].pick_side)
         return Picker(segmenter, thumb, disparity, detect(thumb, self.device))
 
-    def _outline(self, target: Target, index: int) -> np.ndarray:
+    def _outline(self, target: Target, index: int) -> Sighting:
         picker = self._picker(index)
         if target.kind == "point":
             mask = picker.at(target.value)
@@ -191,7 +193,8 @@ class MaskMaker:
         elif (mask := picker.main()) is None:
             found = rough_picking.main(DepthPicture.of(picker.thumb, picker.disparity), index)
             mask = found and found.bounds and picker.inside(found.bounds.box(found.mask.shape))
-        return np.zeros(picker.thumb.shape[:2], np.uint8) if mask is None else mask
+        mask = np.zeros(picker.thumb.shape[:2], np.uint8) if mask is None else mask
+        return replace(anchor(index, mask), person=picker.is_person(mask))
 
 
 def fingerprint(sighting: Sighting) -> tuple[int, str]:

@@ -17,7 +17,7 @@ from .footage import NotReady
 from .picks import MIDDLE, MaskMaker, fingerprint
 from .settings import PICKS, NamedSubject, SubjectPlan
 from .subject import Subject, fitted_zone
-from .targets import Choice, Followed
+from .targets import Choice, Followed, reconciled
 from .track import MatteTrack, Track
 
 Kept = TypeVar("Kept")
@@ -115,17 +115,17 @@ class ShotSubjects:
         """`depths` are the user's, by name. Keys that stand for one subject share a body."""
         if index >= self.reached:
             raise NotReady("subject")
-        found: dict[Hashable, Body] = {}
-        shared: dict[Choice, Body] = {}
-        for key, frames, target in self.targets:
-            if index in frames and isinstance(target, Body):
-                found[key] = target
-            elif index in frames and isinstance(target, Followed):
-                if (choice := target.choice(index)) not in shared:
-                    body = choice.body(index, depths)
-                    shared[choice] = choice.subject.masked(body, index, stored) if masks else body
-                found[key] = target.focus(index, shared[choice], depths)
-        return found
+        present = [(key, target) for key, frames, target in self.targets if index in frames]
+        choices = (target.choice(index) for _, target in present if isinstance(target, Followed))
+        shared = reconciled({choice: choice.body(index, depths) for choice in choices}, depths)
+        if masks:
+            shared = {c: c.subject.masked(body, index, stored) for c, body in shared.items()}
+        return {
+            key: target.focus(index, shared[target.choice(index)], depths)
+            if isinstance(target, Followed)
+            else target
+            for key, target in present
+        }
 
     def _named(self, named: NamedSubject) -> Subject | None:
         """Outside the shot of its pick, a subject is there if a fix adds it."""

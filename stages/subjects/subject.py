@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...models.lens.optics import DampedRing, Pace
-from ...models.subjects.masks import HALF, Sighting
-from ...models.subjects.placing import RELIEF, distance
+from ...models.scene.geometry import RELIEF
+from ...models.scene.ground import standing
+from ...models.scene.size import Build, build_of
+from ...models.subjects.masks import HALF, Sighting, distance
 from ..record import Body
 from .footage import Footage, NotReady
 from .track import MatteTrack, Track
@@ -29,6 +32,8 @@ IN_SIGHT = 0.3
 """While less than this share of its usual area shows, a subject keeps its distance."""
 USUAL_OVER = 1.0
 """Seconds over which a smaller area becomes the usual one."""
+SETTLE = 0.5
+"""Seconds over which its contact with the ground and its size are averaged."""
 
 
 class Subject:
@@ -39,7 +44,8 @@ class Subject:
         self.track, self.start, self._footage = track, start, footage
         picked = track.at(seen)
         self.outlined = not picked.place
-        self._depths = self._measure(picked)
+        self._depths, self._footing = self._measure(picked)
+        self._build = build_of(picked.mask) if picked.person and not footage.readers.own else None
         self.marked = self._depths[1]
         """Its disparity on that frame."""
         self._bodies: list[Body] = []
@@ -61,14 +67,18 @@ class Subject:
             return body
         return replace(body, mask=self.track.at(index, stored).mask, alpha=self.track.alpha(index))
 
-    def _measure(self, found: Sighting) -> tuple[float, ...]:
-        """The disparity of its back, of the focus and of its front."""
+    def _measure(self, found: Sighting) -> tuple[Sequence[float], np.ndarray]:
+        """The disparity of its back, of the focus and of its front; and its contact and scale."""
         if found.depths:
-            return tuple(found.depths)
-        disparity = self._footage.frame(found.index).disparity
-        assert disparity is not None
-        level = distance(disparity, found.mask)
-        return (float(np.median(disparity)) if level is None else level,) * 3
+            return found.depths, np.array([0.0, 1.0])
+        frame = self._footage.frame(found.index)
+        assert frame.disparity is not None
+        own = distance(frame.disparity, found.mask)
+        own = level = float(np.median(frame.disparity)) if own is None else own
+        contact = 0.0
+        if not frame.given:
+            level, contact = standing(frame.disparity, found.mask, own, frame.motion.window[3])
+        return (level,) * 3, np.array([contact, (level + 0.05) / (own + 0.05)])
 
     def _step(self, found: Sighting) -> Body:
         times, given = self._footage.clip.times, bool(self._footage.readers.own)
@@ -76,7 +86,13 @@ class Subject:
         area, lag = np.count_nonzero(found.mask > HALF), GIVEN_LAG if given else LAG
         usual = max(area, self._area * math.exp(-seconds / USUAL_OVER))
         if area > IN_SIGHT * usual:
-            self._depths = back, goal, front = self._measure(found)
+            self._depths, footing = self._measure(found)
+            back, goal, front = self._depths
+            share = 1 - math.exp(-seconds / SETTLE) if self._lens else 1.0
+            self._footing += share * (footing - self._footing)
+            if self._build:
+                change = np.subtract(build_of(found.mask), self._build)
+                self._build = Build(*(self._build + share * change).tolist())
             zone_ring = DampedRing(fitted_zone(back, goal, front), ZONE_LAG)
             self._lens = self._lens or (DampedRing(goal, lag), Pace(goal), zone_ring)
         self._area, (back, level, front), zone = usual, self._depths, 0.0
@@ -90,7 +106,9 @@ class Subject:
             zone = 0.0 if given else zone_ring.advance(fitted_zone(back, level, front), seconds)
         box = found.bounds and found.bounds.box(found.mask.shape)
         if self.outlined:
-            return Body(level, level, ZONE, box, found.quality)
+            return Body(
+                level, level, ZONE, box, found.quality, *self._footing.tolist(), build=self._build
+            )
         return Body(level, level, zone, box)
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
+from ...models.scene.size import farthest_allowed
 from ..cues import EASES
-from ..record import Body
+from ..record import Body, footing
 from .subject import Subject
 
 LOST_FOR = 1.5
@@ -29,6 +31,27 @@ class Choice(NamedTuple):
             return body
         level = min(max(body.disparity + depths[self.name] - self.subject.marked, 0.0), 1.0)
         return replace(body, disparity=level, focus=level)
+
+
+def reconciled(bodies: dict[Choice, Body], depths: Mapping[str, float]) -> dict[Choice, Body]:
+    """The subjects' distances, made to agree. The user's `depths` come first, then the ground.
+
+    Whoever is off the ground moves with those who are on it, and a small person goes behind a large.
+    """
+    contact, scale = footing(bodies.values())
+    for choice, body in bodies.items():
+        if scale != 1 and choice.subject.outlined and choice.name not in depths:
+            level = min(body.disparity * (1 + (contact - body.contact) * (scale - 1)), 1.0)
+            bodies[choice] = replace(body, disparity=level, focus=level)
+    for (choice, body), (_, other) in permutations(list(bodies.items()), 2):
+        if body.build and body.box and other.build and other.box and choice.name not in depths:
+            most, sure = farthest_allowed(
+                body.build, body.box, other.build, other.box, other.disparity
+            )
+            level = body.disparity + sure * (1 - body.contact) * (most - body.disparity)
+            if level < bodies[choice].disparity:
+                bodies[choice] = replace(body, disparity=level, focus=level)
+    return bodies
 
 
 class Followed:

@@ -10,7 +10,8 @@ import pytest
 
 from focuspull.models.errors import InputError
 from focuspull.models.runtime.hub import NotServed
-from focuspull.models.subjects import availability, detector, placing
+from focuspull.models.scene import geometry
+from focuspull.models.subjects import availability, detector
 from focuspull.pipeline import load_job, progress
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job import plan as plans
@@ -253,7 +254,7 @@ def test_a_job_has_one_decoder_a_pass_and_a_warm_one_makes_no_scene(analysed, mo
     monkeypatch.setattr(decode, "read_planes", counted)
     cold = analysed(CROSSING, focus=LATE)
     assert max(most) == 2
-    monkeypatch.delattr(placing, "place")
+    monkeypatch.delattr(geometry, "place")
     assert same(analysed(CROSSING, focus=LATE), cold)
 
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-from ....models.subjects.masks import bounds
-from ....models.subjects.placing import distance
+from ....models.subjects.masks import bounds, distance
 from ....models.subjects.relief import DepthPicture
 from ....stages.focus import FocusPuller
 from ....stages.frame import Lens

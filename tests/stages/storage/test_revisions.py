@@ -4,7 +4,8 @@ import pytest
 
 from focuspull.models.depth import interpolate
 from focuspull.models.matting import networks
-from focuspull.models.subjects import inbetween, placing, rough_finding
+from focuspull.models.scene import geometry
+from focuspull.models.subjects import inbetween, rough_finding
 from focuspull.stages import steady
 from tests.support.stored_answers import STAGES, fault
 
@@ -20,7 +21,7 @@ def test_a_cached_stage_answers_as_it_did_under_this_key(stage):
         ("depth", interpolate, "MOVING_WEIGHT", 2.0),
         ("masks", inbetween, "SAME_COLOUR", 200.0),
         ("rough-masks", rough_finding, "THINNEST", 0.05),
-        ("scene", placing, "RELIEF", 0.05),
+        ("scene", geometry, "RELIEF", 0.05),
         ("matte", networks, "coarse", lambda *x, f=networks.coarse: f(*(a[..., ::-1] for a in x))),
     ],
 )

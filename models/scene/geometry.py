@@ -9,15 +9,12 @@ import cv2
 import numpy as np
 
 from ..motion.fill import spread
-from .masks import HALF, bounds
+from ..subjects.masks import HALF, bounds, distance
 
 RELIEF = 0.03
 """The most disparity by which a part of a subject lies before or behind the rest."""
 FLATTENING = 0.4
 """The share of the map's own relief that is kept, where that is slight."""
-
-FRONT = 0.6
-"""The quantile that is a subject's distance. Maps slope away toward an outline, never forward."""
 
 HALO = 8 / 360
 """The radius of the smallest thing beside a subject that keeps its depth, over the short side."""
@@ -29,17 +26,6 @@ HELD = (0.2, 0.1)
 """Disparity behind a subject over which a thing beside it comes to be something that it holds."""
 SEAM = 7
 """Pixels. A narrower gap between two subjects' masks is part of the farther one."""
-
-
-def distance(disparity: np.ndarray, mask: np.ndarray) -> float | None:
-    """The disparity of what `mask` covers, or None if it is empty."""
-    cover = cv2.resize(mask, disparity.shape[::-1], interpolation=cv2.INTER_AREA)
-    if not (most := int(cover.max())):
-        return None
-    inside = (cover > most * 3 // 4).view(np.uint8)
-    core = cv2.erode(inside, np.ones((5, 5), np.uint8))
-    thick = np.count_nonzero(core) > np.count_nonzero(inside) / 4
-    return float(np.quantile(disparity[(core if thick else inside) > 0], FRONT))
 
 
 def place(

@@ -1,7 +1,7 @@
 import cv2
 import numpy as np
 
-from focuspull.models.subjects.placing import place
+from focuspull.models.scene.geometry import place
 
 SHAPE = (360, 640)
 

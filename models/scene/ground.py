@@ -1,0 +1,126 @@
+"""The ground in a disparity map, and the distance of what stands on it.
+
+Level ground has the same disparity all along a line of the picture. An estimate heaps it up round a
+person, so the sharp strip of ground bends and misses their feet. Here every line is straight and
+has one tilt, while the way in which disparity grows down the picture stays the map's own. A plane
+therefore comes through unchanged.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..subjects.masks import HALF, bounds
+from .solver import along_surfaces
+
+LINES = 90
+"""Of the grid on which the ground is fitted."""
+
+RISE, STEEP = (0.1, 0.3), (7.0, 4.0)
+"""Disparity gained over the picture's height. Ground gains more than a wall, less than an edge."""
+SIDEWAYS = (1.5, 0.8)
+"""A surface's slope across the picture over its slope down it: from a side wall to ground."""
+NEAREST = (0.8, 0.9)
+"""Disparity from which a map is squeezed, so that ground loses its slope."""
+ROW_SHARE = (0.1, 0.3)
+"""How much of a row must be ground for it to be fitted."""
+OTHER_LEVEL = (0.35, 0.22)
+"""Disparity from the fit over which a level surface stops being another one, such as a table."""
+UPRIGHT = 0.2
+"""How firmly the rest of the picture is held to its own correction, where the ground has 1."""
+REACH = 0.05
+"""Over this share of the picture's height, the ground keeps its own bumps."""
+
+TOUCHING = (0.2, 0.1)
+"""The step in disparity under a subject's feet: from being in the air to standing."""
+LEANING = (0.02, 0.01)
+"""Disparity by which a body may be behind its lowest point, and before it."""
+
+
+def ramp(values: np.ndarray, zero: float, one: float) -> np.ndarray:
+    return np.clip((values - zero) / (one - zero), 0, 1)
+
+
+class Ground(NamedTuple):
+    """These are on the grid."""
+
+    level: np.ndarray
+    """The disparity that straightened ground has, or would have, at each cell."""
+    weight: np.ndarray
+    """From 0 to 1: how surely a cell shows that ground."""
+    upright: np.ndarray
+    """From 0 to 1: how surely it shows nothing level at all."""
+    rows: np.ndarray
+    """From 0 to 1: how well each row's level is known."""
+
+
+def fit_ground(disparity: np.ndarray) -> Ground:
+    columns = max(round(LINES * disparity.shape[1] / disparity.shape[0]), 2)
+    grid = cv2.resize(disparity, (columns, LINES), interpolation=cv2.INTER_AREA)
+    down, across = (LINES * slope for slope in np.gradient(cv2.GaussianBlur(grid, (0, 0), 1)))
+    likely = (
+        ramp(down, *RISE) * ramp(down, *STEEP) * ramp(abs(across) / (abs(down) + 1e-3), *SIDEWAYS)
+    )
+    # The soft rim of a thing has a ground's slope too, but only in a thin line.
+    likely = cv2.morphologyEx(likely, cv2.MORPH_OPEN, np.ones((5, 5), np.uint8))
+    # Ground runs on from the bottom of the picture. A bonnet or a bush has something upright below.
+    passable = cv2.dilate(np.maximum(likely, ramp(grid, *NEAREST)), np.ones((3, 3), np.uint8))
+    passable[-LINES // 8 :] = 1
+    upright, likely = 1 - likely, likely * np.minimum.accumulate(passable[::-1])[::-1]
+    x, weight, level = np.arange(columns, dtype=np.float32), likely, grid
+    for _ in range(3):
+        total = weight.sum(axis=1, keepdims=True) + 1e-6
+        arms = x - (weight * x).sum(axis=1, keepdims=True) / total
+        mean = (weight * grid).sum(axis=1, keepdims=True) / total
+        tilt = (weight * arms * (grid - mean)).sum() / ((weight * arms * arms).sum() + 1e-6)
+        level = mean + tilt * arms
+        weight = likely / (1 + ((grid - level) / 0.1) ** 2)
+    rows = ramp(likely.mean(axis=1), *ROW_SHARE)
+    return Ground(level, likely * ramp(abs(grid - level), *OTHER_LEVEL) * rows[:, None], upright, rows)
+
+
+def straightened(disparity: np.ndarray, contact: float, scale: float) -> np.ndarray:
+    """The map with its ground straight, as far as a subject is in `contact` with that.
+
+    A network that puts one upright thing too near for its ground does so with all of them, so they
+    move by the subject's `scale`.
+    """
+    if contact < 0.01:
+        return disparity
+    ground = fit_ground(disparity)
+    level, weight, upright = (cv2.resize(plane, disparity.shape[::-1]) for plane in ground[:3])
+    upright = UPRIGHT * upright + 1e-3
+    moves = (
+        weight * np.float32(contact) * (level - disparity)
+        + upright * np.float32(scale - 1) * disparity
+    )
+    return disparity + along_surfaces(
+        moves / (weight + upright), weight + upright, disparity, REACH
+    )
+
+
+def standing(
+    disparity: np.ndarray, mask: np.ndarray, own: float, bottom: float = 1.0
+) -> tuple[float, float]:
+    """The distance of a subject that the map puts at `own`, and how surely it is on the ground.
+
+    `bottom` is where the picture ends, above any letterbox bar.
+    """
+    cover = cv2.resize(mask, disparity.shape[::-1], interpolation=cv2.INTER_AREA)
+    box, reach = bounds(cover), max(len(cover) // 45, 1)
+    if box is None or box.bottom + reach > bottom * len(cover):
+        return own, 0.0
+    soles = np.s_[max(box.bottom - 2 * reach, 0) : box.bottom]
+    feet = cover[soles] > HALF
+    columns = feet.any(axis=0)
+    step = np.median(disparity[soles][feet]) - np.median(disparity[box.bottom + reach - 1, columns])
+    ground = fit_ground(disparity)
+    x, y = np.flatnonzero(columns).mean() / cover.shape[1], (box.bottom - reach / 2) / len(cover)
+    at = x * ground.level.shape[1] - 0.5, y * LINES - 0.5
+    level = float(cv2.getRectSubPix(ground.level.astype(np.float32), (1, 1), at)[0, 0])
+    beneath = ground.rows[int(at[1]) : int(at[1]) + 3].mean()
+    contact = float(beneath * ramp(abs(step), *TOUCHING) * ramp(np.abs(own - level), 0.45, 0.35))
+    return own + contact * (min(max(own, level - LEANING[0]), level + LEANING[1]) - own), contact
