@@ -79,7 +79,9 @@ def fit_ground(disparity: np.ndarray) -> Ground:
         level = mean + tilt * arms
         weight = likely / (1 + ((grid - level) / 0.1) ** 2)
     rows = ramp(likely.mean(axis=1), *ROW_SHARE)
-    return Ground(level, likely * ramp(abs(grid - level), *OTHER_LEVEL) * rows[:, None], upright, rows)
+    return Ground(
+        level, likely * ramp(abs(grid - level), *OTHER_LEVEL) * rows[:, None], upright, rows
+    )
 
 
 def straightened(disparity: np.ndarray, contact: float, scale: float) -> np.ndarray:

@@ -140,7 +140,9 @@ class Picker:
         ]
         others.sort(key=lambda each: -_overlap(each.box, thing.box))
         for other in others[:MOST_PARTS]:
-            if (part := self._boxed(other.box)) is not None and self._joins(mask, part):
+            if (part := self._boxed(other.box)) is not None and self._joins(
+                mask, part, (thing, other)
+            ):
                 mask = np.maximum(mask, part)
         return mask
 
@@ -150,13 +152,16 @@ class Picker:
             _overlap(each.box, place.box(self._shape)) > SAME_BOX for each in people
         )
 
-    def _joins(self, mask: np.ndarray, part: np.ndarray) -> bool:
-        """Whether the two touch, in the picture and in depth."""
-        levels = [distance(self.disparity, each) or 0.0 for each in (mask, part)]
-        return (
-            signed_distance(mask)[part > HALF].max() > -TOUCH
-            and abs(levels[0] - levels[1]) < AT_HAND
-        )
+    def _joins(self, mask: np.ndarray, part: np.ndarray, pair: tuple[Detection, Detection]) -> bool:
+        """Whether the two touch. A map loses thin things, so it decides only between bearers."""
+        if signed_distance(mask)[part > HALF].max() < -TOUCH:
+            return False
+        load = next(each for each in pair if each.name != "person")
+        rivals = (each for each in self._things if each not in pair and _goes_with(each, load))
+        if not any(_shared(each.box, load.box) > _area(load.box) / 2 for each in rivals):
+            return True
+        first, second = (distance(self.disparity, each) or 0.0 for each in (mask, part))
+        return abs(first - second) < AT_HAND
 
     def _boxed(self, box: Box, point: Point | None = None) -> np.ndarray | None:
         crop = Crop.of_box(box, self._shape).with_room(self._shape)
@@ -249,8 +254,12 @@ def _area(box: Box) -> float:
     return max(box[2] - box[0], 0) * max(box[3] - box[1], 0)
 
 
-def _overlap(one: Box, other: Box) -> float:
+def _shared(one: Box, other: Box) -> float:
     x0, y0 = map(max, one[:2], other[:2])
     x1, y1 = map(min, one[2:], other[2:])
-    both = _area((x0, y0, x1, y1))
+    return _area((x0, y0, x1, y1))
+
+
+def _overlap(one: Box, other: Box) -> float:
+    both = _shared(one, other)
     return both / max(_area(one) + _area(other) - both, 1e-9)
