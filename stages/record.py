@@ -55,7 +55,7 @@ class Body:
     contact: float = 0.0
     """From 0 to 1: how surely it stands on ground that the picture shows."""
     scale: float = 1.0
-    """The factor by which that has changed its disparity."""
+    """The factor by which that ground's disparity must grow to meet its feet."""
     build: Build | None = None
     """The size of a person's head and trunk."""
     mask: np.ndarray | None = None

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..depth.scales import limit, unlimit
 from ..subjects.masks import HALF, bounds
 from .solver import along_surfaces
 
@@ -30,9 +31,11 @@ ROW_SHARE = (0.1, 0.3)
 OTHER_LEVEL = (0.35, 0.22)
 """Disparity from the fit over which a level surface stops being another one, such as a table."""
 UPRIGHT = 0.2
-"""How firmly the rest of the picture is held to its own correction, where the ground has 1."""
+"""How firmly the rest of the picture is held where it is, where the ground has 1."""
 REACH = 0.05
 """Over this share of the picture's height, the ground keeps its own bumps."""
+NEARLY_FAR = 0.05
+"""Added to disparities before one is scaled, since a map's zero is not the horizon."""
 
 TOUCHING = (0.2, 0.1)
 """The step in disparity under a subject's feet: from being in the air to standing."""
@@ -87,34 +90,30 @@ def fit_ground(disparity: np.ndarray) -> Ground:
 def straightened(disparity: np.ndarray, contact: float, scale: float) -> np.ndarray:
     """The map with its ground straight, as far as a subject is in `contact` with that.
 
-    A network that puts one upright thing too near for its ground does so with all of them, so they
-    move by the subject's `scale`.
+    A network misjudges all upright things against their ground alike. So they stay, and the ground
+    comes to them, by `scale`.
     """
     if contact < 0.01:
         return disparity
-    ground = fit_ground(disparity)
+    ground, free = fit_ground(disparity), unlimit(disparity)
     level, weight, upright = (cv2.resize(plane, disparity.shape[::-1]) for plane in ground[:3])
-    upright = UPRIGHT * upright + 1e-3
-    moves = (
-        weight * np.float32(contact) * (level - disparity)
-        + upright * np.float32(scale - 1) * disparity
-    )
-    return disparity + along_surfaces(
-        moves / (weight + upright), weight + upright, disparity, REACH
-    )
+    moves = np.float32(contact) * (level - disparity)
+    moves += np.float32(scale - 1) * (free + moves + NEARLY_FAR)
+    total = weight + UPRIGHT * upright + 1e-3
+    return limit(free + along_surfaces(moves * weight / total, total, disparity, REACH))
 
 
 def standing(
     disparity: np.ndarray, mask: np.ndarray, own: float, bottom: float = 1.0
 ) -> tuple[float, float]:
-    """The distance of a subject that the map puts at `own`, and how surely it is on the ground.
+    """How surely a subject at `own` is on the ground, and the scale that brings that to its feet.
 
     `bottom` is where the picture ends, above any letterbox bar.
     """
     cover = cv2.resize(mask, disparity.shape[::-1], interpolation=cv2.INTER_AREA)
     box, reach = bounds(cover), max(len(cover) // 45, 1)
     if box is None or box.bottom + reach > bottom * len(cover):
-        return own, 0.0
+        return 0.0, 1.0
     soles = np.s_[max(box.bottom - 2 * reach, 0) : box.bottom]
     feet = cover[soles] > HALF
     columns = feet.any(axis=0)
@@ -125,4 +124,5 @@ def standing(
     level = float(cv2.getRectSubPix(ground.level.astype(np.float32), (1, 1), at)[0, 0])
     beneath = ground.rows[int(at[1]) : int(at[1]) + 3].mean()
     contact = float(beneath * ramp(abs(step), *TOUCHING) * ramp(np.abs(own - level), 0.45, 0.35))
-    return own + contact * (min(max(own, level - LEANING[0]), level + LEANING[1]) - own), contact
+    level = min(max(own, level - LEANING[0]), level + LEANING[1])
+    return contact, 1 + contact * (own - level) / (max(level, 0) + NEARLY_FAR)

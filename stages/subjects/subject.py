@@ -32,6 +32,7 @@ IN_SIGHT = 0.3
 """While less than this share of its usual area shows, a subject keeps its distance."""
 USUAL_OVER = 1.0
 """Seconds over which a smaller area becomes the usual one."""
+OFF_THE_GROUND = (0.0, 1.0)
 SETTLE = 0.5
 """Seconds over which its contact with the ground and its size are averaged."""
 
@@ -44,7 +45,8 @@ class Subject:
         self.track, self.start, self._footage = track, start, footage
         picked = track.at(seen)
         self.outlined = not picked.place
-        self._depths, self._footing = self._measure(picked)
+        self._depths, footing = self._measure(picked)
+        self._footing = np.array(footing)
         self._build = build_of(picked.mask) if picked.person and not footage.readers.own else None
         self.marked = self._depths[1]
         """Its disparity on that frame."""
@@ -67,18 +69,17 @@ class Subject:
             return body
         return replace(body, mask=self.track.at(index, stored).mask, alpha=self.track.alpha(index))
 
-    def _measure(self, found: Sighting) -> tuple[Sequence[float], np.ndarray]:
+    def _measure(self, found: Sighting) -> tuple[Sequence[float], Sequence[float]]:
         """The disparity of its back, of the focus and of its front; and its contact and scale."""
         if found.depths:
-            return found.depths, np.array([0.0, 1.0])
+            return found.depths, OFF_THE_GROUND
         frame = self._footage.frame(found.index)
         assert frame.disparity is not None
-        own = distance(frame.disparity, found.mask)
-        own = level = float(np.median(frame.disparity)) if own is None else own
-        contact = 0.0
-        if not frame.given:
-            level, contact = standing(frame.disparity, found.mask, own, frame.motion.window[3])
-        return (level,) * 3, np.array([contact, (level + 0.05) / (own + 0.05)])
+        level = distance(frame.disparity, found.mask)
+        if level is None or frame.given:
+            level = float(np.median(frame.disparity)) if level is None else level
+            return (level,) * 3, OFF_THE_GROUND
+        return (level,) * 3, standing(frame.disparity, found.mask, level, frame.motion.window[3])
 
     def _step(self, found: Sighting) -> Body:
         times, given = self._footage.clip.times, bool(self._footage.readers.own)
@@ -89,7 +90,7 @@ class Subject:
             self._depths, footing = self._measure(found)
             back, goal, front = self._depths
             share = 1 - math.exp(-seconds / SETTLE) if self._lens else 1.0
-            self._footing += share * (footing - self._footing)
+            self._footing += share * np.subtract(footing, self._footing)
             if self._build:
                 change = np.subtract(build_of(found.mask), self._build)
                 self._build = Build(*(self._build + share * change).tolist())

@@ -36,12 +36,13 @@ class Choice(NamedTuple):
 def reconciled(bodies: dict[Choice, Body], depths: Mapping[str, float]) -> dict[Choice, Body]:
     """The subjects' distances, made to agree. The user's `depths` come first, then the ground.
 
-    Whoever is off the ground moves with those who are on it, and a small person goes behind a large.
+    The ground has one scale, so all who stand on it move to meet that. A small person goes behind a
+    large one.
     """
-    contact, scale = footing(bodies.values())
+    scale = footing(bodies.values())[1]
     for choice, body in bodies.items():
-        if scale != 1 and choice.subject.outlined and choice.name not in depths:
-            level = min(body.disparity * (1 + (contact - body.contact) * (scale - 1)), 1.0)
+        if body.contact and choice.name not in depths:
+            level = min(body.disparity * (1 + body.contact * (scale / body.scale - 1)), 1.0)
             bodies[choice] = replace(body, disparity=level, focus=level)
     for (choice, body), (_, other) in permutations(list(bodies.items()), 2):
         if body.build and body.box and other.build and other.box and choice.name not in depths:

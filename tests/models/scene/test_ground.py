@@ -21,8 +21,8 @@ def figure(left, feet, height=100):
 
 def grounded(disparity, mask):
     own = distance(disparity, mask)
-    level, contact = standing(disparity, mask, own)
-    return level, contact, straightened(disparity, contact, level / own)
+    contact, scale = standing(disparity, mask, own)
+    return own, contact, straightened(disparity, contact, scale)
 
 
 @pytest.mark.parametrize("blur", [1, 7], ids=["exact", "blurred"])
@@ -32,12 +32,12 @@ def test_a_right_map_comes_through_unharmed(tilt, blur):
     truth[figure(60, 140, 60) > 0] = truth[139, 75]
     truth[mask > 0] = truth[169, 185]
     truth = cv2.blur(truth, (blur, blur))
-    level, contact, result = grounded(truth, mask)
-    assert contact > 0.99 and level == pytest.approx(truth[120, 185], abs=0.005)
+    _, contact, result = grounded(truth, mask)
+    assert contact > 0.99
     assert np.abs(result - truth).max() < 0.02
 
 
-def test_a_subject_stands_on_straight_ground_and_takes_its_like_along():
+def test_a_subject_stands_on_straight_ground_and_upright_things_stay():
     mask, other = figure(170, 170), figure(40, 130, 50)
     heap = 0.2 * np.exp(-(((X - 0.48) / 0.12) ** 2) - ((Y - 0.8) / 0.2) ** 2)
     estimate = plane() + heap
@@ -46,7 +46,7 @@ def test_a_subject_stands_on_straight_ground_and_takes_its_like_along():
     beside = np.delete(result[168], np.s_[164:206])
     assert np.ptp(np.delete(estimate[168], np.s_[164:206])) > 0.15
     assert np.abs(beside - level).max() < 0.05
-    assert result[100, 55] == pytest.approx(0.45 * level / 0.8, abs=0.02)
+    assert result[100, 55] == pytest.approx(0.45, abs=0.02)
 
 
 @pytest.mark.parametrize("feet", [130, 216], ids=["in the air", "cut by the frame"])
