@@ -36,9 +36,12 @@ REACH = 0.05
 """Over this share of the picture's height, the ground keeps its own bumps."""
 NEARLY_FAR = 0.05
 """Added to disparities before one is scaled, since a map's zero is not the horizon."""
+MOST_SCALE = 2.5
 
-TOUCHING = (0.2, 0.1)
+TOUCHING = (0.3, 0.2)
 """The step in disparity under a subject's feet: from being in the air to standing."""
+UNDERFOOT = (0.05, 0.25)
+"""How much of what lies just below them must be ground."""
 LEANING = (0.02, 0.01)
 """Disparity by which a body may be behind its lowest point, and before it."""
 
@@ -56,8 +59,6 @@ class Ground(NamedTuple):
     """From 0 to 1: how surely a cell shows that ground."""
     upright: np.ndarray
     """From 0 to 1: how surely it shows nothing level at all."""
-    rows: np.ndarray
-    """From 0 to 1: how well each row's level is known."""
 
 
 def fit_ground(disparity: np.ndarray) -> Ground:
@@ -82,9 +83,7 @@ def fit_ground(disparity: np.ndarray) -> Ground:
         level = mean + tilt * arms
         weight = likely / (1 + ((grid - level) / 0.1) ** 2)
     rows = ramp(likely.mean(axis=1), *ROW_SHARE)
-    return Ground(
-        level, likely * ramp(abs(grid - level), *OTHER_LEVEL) * rows[:, None], upright, rows
-    )
+    return Ground(level, likely * ramp(abs(grid - level), *OTHER_LEVEL) * rows[:, None], upright)
 
 
 def straightened(disparity: np.ndarray, contact: float, scale: float) -> np.ndarray:
@@ -122,7 +121,9 @@ def standing(
     x, y = np.flatnonzero(columns).mean() / cover.shape[1], (box.bottom - reach / 2) / len(cover)
     at = x * ground.level.shape[1] - 0.5, y * LINES - 0.5
     level = float(cv2.getRectSubPix(ground.level.astype(np.float32), (1, 1), at)[0, 0])
-    beneath = ground.rows[int(at[1]) : int(at[1]) + 3].mean()
-    contact = float(beneath * ramp(abs(step), *TOUCHING) * ramp(np.abs(own - level), 0.45, 0.35))
+    # What is under the mask must be the ground, and not a hedge in front or legs that it misses.
+    under = cv2.getRectSubPix(ground.weight.astype(np.float32), (5, 7), (at[0], at[1] + 4))
+    contact = float(ramp(under.mean(), *UNDERFOOT) * ramp(abs(step), *TOUCHING))
     level = min(max(own, level - LEANING[0]), level + LEANING[1])
-    return contact, 1 + contact * (own - level) / (max(level, 0) + NEARLY_FAR)
+    scale = np.clip((own + NEARLY_FAR) / (max(level, 0) + NEARLY_FAR), 1 / MOST_SCALE, MOST_SCALE)
+    return contact, 1 + contact * (float(scale) - 1)

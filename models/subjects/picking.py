@@ -143,7 +143,10 @@ class Picker:
             if (part := self._boxed(other.box)) is not None and self._joins(
                 mask, part, (thing, other)
             ):
-                mask = np.maximum(mask, part)
+                seam = np.minimum(
+                    *(cv2.dilate(each, np.ones((TOUCH + 1,) * 2)) for each in (mask, part))
+                )
+                mask = np.maximum.reduce([mask, part, seam])
         return mask
 
     def is_person(self, mask: np.ndarray) -> bool:

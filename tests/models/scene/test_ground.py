@@ -49,6 +49,12 @@ def test_a_subject_stands_on_straight_ground_and_upright_things_stay():
     assert result[100, 55] == pytest.approx(0.45, abs=0.02)
 
 
+def test_a_subject_behind_a_hedge_does_not_stand_at_its_top():
+    truth, mask = plane(), figure(170, 130, 60)
+    truth[mask > 0], truth[130:190, 120:260] = 0.6, truth[189, 0]
+    assert grounded(truth, mask)[1] == 0
+
+
 @pytest.mark.parametrize("feet", [130, 216], ids=["in the air", "cut by the frame"])
 def test_a_subject_off_the_ground_keeps_its_distance(feet):
     truth, mask = plane(), figure(170, feet)
