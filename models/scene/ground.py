@@ -126,4 +126,4 @@ def standing(
     contact = float(ramp(under.mean(), *UNDERFOOT) * ramp(abs(step), *TOUCHING))
     level = min(max(own, level - LEANING[0]), level + LEANING[1])
     scale = np.clip((own + NEARLY_FAR) / (max(level, 0) + NEARLY_FAR), 1 / MOST_SCALE, MOST_SCALE)
-    return contact, 1 + contact * (float(scale) - 1)
+    return contact, float(scale)

@@ -32,9 +32,11 @@ IN_SIGHT = 0.3
 """While less than this share of its usual area shows, a subject keeps its distance."""
 USUAL_OVER = 1.0
 """Seconds over which a smaller area becomes the usual one."""
+SETTLE = 3.0
+"""Seconds over which a subject's size, and its ground's scale, are averaged. Neither really changes,
+and a ground that followed each step or jump would flicker in and out of focus."""
+
 OFF_THE_GROUND = (0.0, 1.0)
-SETTLE = 0.5
-"""Seconds over which its contact with the ground and its size are averaged."""
 
 
 class Subject:
@@ -45,8 +47,8 @@ class Subject:
         self.track, self.start, self._footage = track, start, footage
         picked = track.at(seen)
         self.outlined = not picked.place
-        self._depths, footing = self._measure(picked)
-        self._footing = np.array(footing)
+        self._depths, (self._contact, scale) = self._measure(picked)
+        self._scale = 1 + self._contact * (scale - 1)
         self._build = build_of(picked.mask) if picked.person and not footage.readers.own else None
         self.marked = self._depths[1]
         """Its disparity on that frame."""
@@ -87,10 +89,11 @@ class Subject:
         area, lag = np.count_nonzero(found.mask > HALF), GIVEN_LAG if given else LAG
         usual = max(area, self._area * math.exp(-seconds / USUAL_OVER))
         if area > IN_SIGHT * usual:
-            self._depths, footing = self._measure(found)
+            self._depths, (contact, scale) = self._measure(found)
             back, goal, front = self._depths
-            share = 1 - math.exp(-seconds / SETTLE) if self._lens else 1.0
-            self._footing += share * np.subtract(footing, self._footing)
+            share = 1 - math.exp(-seconds / SETTLE)
+            self._contact += share * max(contact - self._contact, 0.0)
+            self._scale += share * contact * (scale - self._scale)
             if self._build:
                 change = np.subtract(build_of(found.mask), self._build)
                 self._build = Build(*(self._build + share * change).tolist())
@@ -108,7 +111,7 @@ class Subject:
         box = found.bounds and found.bounds.box(found.mask.shape)
         if self.outlined:
             return Body(
-                level, level, ZONE, box, found.quality, *self._footing.tolist(), build=self._build
+                level, level, ZONE, box, found.quality, self._contact, self._scale, self._build
             )
         return Body(level, level, zone, box)
 

@@ -22,7 +22,7 @@ def figure(left, feet, height=100):
 def grounded(disparity, mask):
     own = distance(disparity, mask)
     contact, scale = standing(disparity, mask, own)
-    return own, contact, straightened(disparity, contact, scale)
+    return own, contact, straightened(disparity, contact, 1 + contact * (scale - 1))
 
 
 @pytest.mark.parametrize("blur", [1, 7], ids=["exact", "blurred"])
