@@ -1,4 +1,5 @@
 """One geometry from a disparity map and subjects' masks: the ground, contact, size and outlines.
 
-May import `models.depth.scales`, `models.motion` and `models.subjects.masks`.
+May import `models.depth.scales`, `models.motion`, `models.subjects.masks` and
+`models.subjects.segmentation`.
 """

@@ -1,4 +1,4 @@
-"""Read a subject's distance from a disparity map, and set the subject back into it as one body."""
+"""Set each subject into a disparity map as one body, with a clean step round it."""
 
 from __future__ import annotations
 

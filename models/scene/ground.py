@@ -1,4 +1,4 @@
-"""The ground in a disparity map, and the distance of what stands on it.
+"""The ground in a disparity map, and how it is brought to the feet of what stands on it.
 
 Level ground has the same disparity all along a line of the picture. An estimate heaps it up round a
 person, so the sharp strip of ground bends and misses their feet. Here every line is straight and
@@ -32,16 +32,20 @@ OTHER_LEVEL = (0.35, 0.22)
 """Disparity from the fit over which a level surface stops being another one, such as a table."""
 UPRIGHT = 0.2
 """How firmly the rest of the picture is held where it is, where the ground has 1."""
-REACH = 0.05
+REACH = 0.08
 """Over this share of the picture's height, the ground keeps its own bumps."""
 NEARLY_FAR = 0.05
 """Added to disparities before one is scaled, since a map's zero is not the horizon."""
 MOST_SCALE = 2.5
+"""The most by which the ground is scaled, either way."""
 
 TOUCHING = (0.3, 0.2)
 """The step in disparity under a subject's feet: from being in the air to standing."""
 UNDERFOOT = (0.05, 0.25)
 """How much of what lies just below them must be ground."""
+OPEN = (0.75, 0.9)
+"""The share of the picture's width that it must span. A smaller patch, such as a bed or a stair, is
+made out differently on each frame, and would flicker."""
 LEANING = (0.02, 0.01)
 """Disparity by which a body may be behind its lowest point, and before it."""
 
@@ -123,7 +127,10 @@ def standing(
     level = float(cv2.getRectSubPix(ground.level.astype(np.float32), (1, 1), at)[0, 0])
     # What is under the mask must be the ground, and not a hedge in front or legs that it misses.
     under = cv2.getRectSubPix(ground.weight.astype(np.float32), (5, 7), (at[0], at[1] + 4))
-    contact = float(ramp(under.mean(), *UNDERFOOT) * ramp(abs(step), *TOUCHING))
+    across = ground.weight[max(int(at[1]) - 2, 0) : int(at[1]) + 9].max(axis=0).mean()
+    contact = float(
+        ramp(under.mean(), *UNDERFOOT) * ramp(abs(step), *TOUCHING) * ramp(across, *OPEN)
+    )
     level = min(max(own, level - LEANING[0]), level + LEANING[1])
     scale = np.clip((own + NEARLY_FAR) / (max(level, 0) + NEARLY_FAR), 1 / MOST_SCALE, MOST_SCALE)
     return contact, float(scale)

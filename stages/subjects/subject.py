@@ -33,7 +33,7 @@ IN_SIGHT = 0.3
 USUAL_OVER = 1.0
 """Seconds over which a smaller area becomes the usual one."""
 SETTLE = 3.0
-"""Seconds over which a subject's size, and its ground's scale, are averaged. Neither really changes,
+"""Seconds over which a size, and the scale of the ground, are averaged. Neither changes quickly,
 and a ground that followed each step or jump would flicker in and out of focus."""
 
 OFF_THE_GROUND = (0.0, 1.0)

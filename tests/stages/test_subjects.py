@@ -11,14 +11,17 @@ import pytest
 from focuspull.models.errors import InputError
 from focuspull.models.runtime.hub import NotServed
 from focuspull.models.scene import geometry
+from focuspull.models.scene.size import Build
 from focuspull.models.subjects import availability, detector
 from focuspull.pipeline import load_job, progress
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job import plan as plans
 from focuspull.stages import decode
 from focuspull.stages.frame import Frame
+from focuspull.stages.record import Body
 from focuspull.stages.storage.cache import depth_folder
 from focuspull.stages.subjects import footage, readers
+from focuspull.stages.subjects.targets import Choice, reconciled
 from tests.support.clips import write_clip
 from tests.support.jobs import run
 from tests.support.segmenters import DISPARITIES, SIZE, cards, seen
@@ -286,3 +289,40 @@ def test_a_late_pick_shows_what_the_first_frame_waits_for(analysed, tmp_path, mo
     assert "analysing frame" in waiting and "following a subject back" in waiting
     assert run(*late, "subjects.host.pick=cat", "--overwrite") == 2
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "left", "joined"),
+    [("suitcase", 68, True), ("suitcase", 90, False), ("chair", 68, False)],
+)
+def test_what_a_person_carries_is_part_of_the_subject(
+    analysed, monkeypatch, by_colour, name, left, joined
+):
+    def things(rgb, device):
+        person, other = by_colour.detect(rgb, device)
+        return [person, replace(other, name=name, box=(0.35, *other.box[1:]))]
+
+    monkeypatch.setattr(detector, "_run", things)
+    frame = analysed([cards(person=40, dog=left)] * 3, focus="person")[2]
+    assert (abs(frame.record.disparity[60, left + 18] - frame.lens.focus) < 0.05) == joined
+
+
+def test_the_ground_at_a_subjects_feet_is_as_sharp_as_the_subject(analysed, monkeypatch):
+    monkeypatch.setitem(DISPARITIES, "person", 0.2)
+    pictures = [cards(person=60 + index) for index in range(4)]
+    unmasked = analysed(pictures, focus="person", depth={"quality": "fast"})[-1]
+    frame = analysed(pictures, focus="person")[-1]
+    assert np.abs(unmasked.record.disparity[89, [20, 150]] - unmasked.lens.focus).min() > 0.1
+    assert np.abs(frame.record.disparity[89, [20, 150]] - frame.lens.focus).max() < 0.05
+
+
+@pytest.mark.parametrize(("given", "expected"), [({}, 0.46), ({"far": 0.7}, 0.75)])
+def test_a_small_person_goes_behind_a_large_one_unless_given_a_distance(given, expected):
+    near, far = Choice(None, "near"), Choice(None, "far")
+    bodies = {
+        near: Body(0.8, 0.8, box=(0.1, 0.1, 0.5, 1), build=Build(0.2, 0.3, 1)),
+        far: Body(0.75, 0.75, box=(0.45, 0.3, 0.7, 1), build=Build(0.1, 0.15, 1)),
+    }
+    assert [body.focus for body in reconciled(bodies, given).values()] == pytest.approx(
+        [0.8, expected]
+    )

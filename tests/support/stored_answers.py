@@ -73,10 +73,11 @@ def rough_masks_answer():
 def scene_answer():
     picture = PICTURES[12]
     bodies = {
-        name: Body(level, level, mask=seen(picture)[name] * np.uint8(255))
+        name: Body(level, level, contact=1.0, scale=1.3, mask=seen(picture)[name] * np.uint8(255))
         for name, level in (("person", 0.8), ("dog", 0.45))
     }
-    disparity = cv2.blur(ColourModels()(picture), (9, 9))
+    floor = np.linspace(0, 0.6, len(picture), dtype=np.float32)[:, None]
+    disparity = cv2.blur(np.maximum(ColourModels()(picture), floor), (9, 9))
     record = scene.scene(SmallFrame(0, 0.0, picture, disparity=disparity, subjects=bodies))
     return [record.disparity, record.mask]
 
