@@ -94,7 +94,7 @@ class Plan:
     def own_depth(self) -> OwnDepth | None:
         return self.maps and OwnDepth(self.maps, self.maps_start, self.job.depth.near)
 
-    @property
+    @functools.cached_property
     def followed(self) -> SubjectPlan:
         cues = tuple(self.focus.focus)
         return SubjectPlan(cues, self.subjects, self.stop, bool(self.job.depth.source))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -76,7 +77,7 @@ class SubjectPlan:
         """The distances that the user has given, by name."""
         return {each.name: each.depth for each in self.named if each.depth is not None}
 
-    @property
+    @functools.cached_property
     def key(self) -> Hashable:
         """Changes when what is followed would. Distances and easings do not count."""
         named = tuple(replace(each, depth=None) for each in self.named)
