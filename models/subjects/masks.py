@@ -25,8 +25,8 @@ MOST_SQUASH = 1.8
 """A crop's longer side over its shorter. The segmenter sees it square, as it saw 16:9 video."""
 
 DOUBTFUL = -0.8
-"""The logit from which a pixel is in. A blurred hand is worse than a little sharp background: against
-0, this halves what is lost of a subject, and doubles what is taken in."""
+"""The logit from which a pixel is in. A blurred hand is worse than a little sharp background.
+Against 0, this halves what is lost of a subject, and doubles what is taken in."""
 
 FRONT = 0.6
 """The quantile that is a subject's distance. Maps slope away toward an outline, never forward."""

@@ -36,8 +36,12 @@ def at(picture: DepthPicture, index: int, point: Point) -> Sighting:
     thing = picture.thing_at(cell) if abs(picture.grid[cell] - level) < PATCH_DEPTH else None
     mask = np.zeros(shape, bool)
     if thing is not None:
-        part = _square(x, y, LARGEST_PART, shape)
-        part.of(mask)[:] = part.of(_enlarged(thing, shape))
+        # A faint thing runs on into the ground behind it, so only its own thickness is followed.
+        whole = _enlarged(thing, shape)
+        inward = cv2.distanceTransform(whole.view(np.uint8), cv2.DIST_L2, 3)
+        thickness = 2 * float(_square(x, y, VICINITY, shape).of(inward).max()) / min(shape)
+        part = _square(x, y, min(max(2 * thickness, VICINITY), LARGEST_PART), shape)
+        part.of(mask)[:] = part.of(whole)
     if not mask[y, x]:
         patch = _square(x, y, PATCH, shape)
         patch.of(mask)[:] |= np.abs(patch.of(picture.disparity) - level) < PATCH_DEPTH
