@@ -59,14 +59,13 @@ class Chain:
 
     def pictures(self, wanted: Sequence[int], cut: int | None = None) -> Iterator[Frame]:
         """The `wanted` frames, finished. The lens is followed from the first frame, or `cut`."""
-        plan, stop = self.plan, wanted[-1] + 1 if wanted else self.plan.stop
+        plan = self.plan
+        start, stop = (wanted[0], wanted[-1] + 1) if wanted else (plan.stop, plan.stop)
         footage = self.footage(Readers(plan.clip, plan.own_depth), cut)
         focused = self.stage("focus", focus(self.analyse(footage, stop), plan.focus))
         if self.report:
             focused = self.report.watch(focused, plan.clip.times, plan.start)
-        frames = self.stage(
-            "decode", self.decode(footage.cache, wanted[0] if wanted else stop, stop)
-        )
+        frames = self.stage("decode", self.decode(footage.cache, start, stop))
         return self.draw(_joined(focused, frames, wanted), ArrayCache(footage.cache, "matte"))
 
     def measure(self, start: int, resume: np.ndarray | None = None) -> Iterator[SmallFrame]:
@@ -82,15 +81,12 @@ class Chain:
 
     def analyse(self, footage: Footage, stop: int) -> Iterator[Record]:
         """The rest of it, which leaves a record of each frame."""
-        maker = self.mask_maker(footage, MaskCache(footage.cache))
-        check_picks(maker, self.plan.followed)
+        maker, followed = self.mask_maker(footage, MaskCache(footage.cache)), self.plan.followed
+        scenes = ArrayCache(footage.cache, "scene")
+        check_picks(maker, followed)
         footage.readers.close()  # From here on, thumbnails come with the analysis.
-        frames = self.stage(
-            "subjects", _closing(footage, subjects(maker, self.plan.followed, stop))
-        )
-        return self.stage(
-            "scene", map(partial(scene, store=ArrayCache(footage.cache, "scene")), frames)
-        )
+        frames = self.stage("subjects", _closing(footage, subjects(maker, followed, stop)))
+        return self.stage("scene", (scene(frame, scenes) for frame in frames))
 
     def draw(self, frames: Iterator[Frame], mattes: ArrayCache | None = None) -> Iterator[Frame]:
         """Each frame by itself, from its picture, its record and its lens."""

@@ -49,7 +49,8 @@ class Subject:
         self.outlined = not picked.place
         self._depths, (self._contact, scale) = self._measure(picked)
         self._scale = 1 + self._contact * (scale - 1)
-        self._build = build_of(picked.mask) if picked.person and not footage.readers.own else None
+        sized = picked.person and picked.bounds and not footage.readers.own
+        self._build = build_of(picked.mask) if sized else None
         self.marked = self._depths[1]
         """Its disparity on that frame."""
         self._bodies: list[Body] = []

@@ -18,6 +18,9 @@ from .picks import MaskMaker, fingerprint
 from .readers import Readers
 from .settings import Click, NamedSubject
 
+MOST_FOLLOWERS = 80
+"""Enough for every subject both ways. A long shot's earlier cues no longer need theirs."""
+
 
 class Track:
     """Each frame is reached from the nearest anchor: the pick, or a frame that has been fixed."""
@@ -130,6 +133,8 @@ class _Run:
             thumb = maker.footage.readers.thumb
             follower = Follower(self._finder(), self._effort, thumb, self._anchors)
             maker.followers[self._key] = follower
+            if len(maker.followers) > MOST_FOLLOWERS:
+                del maker.followers[next(iter(maker.followers))]
         span = follower.span(start, seen, end)
         for sighting in span:
             maker.store.write(self._key, sighting)

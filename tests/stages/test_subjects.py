@@ -326,3 +326,9 @@ def test_a_small_person_goes_behind_a_large_one_unless_given_a_distance(given, e
     assert [body.focus for body in reconciled(bodies, given).values()] == pytest.approx(
         [0.8, expected]
     )
+
+
+def test_a_fix_may_take_all_of_a_subject_away(analysed):
+    host = {"pick": "person", "fixes": [{"at": 0, "remove": at(10)}]}
+    frames = analysed(CROSSING[:2], subjects={"host": host}, focus="host")
+    assert [frame.lens.subject for frame in frames] == [None, None]
