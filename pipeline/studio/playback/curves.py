@@ -42,7 +42,7 @@ def curves(plan: Plan, analysis: Analysis, start: int, stop: int) -> dict[str, A
         while not _followed(plan, analysis) and time.monotonic() < analysis.edited_at + SETTLING:
             time.sleep(POLL_SECONDS)
         samples = np.linspace(start, stop - 1, POINTS).round().astype(int).tolist()
-        whole, shots, doubts = _followed(plan, analysis) and analysis.reached >= stop, [], []
+        whole, shots, doubts = analysis.reached >= stop and _followed(plan, analysis), [], []
         for cut, end in analysis.shots():
             if shot := _subjects(plan, analysis, cut):
                 doubts += _doubts(shot, min(shot.reached, end))

@@ -31,14 +31,14 @@ from tests.support.studios import (
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 NAME = "<img src=x onerror=alert(1)>&amp;.mkv"
-PATIENCE_MS = 120_000
+TIMEOUT_MS = 120_000
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no chromium on PATH")
 
 
 @pytest.fixture(scope="module")
 def browser():
-    expect.set_options(timeout=PATIENCE_MS)
+    expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
         yield browser
@@ -58,12 +58,13 @@ def open_page(browser, *settings):
     settings = (*settings, "render.engine=classical", "output=out.mp4")
     with open_studio(*settings, job=Path("job.yaml").absolute()) as studio:
         page = browser.new_page(viewport={"width": 1280, "height": 900})
-        page.set_default_timeout(PATIENCE_MS)
+        page.set_default_timeout(TIMEOUT_MS)
         errors, requests = [], []
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(studio.address)
         expect(page.locator("#timeline")).to_have_attribute("data-whole", "true")
+        expect(page.locator("#depth-status")).to_have_text("Depth ready")
         shows(page, 0)
         yield page
         page.close()
