@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 
 from ..depth.scales import limit, unlimit
+from ..matting.edges import ramp
 from ..subjects.masks import HALF, bounds
 from .solver import along_surfaces
 
@@ -48,10 +49,6 @@ OPEN = (0.75, 0.9)
 made out differently on each frame, and would flicker."""
 LEANING = (0.02, 0.01)
 """Disparity by which a body may be behind its lowest point, and before it."""
-
-
-def ramp(values: np.ndarray, zero: float, one: float) -> np.ndarray:
-    return np.clip((values - zero) / (one - zero), 0, 1)
 
 
 class Ground(NamedTuple):

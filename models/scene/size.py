@@ -11,9 +11,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..matting.edges import ramp
 from ..subjects.masks import HALF, bounds
 from ..subjects.segmentation import Box
-from .ground import ramp
 
 SMALLER = (1.5, 1.8)
 """The ratio of sizes over which two people stop being a child and an adult."""

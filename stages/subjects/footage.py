@@ -127,8 +127,10 @@ class Footage:
         if self.readers.own and not flow:
             motion = Motion(self.shot_start(index) == index, self._windows[index - self.start])
             return SmallFrame(index, float(self.clip.times[index]), motion=motion)
-        kept = self._memory.get(index) or stored_frame(self.cache, self.clip, index)
-        return kept and self._keep(kept)
+        if kept := self._memory.get(index):
+            return kept
+        stored = stored_frame(self.cache, self.clip, index)
+        return stored and self._keep(stored)
 
     def _with_own_depth(self, frame: SmallFrame) -> SmallFrame:
         own = self.readers.own_disparity(frame.index)

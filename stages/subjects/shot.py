@@ -6,6 +6,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -200,14 +201,9 @@ class ShotSubjects:
         if not seen:
             return None
         marks.append(seen)
-
-        def successor(index: int) -> Subject | None:
-            seen = maker.outline(AUTO, index)
-            return seen and self._follow(seen, index)
-
+        successor = partial(self._successor, maker.outline) if target == AUTO else None
         choice = self._same(seen, known) or Choice(self._follow(seen))
-        times = self._footage.clip.times
-        return Followed(times, choice, successor if target.kind == "auto" else None, index)
+        return Followed(self._footage.clip.times, choice, successor, index)
 
     def _rough(self, target: Target, index: int) -> Followed | Body:
         maker, index = self._maker, self._lit(index, target)
@@ -215,17 +211,19 @@ class ShotSubjects:
             back, level, front = maker.depth_picture(index).extreme(target.kind == "near")
             zone = 0.0 if self._plan.own_map else fitted_zone(back, level, front)
             return Body(level, level, zone)
-
-        def successor(index: int) -> Subject | None:
-            seen = maker.rough(AUTO, index)
-            return seen and self._follow(seen, index)
-
         target = self._as_box(target, index) if target.kind == "name" else target
         found = maker.rough(target, index)
         seen = found or maker.rough(MIDDLE, index)
         assert seen
         choice, times = Choice(self._follow(seen, index)), self._footage.clip.times
-        return Followed(times, choice, successor if target == AUTO else None, index, not found)
+        successor = partial(self._successor, maker.rough) if target == AUTO else None
+        return Followed(times, choice, successor, index, not found)
+
+    def _successor(
+        self, pick: Callable[[Target, int], Sighting | None], index: int
+    ) -> Subject | None:
+        seen = pick(AUTO, index)
+        return seen and self._follow(seen, index)
 
     def _as_box(self, name: Target, index: int) -> Target:
         box = self._keep((name, index), lambda: self._maker.named(name.value, index, must=False))

@@ -40,7 +40,7 @@ class Analysis:
         self.plan, self.pictures, self._priority = plan, pictures, priority
         self.failure: str | None = None
         """Why there is no more depth."""
-        self._edited = edited, edited.followed.key
+        self._edited = edited
         self.edited_at = time.monotonic()
         """When the subjects last changed."""
         self._stores: tuple[Footage, MaskCache] | None = None
@@ -59,10 +59,9 @@ class Analysis:
         self._thread.start()
 
     def edit(self, plan: Plan) -> None:
-        if plan is not self._edited[0]:
-            key = plan.followed.key
-            self.edited_at = self.edited_at if key == self._edited[1] else time.monotonic()
-            self._edited = plan, key
+        if plan.followed.key != self._edited.followed.key:
+            self.edited_at = time.monotonic()
+        self._edited = plan
 
     @property
     def footage(self) -> Footage:
@@ -149,14 +148,15 @@ class Analysis:
             self._check_task()
 
     def _check_task(self) -> None:
-        if self._closed.is_set() or self._task != (self._edited[1], self._awaited):
+        if self._closed.is_set() or self._task != (self._edited.followed.key, self._awaited):
             raise _Superseded
 
     def _follow(self) -> None:
         done = None
         try:
             while not self._closed.wait(POLL_SECONDS):
-                (plan, key), awaited = self._edited, self._awaited
+                plan, awaited = self._edited, self._awaited
+                key = plan.followed.key
                 if done == key and awaited is None:
                     continue
                 self._task, done = (key, awaited), None
