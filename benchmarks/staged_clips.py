@@ -15,7 +15,7 @@ from focuspull.stages.depth import DepthSettings
 from focuspull.stages.focus import FocusSettings, focus
 from focuspull.stages.frame import Lens
 from focuspull.stages.record import Box, SmallFrame
-from focuspull.stages.scene import scene
+from focuspull.stages.scene import record
 from focuspull.stages.storage.cache import DepthCache
 from focuspull.stages.storage.sightings import MaskCache
 from focuspull.stages.subjects.footage import Footage
@@ -105,7 +105,7 @@ def lenses(frames: Sequence[SmallFrame], *cues: Cue, start: int = 0, **settings:
     footage = Footage(_Filmed(frames), start, lambda cut: iter(frames[cut:]), cache)
     maker = MaskMaker(footage, MaskCache(cache), DepthSettings(quality="fast"), "cpu")
     check_picks(maker, plan)
-    records = map(scene, subjects(maker, plan, len(frames)))
+    records = (record(frame) for _, frame in subjects(maker, plan, len(frames)))
     played = FocusSettings(times, list(cues), **settings)
     return [lens for _, lens in focus(records, played)]
 

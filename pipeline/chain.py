@@ -57,6 +57,11 @@ class Chain:
     tell: Callable[[str], None] = lambda doing: None
     """Hears what the analysis is doing."""
 
+    @property
+    def relief(self) -> float:
+        """The share of its own shape that a subject keeps. An exported map has all of it."""
+        return 1.0 if self.view == "disparity" else self.plan.focus.relief
+
     def pictures(self, wanted: Sequence[int], cut: int | None = None) -> Iterator[Frame]:
         """The `wanted` frames, finished. The lens is followed from the first frame, or `cut`."""
         plan = self.plan
@@ -82,11 +87,10 @@ class Chain:
     def analyse(self, footage: Footage, stop: int) -> Iterator[Record]:
         """The rest of it, which leaves a record of each frame."""
         maker, followed = self.mask_maker(footage, MaskCache(footage.cache)), self.plan.followed
-        scenes = ArrayCache(footage.cache, "scene")
         check_picks(maker, followed)
         footage.readers.close()  # From here on, thumbnails come with the analysis.
-        frames = self.stage("subjects", _closing(footage, subjects(maker, followed, stop)))
-        return self.stage("scene", (scene(frame, scenes) for frame in frames))
+        records = scene(subjects(maker, followed, stop), maker, self.relief)
+        return self.stage("subjects", _closing(footage, records))
 
     def draw(self, frames: Iterator[Frame], mattes: ArrayCache | None = None) -> Iterator[Frame]:
         """Each frame by itself, from its picture, its record and its lens."""
@@ -123,9 +127,9 @@ class Chain:
         return MaskMaker(footage, store, settings, self.plan.device)
 
 
-def _closing(footage: Footage, frames: Iterator[SmallFrame]) -> Iterator[SmallFrame]:
+def _closing(footage: Footage, records: Iterator[Record]) -> Iterator[Record]:
     with closing(footage), closing(footage.readers):
-        yield from frames
+        yield from records
 
 
 def _joined(

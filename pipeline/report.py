@@ -20,7 +20,6 @@ STAGES = (
     "steady",
     "cache",
     "subjects",
-    "scene",
     "focus",
     "outline",
     "render",

@@ -12,7 +12,7 @@ import numpy as np
 from ..models.errors import InputError
 from .cues import BLUR_LINES, MAX_BLUR, TIME_TOLERANCE, Blur, CameraSettings, Cue, Move, moves
 from .frame import Lens
-from .record import Bodies, Body, Box, Record
+from .record import ZONE, Bodies, Body, Box, Record
 
 NOTICEABLE = 1.0
 """The least change in a blur's radius that makes a pull, in the source's pixels."""
@@ -33,6 +33,11 @@ class FocusSettings:
     """The source's short side, which blur in `px` refers to."""
     aspect: float = 16 / 9
     """The picture's long side over its short one."""
+
+    @property
+    def relief(self) -> float:
+        """The share of its own relief that a subject shows. By default all of it is sharp."""
+        return 0.0 if self.sharp_zone is None else max(1 - self.sharp_zone / ZONE, 0.0)
 
     def strength(self, blur: Blur, focus: float) -> float:
         return blur.strength(self.camera, self.source_lines, self.aspect, focus)
@@ -92,10 +97,11 @@ class FocusPuller:
     def _ring(self, time: float) -> tuple[float, float]:
         """The focus and the sharp zone. Only the aim is damped, so a move lands on time."""
         share = self.move.cue.progress(time)
+        aim = self._aim.focus + self._settings.relief * self._aim.eye
         if self._origin is None or share == 1:
-            return self._aim.focus, self._aim.zone
+            return aim, self._aim.zone
         focus, zone = self._origin
-        return focus + share * (self._aim.focus - focus), zone + share * (self._aim.zone - zone)
+        return focus + share * (aim - focus), zone + share * (self._aim.zone - zone)
 
 
 class _Aperture:

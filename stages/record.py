@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ WHOLE_PICTURE: Box = (0.0, 0.0, 1.0, 1.0)
 
 THUMB_LINES = 360
 """Short side of a thumbnail. A smaller source keeps its own size."""
+
+ZONE = 0.05
+"""An outlined subject's sharp zone. It holds the ground at its feet, and what it has in hand."""
 
 NO_THUMB = np.empty((0, 0, 3), np.uint8)
 
@@ -39,6 +42,16 @@ class Motion:
     """The flow and its confidence from the previous frame to this one. They are not cached."""
 
 
+class Outline(NamedTuple):
+    """Stands for a mask that has not been read."""
+
+    subject: int
+    """The same on every frame."""
+    checksum: int
+    exact: bool
+    """Whether it is the user's own matte."""
+
+
 @dataclass(frozen=True)
 class Body:
     """One subject on one frame, or a distance that a cue has measured."""
@@ -58,8 +71,15 @@ class Body:
     """The factor by which that ground's disparity must grow to meet its feet."""
     build: Build | None = None
     """The size of a person's head and trunk."""
+    person: bool = False
+    eye: float = 0.0
+    """What its relief adds to `focus` at the nearer eye."""
+    moved: float = 0.0
+    """What the user's distances have added to `disparity`."""
+    outline: Outline | None = None
+    """None if it is followed without one."""
     mask: np.ndarray | None = None
-    """Uint8 over the thumbnail, 255 inside. None if it is followed without an outline."""
+    """Uint8 over the thumbnail, 255 inside."""
     alpha: np.ndarray | None = None
     """The user's own matte, as float32 at its own size."""
 

@@ -2,50 +2,151 @@
 
 from __future__ import annotations
 
-import hashlib
+import weakref
+from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 
-from ..models.scene import geometry
-from ..models.scene.ground import straightened
-from .record import Record, SmallFrame, footing
-from .storage.cache import ArrayCache
+from ..models.matting.edges import mix
+from ..models.scene.geometry import Geometry, Solved
+from ..models.scene.shape import relief_of
+from ..models.scene.view import Figure, Step, View, resized
+from ..models.subjects.detector import detect
+from .record import Bodies, Body, Box, Record, SmallFrame, footing
+from .storage.digests import digest
+from .storage.scenes import SceneCache
+from .subjects.footage import NotReady
+from .subjects.picks import MaskMaker
+from .subjects.shot import ShotSubjects
 
-REVISION = 1
+REVISION = 2
 """Part of a stored scene's key. Raise it when the same inputs would give another geometry."""
 
-STEPS = 4096
-"""Stored units to a disparity of 1."""
+LOOK_EVERY = 2.0
+"""Seconds between the detector's looks for people who have no mask."""
 
-Outlined = list[tuple[np.ndarray, float]]
-"""Each subject's mask and disparity."""
+NOTHING = (0, "")
 
 
-def scene(frame: SmallFrame, store: ArrayCache | None = None) -> Record:
-    disparity, mask = frame.disparity, None
+def scene(
+    frames: Iterable[tuple[ShotSubjects, SmallFrame]], maker: MaskMaker, relief: float
+) -> Iterator[Record]:
+    scenes = Scenes(maker)
+    for shot, frame in frames:
+        yield record(frame, relief, scenes.solved(shot, frame))
+
+
+def record(frame: SmallFrame, relief: float = 0.0, solved: Solved | None = None) -> Record:
+    """With the user's distances, and that share of each subject's `relief`.
+
+    A frame that has not been `solved` with its shot is solved by itself.
+    """
+    disparity, mask, bodies = frame.disparity, None, _outlined(frame.subjects)
     assert disparity is not None, "the depth stages come before this one"
-    bodies = {id(body.mask): body for body in frame.subjects.values()}.values()
-    outlined = [(body.mask, body.disparity) for body in bodies if body.mask is not None]
-    if outlined and frame.given:
-        disparity, mask = geometry.place(disparity, outlined)
-    elif outlined:
-        disparity, mask = _stored(disparity, outlined, footing(bodies), store)
-    given, motion = frame.given and not outlined, frame.motion
+    if bodies:
+        disparity, mask = solved or Geometry().solve(_view(frame))
+        if relief or any(body.moved for body in bodies.values()):
+            disparity = (disparity + mask * _added(frame, relief)).clip(0, 1)
+    given, motion = frame.given and not bodies, frame.motion
     return Record(frame.index, disparity, mask, frame.subjects, given, motion.window, motion.cut)
 
 
-def _stored(
-    disparity: np.ndarray, outlined: Outlined, ground: tuple[float, float], store: ArrayCache | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """It is rounded as it would be stored, so that a first run equals a later one."""
-    inputs = hashlib.sha256(repr((REVISION, ground, [level for _, level in outlined])).encode())
-    for array in (disparity, *(mask for mask, _ in outlined)):
-        inputs.update(np.ascontiguousarray(array).data)
-    key = inputs.hexdigest()[:24]
-    if not (arrays := store.read(key) if store else None):
-        placed, mask = geometry.place(straightened(disparity, *ground), outlined)
-        arrays = {"disparity": np.rint(placed * STEPS), "mask": np.rint(mask * 255)}
-        arrays = {name: array.astype(np.int16) for name, array in arrays.items()}
-        if store:
-            store.write(key, arrays)
-    return arrays["disparity"] / np.float32(STEPS), arrays["mask"] / np.float32(255)
+class Scenes:
+    """A frame's geometry rests on all before it in its shot, so each key holds the one before.
+
+    The user's distances are no part of it. One thread solves, and any may read what is `stored`.
+    """
+
+    def __init__(self, maker: MaskMaker) -> None:
+        self._maker, self._footage = maker, maker.footage
+        self._store = SceneCache(maker.footage.cache)
+        self._keys = weakref.WeakKeyDictionary[ShotSubjects, list[str]]()
+        self._geometry, self._last = Geometry(), NOTHING
+        """The frame that it solved last: its place in its shot, and its key."""
+
+    def stored(self, shot: ShotSubjects, frame: SmallFrame) -> Solved | None:
+        """None for a frame that needs no other."""
+        if frame.given or not _outlined(frame.subjects):
+            return None
+        keys, count = self._keys.get(shot, []), frame.index - shot.start
+        if count < len(keys) and (arrays := self._store.read(keys[count])):
+            return Solved(*arrays)
+        raise NotReady("subject")
+
+    def solved(self, shot: ShotSubjects, frame: SmallFrame) -> Solved | None:
+        self._key(shot, frame.index)
+        try:
+            return self.stored(shot, frame)
+        except NotReady:
+            return self._solve(shot, frame.index)
+
+    def prepare(self, shot: ShotSubjects, index: int) -> None:
+        """Solve a frame that is not stored, without reading one that is."""
+        if not self._footage.readers.own and not self._store.has(self._key(shot, index)):
+            self._solve(shot, index)
+
+    def _key(self, shot: ShotSubjects, index: int) -> str:
+        keys = self._keys.setdefault(shot, [])
+        while (at := shot.start + len(keys)) <= index:
+            bodies = _outlined(shot.bodies(at, {}, masks=False)).values()
+            inputs = [
+                (b.outline and b.outline[1:], b.disparity, b.contact, b.scale) for b in bodies
+            ]
+            before = keys[-1] if keys else self._maker.key("scene", REVISION, at)
+            keys.append(digest((before, inputs))[:24])
+        return keys[index - shot.start]
+
+    def _solve(self, shot: ShotSubjects, index: int) -> Solved | None:
+        """Go on from the last frame solved, or else start again from the cut."""
+        keys, (last, key), solved = self._keys[shot], self._last, None
+        if last >= index - shot.start or keys[last] != key:
+            self._geometry, self._last, last = Geometry(), NOTHING, -1
+        for count in range(last + 1, index - shot.start + 1):
+            self._footage.tell(f"placing the subjects on frame {shot.start + count}")
+            view, self._last = self._view(shot, shot.start + count), NOTHING
+            solved = view and Solved(*self._store.write(keys[count], *self._geometry.solve(view)))
+            self._last = count, keys[count]
+        return solved
+
+    def _view(self, shot: ShotSubjects, index: int) -> View | None:
+        frame, times = self._footage.frame(index), self._footage.clip.times
+        frame.subjects, motion = shot.bodies(index, {}), frame.motion
+        if not _outlined(frame.subjects):
+            return None
+        step, thumb = None, self._footage.readers.thumb(index)
+        if motion.flow is not None and motion.confidence is not None:
+            step = Step(motion.flow, motion.confidence, float(times[index] - times[index - 1]))
+        looks = (times[[index - 1, index]] - times[shot.start]) // LOOK_EVERY
+        due = self._maker.outlines and (index == shot.start or looks[0] != looks[1])
+        people = self._people(thumb) if due else None
+        return _view(frame)._replace(thumb=thumb, step=step, people=people)
+
+    def _people(self, thumb: np.ndarray) -> list[Box]:
+        return [each.box for each in detect(thumb, self._maker.device) if each.name == "person"]
+
+
+def _outlined(bodies: Bodies) -> dict[Hashable, Body]:
+    """One for each subject, however many names it has."""
+    return {body.outline.subject: body for body in bodies.values() if body.outline}
+
+
+def _view(frame: SmallFrame) -> View:
+    assert frame.disparity is not None
+    bodies = _outlined(frame.subjects)
+    figures = {
+        key: Figure(body.mask, body.disparity - body.moved, body.outline.exact)
+        for key, body in bodies.items()
+        if body.outline and body.mask is not None
+    }
+    return View(frame.disparity, figures, footing(bodies.values()), frame.given)
+
+
+def _added(frame: SmallFrame, relief: float) -> np.ndarray:
+    view, bodies, added = _view(frame), _outlined(frame.subjects), np.zeros((), np.float32)
+    for key, (mask, *_) in view.layered().items():
+        own = np.float32(bodies[key].moved)
+        if relief:
+            shape, _ = relief_of(view.disparity, mask, bodies[key].person, view.given)
+            own = own + np.float32(relief) * resized(shape, mask.shape)
+        added = mix(added, own, mask / np.float32(255))
+    return added

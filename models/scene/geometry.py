@@ -1,101 +1,152 @@
-"""Set each subject into a disparity map as one body, with a clean step round it."""
+"""One geometry, frame after frame, out of a map, masks, people's boxes and the flow.
+
+Two solves make a frame. The first moves surfaces: ground to the feet on it, a person to one
+distance, a held thing with its holder. The second gives the backdrop near a subject, where a map is
+least to be trusted, from farther out and from earlier frames. The subjects then go in front.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 
+from ..depth.scales import limit, unlimit
+from ..matting.edges import mix, ramp
 from ..motion.fill import spread
-from ..subjects.masks import HALF, bounds, distance
+from ..motion.flow import resize_flow, warp
+from ..subjects.segmentation import Box
+from . import belonging, crowd
+from .ground import fit_ground, straightening
+from .memory import Backdrop, same_surface, unhurried
+from .solver import Evidence, along_surfaces
+from .view import DOUBTED, Cells, Figure, Step, View, resized
 
-RELIEF = 0.03
-"""The most disparity by which a part of a subject lies before or behind the rest."""
-FLATTENING = 0.4
-"""The share of the map's own relief that is kept, where that is slight."""
-
-HALO = 8 / 360
-"""The radius of the smallest thing beside a subject that keeps its depth, over the short side."""
-OCCLUDER = 0.08
-"""Disparity by which a thing must be nearer than the subject beside it to be kept however thin."""
-GLOW = 4
-"""In `HALO`s: how far out a map may swell round a subject."""
-HELD = (0.2, 0.1)
-"""Disparity behind a subject over which a thing beside it comes to be something that it holds."""
-SEAM = 7
-"""Pixels. A narrower gap between two subjects' masks is part of the farther one."""
+REACH = 0.08
+"""The share of the picture's height over which evidence spreads."""
+UNMOVED = 0.2
+"""How firmly a surface of which nothing is known stays where it is, where the ground has 1."""
+HELD = (40.0, 20.0)
+"""Cells from a mask within which a thing at its distance comes to be free to go with it."""
+LOOSE = 0.8
+"""The share of their strength that the map's edges lose near a subject. A real thing's still hold,
+and the soft ones of a swelling do not."""
 
 
-def place(
-    disparity: np.ndarray, bodies: Sequence[tuple[np.ndarray, float]]
+class Solved(NamedTuple):
+    """Each subject is flat, at its one distance."""
+
+    disparity: np.ndarray
+    mask: np.ndarray
+    """The subjects' union, from 0 to 1."""
+
+
+class _Past(NamedTuple):
+    colour: np.ndarray
+    along: np.ndarray
+    backdrop: Backdrop
+    disparity: np.ndarray
+    figures: dict[Hashable, Figure]
+
+
+class Geometry:
+    """Takes one shot's frames in order."""
+
+    def __init__(self) -> None:
+        self._past: _Past | None = None
+        self._people: Sequence[Box] = ()
+
+    def solve(self, view: View) -> Solved:
+        figures = view.layered()
+        cells, past, step = Cells(view, figures), self._past, view.step
+        along, remembered = np.zeros(cells.shape, np.float32), None
+        if past and step:
+            along, remembered = _carried(past, step, cells)
+        boxes = self._people if view.people is None else view.people
+        people = crowd.Crowd(boxes, cells)
+        self._people = people.moved(step)
+        at_hand = belonging.at_hand(cells, along)
+        moved, floor = _moved(view, cells, at_hand, people)
+        at_hand = np.maximum(at_hand, people.cover * belonging.close(cells))
+        backdrop, believed = _backdrop(cells, moved, floor, at_hand, remembered)
+
+        shape = next(iter(figures.values())).mask.shape
+        # The map keeps its own finer detail wherever it is believed.
+        disparity = resized(view.disparity, shape) + resized(moved - cells.disparity, shape)
+        disparity = mix(resized(backdrop, shape), disparity, resized(believed, shape))
+        stays = resized((1 - belonging.left_behind(cells, backdrop, along)) / 255, shape)
+        union = np.zeros_like(disparity)
+        for mask, level, exact in figures.values():
+            cover = mask * (np.float32(1 / 255) if exact else stays)
+            disparity, union = mix(disparity, np.float32(level), cover), np.maximum(union, cover)
+
+        if past and step:
+            disparity = _after(past, step, disparity, figures, cells.colour)
+        if view.thumb is not None:
+            seen = Backdrop(cells.colour, moved, ramp(cells.away, 0.75 * DOUBTED[1], DOUBTED[1]))
+            seen = remembered.updated(seen) if remembered else seen
+            self._past = _Past(cells.colour, along, seen, disparity, figures)
+        return Solved(disparity.clip(0, 1), union)
+
+
+def _moved(
+    view: View, cells: Cells, at_hand: np.ndarray, people: crowd.Crowd
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The map with each mask at its disparity, and the masks' union from 0 to 1.
-
-    Both have the size of the masks, or of the map if that is larger.
-    """
-    shape = max(disparity.shape, bodies[0][0].shape, key=np.prod)
-    source = cv2.resize(disparity, shape[::-1])
-    bodies = sorted(bodies, key=lambda body: body[1])
-    masks = _seamless([cv2.resize(mask, shape[::-1]) for mask, _ in bodies])
-    union = np.maximum.reduce(masks)
-    radius = max(round(HALO * min(shape)), 1)
-    placed = source.copy()
-    if around := bounds(union):
-        around = around.padded((GLOW + 1) * radius, shape)
-        around.of(placed)[:] = _without_halo(around.of(source), around.of(union), radius)
-    for mask, (_, level) in zip(masks, bodies, strict=True):
-        if box := bounds(mask):
-            box = box.padded(2, shape)
-            own, cover = box.of(source), box.of(mask)
-            relief = RELIEF * np.tanh((own - (distance(own, cover) or 0)) * (FLATTENING / RELIEF))
-            part = box.of(placed)
-            part += (level + relief - part) * (cover / np.float32(255))
-    return placed.clip(0, 1), union / np.float32(255)
+    """The map with its surfaces moved, and how surely each cell of that is straight ground."""
+    if view.given:
+        return cells.disparity, np.zeros_like(at_hand)
+    free, ground = unlimit(cells.disparity), fit_ground(view.disparity)
+    straight, floor = straightening(free, ground, *view.footing)
+    floor = floor * cells.outside
+    held = at_hand * (1 - floor) * ramp(cells.away, *HELD)
+    evidence = (
+        Evidence(straight, floor),
+        people.levelled(ground, *view.footing),
+        Evidence(cells.level - cells.own, held * ramp(cells.away, *DOUBTED[::-1])),
+        Evidence(0.0, UNMOVED * (cells.outside - floor) * (1 - held) + 1e-3),
+    )
+    moves = along_surfaces(evidence, cells.disparity, REACH)
+    return limit(free + moves), floor * view.footing[0]
 
 
-def _seamless(masks: list[np.ndarray]) -> list[np.ndarray]:
-    """`masks`, far to near, each run on under the nearer ones that it meets."""
-    square = np.ones((SEAM, SEAM), np.uint8)
-    for far, near in combinations(range(len(masks)), 2):
-        both = cv2.morphologyEx(np.maximum(masks[far], masks[near]), cv2.MORPH_CLOSE, square)
-        meet = np.minimum(*(cv2.dilate(masks[one], square, iterations=2) for one in (far, near)))
-        masks[far] = np.maximum(masks[far], np.minimum(both, meet))
-    return masks
+def _carried(past: _Past, step: Step, cells: Cells) -> tuple[np.ndarray, Backdrop]:
+    """How far each cell moves with a subject, and the backdrop as it is remembered."""
+    own, other = (spread(step.flow, each * step.confidence) for each in (cells.core, cells.clean))
+    along = warp(past.along, step.flow) * step.confidence
+    along = belonging.moves_along(cells.colour, past.colour, (own, other), along, step.seconds)
+    return along, past.backdrop.carried(other)
 
 
-def _without_glow(
-    disparity: np.ndarray, inside: np.ndarray, close: np.ndarray, reach: int
+def _backdrop(
+    cells: Cells,
+    moved: np.ndarray,
+    floor: np.ndarray,
+    at_hand: np.ndarray,
+    remembered: Backdrop | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """What is behind and beside the subjects, and how far the `moved` map is believed instead."""
+    leak = belonging.leak(cells, at_hand)
+    seen = np.maximum(cells.clean * (1 - leak), floor)
+    believed = np.maximum(seen, at_hand)
+    evidence = [Evidence(moved, seen * seen + 1e-6 * cells.outside)]
+    if remembered:
+        evidence.append(remembered.recalled(cells.colour, cells.outside * (1 - believed)))
+    loose = np.maximum(leak, LOOSE * (1 - cells.clean))
+    # A subject only ever makes its surroundings look nearer.
+    backdrop = np.minimum(along_surfaces(evidence, moved, REACH, loose), moved)
+    return mix(backdrop, *evidence[1]) if remembered else backdrop, believed
+
+
+def _after(
+    past: _Past, step: Step, now: np.ndarray, figures: dict[Hashable, Figure], colour: np.ndarray
 ) -> np.ndarray:
-    """The map, with what swells `close` to a subject cut down to the level at which it runs on.
-
-    Such a swelling lies between the subject and its background, so a pull would show it sharp.
-    """
-    outside = np.where(inside, np.float32(-1), disparity)
-    level, step = np.where(close, np.float32(-1), outside), np.ones((5, 5), np.uint8)
-    for _ in range(reach // 2 + 2):
-        level = cv2.min(cv2.dilate(level, step), outside)
-    square = np.ones((2 * reach + 1,) * 2, np.uint8)
-    own = cv2.dilate(np.where(inside, disparity, np.float32(0)), square)
-    held = ((HELD[0] - own + disparity) / (HELD[0] - HELD[1])).clip(0, 1)
-    return np.where(level < 0, disparity, level + held * (disparity - level))
-
-
-def _without_halo(disparity: np.ndarray, mask: np.ndarray, radius: int) -> np.ndarray:
-    """The map round the subjects, and continued under them, without what leaked from them.
-
-    A grey opening of the outside keeps the ground and whatever is wider than its disc, and takes
-    off the slope that an estimate puts along an outline.
-    """
-    inside = mask > HALF
-    away = cv2.distanceTransform((~inside).view(np.uint8), cv2.DIST_L2, 3) / radius
-    disparity = _without_glow(disparity, inside, away < GLOW, GLOW * radius)
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2)
-    opened = cv2.morphologyEx(np.where(inside, np.float32(-1), disparity), cv2.MORPH_OPEN, disc)
-    # A wide neighbour still slopes toward the subject, so the nearest pixels are not read at all.
-    behind = spread(opened, (opened >= 0) * np.clip(4 * away - 1, 0, 1))
-    square = np.ones((4 * radius + 1,) * 2, np.uint8)
-    own = cv2.dilate(np.where(inside, disparity, np.float32(0)), square)
-    kept = np.maximum(away - 1.5, (disparity - own) / OCCLUDER - 0.5).clip(0, 1)
-    return behind + (disparity - behind) * kept
+    """`now`, steadied by the frame before. A subject that comes or goes takes its pixels along."""
+    before = past.disparity
+    for key, figure in past.figures.items():
+        if key in figures:
+            before = before + figure.mask * np.float32((figures[key].level - figure.level) / 255)
+    before = warp(before, resize_flow(step.flow, now.shape))
+    levels = [figure.level for figure in figures.values()]
+    same = resized(same_surface(colour, past.colour, step), now.shape)
+    return unhurried(now, before, same, levels, step.seconds)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..depth.scales import limit, unlimit
+from ..depth.scales import unlimit
 from ..matting.edges import ramp
 from ..subjects.masks import HALF, bounds
-from .solver import along_surfaces
+from .solver import Evidence
 
 LINES = 90
 """Of the grid on which the ground is fitted."""
@@ -31,10 +31,9 @@ ROW_SHARE = (0.1, 0.3)
 """How much of a row must be ground for it to be fitted."""
 OTHER_LEVEL = (0.35, 0.22)
 """Disparity from the fit over which a level surface stops being another one, such as a table."""
-UPRIGHT = 0.2
-"""How firmly the rest of the picture is held where it is, where the ground has 1."""
-REACH = 0.08
-"""Over this share of the picture's height, the ground keeps its own bumps."""
+PLANAR = 0.015
+"""Ground that is off its fit by this much disparity keeps half of its tilt. Cameras are mostly
+level, so a tilt is believed only of a map that shows a plane."""
 NEARLY_FAR = 0.05
 """Added to disparities before one is scaled, since a map's zero is not the horizon."""
 MOST_SCALE = 2.5
@@ -44,9 +43,6 @@ TOUCHING = (0.3, 0.2)
 """The step in disparity under a subject's feet: from being in the air to standing."""
 UNDERFOOT = (0.05, 0.25)
 """How much of what lies just below them must be ground."""
-OPEN = (0.75, 0.9)
-"""The share of the picture's width that it must span. A smaller patch, such as a bed or a stair, is
-made out differently on each frame, and would flicker."""
 LEANING = (0.02, 0.01)
 """Disparity by which a body may be behind its lowest point, and before it."""
 
@@ -58,8 +54,6 @@ class Ground(NamedTuple):
     """The disparity that straightened ground has, or would have, at each cell."""
     weight: np.ndarray
     """From 0 to 1: how surely a cell shows that ground."""
-    upright: np.ndarray
-    """From 0 to 1: how surely it shows nothing level at all."""
 
 
 def fit_ground(disparity: np.ndarray) -> Ground:
@@ -74,33 +68,40 @@ def fit_ground(disparity: np.ndarray) -> Ground:
     # Ground runs on from the bottom of the picture. A bonnet or a bush has something upright below.
     passable = cv2.dilate(np.maximum(likely, ramp(grid, *NEAREST)), np.ones((3, 3), np.uint8))
     passable[-LINES // 8 :] = 1
-    upright, likely = 1 - likely, likely * np.minimum.accumulate(passable[::-1])[::-1]
+    likely = likely * np.minimum.accumulate(passable[::-1])[::-1]
     x, weight, level = np.arange(columns, dtype=np.float32), likely, grid
     for _ in range(3):
         total = weight.sum(axis=1, keepdims=True) + 1e-6
         arms = x - (weight * x).sum(axis=1, keepdims=True) / total
         mean = (weight * grid).sum(axis=1, keepdims=True) / total
         tilt = (weight * arms * (grid - mean)).sum() / ((weight * arms * arms).sum() + 1e-6)
-        level = mean + tilt * arms
+        misses = (weight * (grid - mean - tilt * arms) ** 2).sum() / total.sum()
+        level = mean + tilt / (1 + misses / PLANAR**2) * arms
         weight = likely / (1 + ((grid - level) / 0.1) ** 2)
     rows = ramp(likely.mean(axis=1), *ROW_SHARE)
-    return Ground(level, likely * ramp(abs(grid - level), *OTHER_LEVEL) * rows[:, None], upright)
+    return Ground(level, likely * ramp(abs(grid - level), *OTHER_LEVEL) * rows[:, None])
 
 
-def straightened(disparity: np.ndarray, contact: float, scale: float) -> np.ndarray:
-    """The map with its ground straight, as far as a subject is in `contact` with that.
+def straightening(disparity: np.ndarray, ground: Ground, contact: float, scale: float) -> Evidence:
+    """What the ground lacks of being straight, as far as a subject is in `contact` with it.
 
     A network misjudges all upright things against their ground alike. So they stay, and the ground
     comes to them, by `scale`.
     """
-    if contact < 0.01:
-        return disparity
-    ground, free = fit_ground(disparity), unlimit(disparity)
-    level, weight, upright = (cv2.resize(plane, disparity.shape[::-1]) for plane in ground[:3])
-    moves = np.float32(contact) * (level - disparity)
-    moves += np.float32(scale - 1) * (free + moves + NEARLY_FAR)
-    total = weight + UPRIGHT * upright + 1e-3
-    return limit(free + along_surfaces(moves * weight / total, total, disparity, REACH))
+    level, weight = (cv2.resize(plane, disparity.shape[::-1]) for plane in ground)
+    moves = np.float32(contact) * (unlimit(level) - disparity)
+    return Evidence(moves + np.float32(scale - 1) * (disparity + moves + NEARLY_FAR), weight)
+
+
+def underfoot(ground: Ground, x: float, y: float) -> tuple[float, float]:
+    """The ground's disparity at a point of the picture, and how surely that is ground at all.
+
+    What is just below must be, and not a hedge in front or legs that a mask misses.
+    """
+    column, row = x * ground.level.shape[1] - 0.5, y * LINES - 0.5
+    level = cv2.getRectSubPix(ground.level, (1, 1), (column, row))[0, 0]
+    below = cv2.getRectSubPix(ground.weight, (5, 7), (column, row + 4)).mean()
+    return float(level), float(ramp(below, *UNDERFOOT)) * (row < LINES - 2)
 
 
 def standing(
@@ -118,16 +119,9 @@ def standing(
     feet = cover[soles] > HALF
     columns = feet.any(axis=0)
     step = np.median(disparity[soles][feet]) - np.median(disparity[box.bottom + reach - 1, columns])
-    ground = fit_ground(disparity)
     x, y = np.flatnonzero(columns).mean() / cover.shape[1], (box.bottom - reach / 2) / len(cover)
-    at = x * ground.level.shape[1] - 0.5, y * LINES - 0.5
-    level = float(cv2.getRectSubPix(ground.level.astype(np.float32), (1, 1), at)[0, 0])
-    # What is under the mask must be the ground, and not a hedge in front or legs that it misses.
-    under = cv2.getRectSubPix(ground.weight.astype(np.float32), (5, 7), (at[0], at[1] + 4))
-    across = ground.weight[max(int(at[1]) - 2, 0) : int(at[1]) + 9].max(axis=0).mean()
-    contact = float(
-        ramp(under.mean(), *UNDERFOOT) * ramp(abs(step), *TOUCHING) * ramp(across, *OPEN)
-    )
+    level, sure = underfoot(fit_ground(disparity), x, y)
+    contact = sure * float(ramp(abs(step), *TOUCHING))
     level = min(max(own, level - LEANING[0]), level + LEANING[1])
     scale = np.clip((own + NEARLY_FAR) / (max(level, 0) + NEARLY_FAR), 1 / MOST_SCALE, MOST_SCALE)
     return contact, float(scale)

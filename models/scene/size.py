@@ -34,17 +34,27 @@ class Build(NamedTuple):
 
 
 def build_of(mask: np.ndarray) -> Build:
+    (x, _, head), box = head_of(mask), bounds(mask)
+    assert box
+    whole = box.top > 0 and head + 2 < x < mask.shape[1] - head - 2
+    return Build(head / len(mask), float(_radii(box.of(mask)).max()) / len(mask), float(whole))
+
+
+def head_of(mask: np.ndarray) -> tuple[float, float, float]:
+    """The x, y and radius of the largest disc that fits under the crown, in pixels."""
     box = bounds(mask)
     assert box
-    outlines, _ = cv2.findContours(
-        (box.of(mask) > HALF).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE
-    )
-    filled = cv2.fillPoly(np.zeros(box.size[::-1], np.uint8), outlines, (1,))
-    radii = cv2.distanceTransform(np.pad(filled, 1), cv2.DIST_L2, 5)[1:-1, 1:-1]
+    radii = _radii(box.of(mask))
     crown = np.where(np.arange(len(radii))[:, None] <= 1.25 * radii, radii, 0)
-    _, head, _, (x, _) = cv2.minMaxLoc(crown)
-    whole = box.top > 0 and head + 2 < box.left + x < mask.shape[1] - head - 2
-    return Build(head / len(mask), float(radii.max()) / len(mask), float(whole))
+    _, radius, _, (x, y) = cv2.minMaxLoc(crown)
+    return box.left + x, box.top + y, radius
+
+
+def _radii(mask: np.ndarray) -> np.ndarray:
+    inside = (mask > HALF).view(np.uint8)
+    outlines, _ = cv2.findContours(inside, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    filled = cv2.fillPoly(np.zeros_like(inside), outlines, (1,))
+    return cv2.distanceTransform(np.pad(filled, 1), cv2.DIST_L2, 5)[1:-1, 1:-1]
 
 
 def farthest_allowed(

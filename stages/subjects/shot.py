@@ -35,8 +35,10 @@ FADE_IN = 1.5
 """Seconds for which a dim picture is waited on."""
 
 
-def subjects(maker: MaskMaker, plan: SubjectPlan, stop: int) -> Iterator[SmallFrame]:
-    """The footage's frames up to `stop`, with their `subjects`."""
+def subjects(
+    maker: MaskMaker, plan: SubjectPlan, stop: int
+) -> Iterator[tuple[ShotSubjects, SmallFrame]]:
+    """The footage's frames up to `stop`, with their `subjects`, each beside those of its shot."""
     footage, shot = maker.footage, None
     for index in range(footage.start, stop):
         frame = footage.frame(index)
@@ -45,7 +47,7 @@ def subjects(maker: MaskMaker, plan: SubjectPlan, stop: int) -> Iterator[SmallFr
             shot = ShotSubjects(maker, plan, index, {})
         shot.advance(index)
         frame.subjects = shot.bodies(index, plan.depths)
-        yield frame
+        yield shot, frame
 
 
 def check_picks(maker: MaskMaker, plan: SubjectPlan) -> None:
@@ -117,8 +119,13 @@ class ShotSubjects:
         if index >= self.reached:
             raise NotReady("subject")
         present = [(key, target) for key, frames, target in self.targets if index in frames]
-        choices = (target.choice(index) for _, target in present if isinstance(target, Followed))
+        choices = [target.choice(index) for _, target in present if isinstance(target, Followed)]
         shared = reconciled({choice: choice.body(index, depths) for choice in choices}, depths)
+        if depths:
+            found = reconciled({choice: choice.body(index, {}) for choice in choices}, {})
+            shared = {
+                c: replace(b, moved=b.disparity - found[c].disparity) for c, b in shared.items()
+            }
         if masks:
             shared = {c: c.subject.masked(body, index, stored) for c, body in shared.items()}
         return {

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...models.lens.optics import DampedRing, Pace
-from ...models.scene.geometry import RELIEF
 from ...models.scene.ground import standing
+from ...models.scene.shape import relief_of
 from ...models.scene.size import Build, build_of
 from ...models.subjects.masks import HALF, Sighting, distance
-from ..record import Body
+from ..record import ZONE, Body, Outline
 from .footage import Footage, NotReady
 from .track import MatteTrack, Track
 
@@ -23,10 +25,8 @@ user's own map has none."""
 ZONE_LAG = 0.6
 """The sharp zone changes the blur of the whole picture, so it moves more slowly than the focus."""
 
-ZONE = RELIEF + 0.02
-"""An outlined subject's sharp zone: its relief, and the error between it and what is beside it."""
 ZONE_MARGIN, WIDEST_ZONE = 0.015, 0.2
-"""Disparity that any other's reaches past its back and front, and the most that it comes to."""
+"""Disparity that an unoutlined subject's zone reaches past its back and front, and its most."""
 
 IN_SIGHT = 0.3
 """While less than this share of its usual area shows, a subject keeps its distance."""
@@ -35,8 +35,30 @@ USUAL_OVER = 1.0
 SETTLE = 3.0
 """Seconds over which a size, and the scale of the ground, are averaged. Neither changes quickly,
 and a ground that followed each step or jump would flicker in and out of focus."""
+SURVEY_EVERY = 0.2
+"""Seconds between two measurements of those, and of the eye."""
 
-OFF_THE_GROUND = (0.0, 1.0)
+
+class _Survey(NamedTuple):
+    """What changes slowly of a subject. Each is the field of `Body` that has its name."""
+
+    contact: float = 0.0
+    scale: float = 1.0
+    build: Build | None = None
+    eye: float = 0.0
+
+    def toward(self, seen: _Survey, seconds: float) -> _Survey:
+        """Contact is kept through a jump."""
+        share = 1 - math.exp(-seconds / SETTLE)
+        build = self.build
+        if build and seen.build:
+            build = Build(*(build + share * np.subtract(seen.build, build)).tolist())
+        return _Survey(
+            self.contact + share * max(seen.contact - self.contact, 0.0),
+            self.scale + share * seen.contact * (seen.scale - self.scale),
+            build,
+            self.eye + (1 - math.exp(-seconds / ZONE_LAG)) * (seen.eye - self.eye),
+        )
 
 
 class Subject:
@@ -47,10 +69,9 @@ class Subject:
         self.track, self.start, self._footage = track, start, footage
         picked = track.at(seen)
         self.outlined = not picked.place
-        self._depths, (self._contact, scale) = self._measure(picked)
-        self._scale = 1 + self._contact * (scale - 1)
-        sized = picked.person and picked.bounds and not footage.readers.own
-        self._build = build_of(picked.mask) if sized else None
+        self._person, self._depths = picked.person, self._measure(picked)
+        self._surveyed, self._seen = -math.inf, self._survey(picked)
+        self._slow = self._seen._replace(scale=1 + self._seen.contact * (self._seen.scale - 1))
         self.marked = self._depths[1]
         """Its disparity on that frame."""
         self._bodies: list[Body] = []
@@ -72,17 +93,25 @@ class Subject:
             return body
         return replace(body, mask=self.track.at(index, stored).mask, alpha=self.track.alpha(index))
 
-    def _measure(self, found: Sighting) -> tuple[Sequence[float], Sequence[float]]:
-        """The disparity of its back, of the focus and of its front; and its contact and scale."""
+    def _measure(self, found: Sighting) -> Sequence[float]:
+        """The disparity of its back, of the focus and of its front."""
         if found.depths:
-            return found.depths, OFF_THE_GROUND
-        frame = self._footage.frame(found.index)
+            return found.depths
+        disparity = self._footage.frame(found.index).disparity
+        assert disparity is not None
+        level = distance(disparity, found.mask)
+        return (float(np.median(disparity)) if level is None else level,) * 3
+
+    def _survey(self, found: Sighting) -> _Survey:
+        if found.depths or not found.bounds:
+            return _Survey()
+        frame, person, mask = self._footage.frame(found.index), self._person, found.mask
         assert frame.disparity is not None
-        level = distance(frame.disparity, found.mask)
-        if level is None or frame.given:
-            level = float(np.median(frame.disparity)) if level is None else level
-            return (level,) * 3, OFF_THE_GROUND
-        return (level,) * 3, standing(frame.disparity, found.mask, level, frame.motion.window[3])
+        eye = relief_of(frame.disparity, mask, person, frame.given)[1] if person else 0.0
+        if frame.given:
+            return _Survey(eye=eye)
+        footing = standing(frame.disparity, mask, self._depths[1], frame.motion.window[3])
+        return _Survey(*footing, build_of(mask) if person else None, eye)
 
     def _step(self, found: Sighting) -> Body:
         times, given = self._footage.clip.times, bool(self._footage.readers.own)
@@ -90,14 +119,10 @@ class Subject:
         area, lag = np.count_nonzero(found.mask > HALF), GIVEN_LAG if given else LAG
         usual = max(area, self._area * math.exp(-seconds / USUAL_OVER))
         if area > IN_SIGHT * usual:
-            self._depths, (contact, scale) = self._measure(found)
-            back, goal, front = self._depths
-            share = 1 - math.exp(-seconds / SETTLE)
-            self._contact += share * max(contact - self._contact, 0.0)
-            self._scale += share * contact * (scale - self._scale)
-            if self._build:
-                change = np.subtract(build_of(found.mask), self._build)
-                self._build = Build(*(self._build + share * change).tolist())
+            back, goal, front = self._depths = self._measure(found)
+            if times[found.index] - self._surveyed >= SURVEY_EVERY:
+                self._surveyed, self._seen = times[found.index], self._survey(found)
+            self._slow = self._slow.toward(self._seen, seconds)
             zone_ring = DampedRing(fitted_zone(back, goal, front), ZONE_LAG)
             self._lens = self._lens or (DampedRing(goal, lag), Pace(goal), zone_ring)
         self._area, (back, level, front), zone = usual, self._depths, 0.0
@@ -111,9 +136,10 @@ class Subject:
             zone = 0.0 if given else zone_ring.advance(fitted_zone(back, level, front), seconds)
         box = found.bounds and found.bounds.box(found.mask.shape)
         if self.outlined:
-            return Body(
-                level, level, ZONE, box, found.quality, self._contact, self._scale, self._build
-            )
+            checksum = zlib.crc32(np.ascontiguousarray(found.mask))
+            outline = Outline(id(self), checksum, isinstance(self.track, MatteTrack))
+            slow = self._slow._asdict() | {"person": self._person, "outline": outline}
+            return Body(level, level, ZONE, box, found.quality, **slow)
         return Body(level, level, zone, box)
 
 

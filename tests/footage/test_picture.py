@@ -19,14 +19,14 @@ from tests.support.jobs import ROOT, run
 SWITCHES = {
     "render": (chain, "render", lambda frames, *_: (replace(f, image=f.pixels()) for f in frames)),
     "focus": (focus.Cue, "progress", lambda cue, time: 0.0),
-    "masks": (chain, "scene", lambda frame, store: unmasked(frame)),
+    "masks": (chain, "scene", lambda frames, *_: (unmasked(frame) for _, frame in frames)),
     "mattes": (chain, "outline", lambda frame, *_: frame),
 }
 
 
 def unmasked(frame):
-    bodies = {key: replace(body, mask=None) for key, body in frame.subjects.items()}
-    return scene.scene(replace(frame, subjects=bodies))
+    bodies = {key: replace(body, outline=None) for key, body in frame.subjects.items()}
+    return scene.record(replace(frame, subjects=bodies))
 
 
 def detail(image):

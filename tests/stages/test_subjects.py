@@ -16,7 +16,7 @@ from focuspull.models.subjects import availability, detector
 from focuspull.pipeline import load_job, progress
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job import plan as plans
-from focuspull.stages import decode
+from focuspull.stages import decode, scene
 from focuspull.stages.frame import Frame
 from focuspull.stages.record import Body
 from focuspull.stages.storage.cache import depth_folder
@@ -47,9 +47,7 @@ def analysed(tmp_path):
             write_clip(clip, len(pictures), SIZE, codec="ffv1", pix_fmt="bgr0", draw=draw)
         job.write_text(json.dumps({"input": str(clip), **keys}))
         plan = plans.make_plan(load_job(str(job)))
-        return list(
-            Chain(plan, view="disparity").pictures(range(cut or plan.start, plan.stop), cut)
-        )
+        return list(Chain(plan, view="depth").pictures(range(cut or plan.start, plan.stop), cut))
 
     return frames
 
@@ -257,7 +255,7 @@ def test_a_job_has_one_decoder_a_pass_and_a_warm_one_makes_no_scene(analysed, mo
     monkeypatch.setattr(decode, "read_planes", counted)
     cold = analysed(CROSSING, focus=LATE)
     assert max(most) == 2
-    monkeypatch.delattr(geometry, "place")
+    monkeypatch.delattr(geometry.Geometry, "solve")
     assert same(analysed(CROSSING, focus=LATE), cold)
 
 
@@ -332,3 +330,41 @@ def test_a_fix_may_take_all_of_a_subject_away(analysed):
     host = {"pick": "person", "fixes": [{"at": 0, "remove": at(10)}]}
     frames = analysed(CROSSING[:2], subjects={"host": host}, focus="host")
     assert [frame.lens.subject for frame in frames] == [None, None]
+
+
+def test_scenes_that_were_lost_or_never_reached_come_out_as_in_one_run(analysed):
+    whole = analysed(CROSSING, focus="person")
+    stored = sorted(depth_folder().glob("*/*.scene"))
+    assert len(stored) == len(CROSSING)
+    for file in stored[::5]:
+        file.unlink()
+    stored[1].write_bytes(b"damaged")
+    assert same(analysed(CROSSING, focus="person"), whole)
+
+
+def test_a_users_distance_moves_a_subject_without_a_new_scene(analysed, monkeypatch):
+    found = analysed(CROSSING[:4], subjects={"host": {"pick": "person"}}, focus="host")[-1]
+    monkeypatch.delattr(geometry.Geometry, "solve")
+    host = {"pick": "person", "depth": 0.7}
+    moved = analysed(CROSSING[:4], subjects={"host": host}, focus="host")[-1]
+    change = moved.record.disparity - found.record.disparity
+    assert change[60, 37] == pytest.approx(0.7 - found.lens.focus, abs=0.01) != 0
+    assert not change[:, 70:].any()
+
+
+def test_the_detector_looks_again_for_newcomers(analysed, monkeypatch):
+    looks = []
+    monkeypatch.setattr(scene, "LOOK_EVERY", 0.5)
+    monkeypatch.setattr(scene.Scenes, "_people", lambda _, thumb: looks.append(thumb) or [])
+    frames = analysed(CROSSING, focus="person")
+    assert len(looks) == 1 + frames[-1].time // 0.5 > 1
+
+
+@pytest.mark.parametrize(("zone", "shaped"), [(None, False), (0.05, False), (0, True)])
+def test_a_person_is_all_sharp_unless_the_zone_is_taken_away(tmp_path, zone, shaped):
+    cv2.imwrite(str(tmp_path / "in.png"), cards(person=80)[..., ::-1])
+    keys = [f"input={tmp_path / 'in.png'}", "focus=person"]
+    keys += [] if zone is None else [f"lens.sharp_zone={zone}"]
+    (frame,) = Chain(plans.make_plan(load_job(None, keys))).pictures([0])
+    face, ear = frame.lens.focus - frame.record.disparity[45, [95, 81]]
+    assert abs(face) < 0.005 and (ear > 0.02 if shaped else abs(ear) < 0.001)

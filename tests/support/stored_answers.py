@@ -12,15 +12,16 @@ import numpy as np
 from benchmarks.staged_clips import Actor, film
 from focuspull.models.matting import networks, traced
 from focuspull.models.matting.layers import layers_of
+from focuspull.models.scene.geometry import Geometry
+from focuspull.models.scene.view import Figure, Step, View
 from focuspull.models.subjects import following, rough_picking
-from focuspull.models.subjects.masks import anchor
+from focuspull.models.subjects.masks import anchor, bounds
 from focuspull.models.subjects.picking import Picker
 from focuspull.models.subjects.recall import SegmenterFinder
 from focuspull.models.subjects.relief import DepthPicture
 from focuspull.models.subjects.rough_finding import DepthFinder
 from focuspull.stages import depth, scene, steady
 from focuspull.stages.motion import motion
-from focuspull.stages.record import Body, SmallFrame
 from tests.support.fur import furry_disc
 from tests.support.moving_scenes import as_frames
 from tests.support.segmenters import ColourModels, cards, seen
@@ -71,15 +72,16 @@ def rough_masks_answer():
 
 
 def scene_answer():
-    picture = PICTURES[12]
-    bodies = {
-        name: Body(level, level, contact=1.0, scale=1.3, mask=seen(picture)[name] * np.uint8(255))
-        for name, level in (("person", 0.8), ("dog", 0.45))
-    }
-    floor = np.linspace(0, 0.6, len(picture), dtype=np.float32)[:, None]
-    disparity = cv2.blur(np.maximum(ColourModels()(picture), floor), (9, 9))
-    record = scene.scene(SmallFrame(0, 0.0, picture, disparity=disparity, subjects=bodies))
-    return [record.disparity, record.mask]
+    geometry, floor = Geometry(), np.linspace(0, 0.6, len(PICTURES[0]), dtype=np.float32)[:, None]
+    for frame in motion(as_frames(PICTURES[6:13])):
+        masks = {name: where * np.uint8(255) for name, where in seen(frame.thumb).items()}
+        disparity = cv2.blur(np.maximum(ColourModels()(frame.thumb), floor), (9, 9))
+        step = None if frame.motion.cut else Step(frame.motion.flow, frame.motion.confidence, 0.04)
+        people = [bounds(masks["dog"]).box(disparity.shape)]
+        figures = {0: Figure(masks["person"], 0.8)}
+        view = View(disparity, figures, (1.0, 1.3), False, frame.thumb, step, people)
+        solved = geometry.solve(view)
+    return list(solved)
 
 
 def matte_answer():

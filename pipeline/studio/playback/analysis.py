@@ -8,7 +8,8 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from ....models.errors import InputError
-from ....stages.record import SmallFrame
+from ....stages.record import Record
+from ....stages.scene import Scenes, record
 from ....stages.storage.lru import LruCache
 from ....stages.storage.sightings import MaskCache
 from ....stages.subjects.footage import Footage, NotReady
@@ -45,6 +46,7 @@ class Analysis:
         """When the subjects last changed."""
         self._stores: tuple[Footage, MaskCache] | None = None
         self._makers: dict[str, MaskMaker] = {}
+        self._scenes: dict[str, Scenes] = {}
         self._kept: dict[tuple[int, str], dict[Hashable, Any]] = {}
         self._shots = LruCache[ShotSubjects](SHOTS_KEPT)
         self._refusal: tuple[Hashable, str] | None = None
@@ -93,11 +95,10 @@ class Analysis:
             return shot
         raise NotReady("search")
 
-    def frame(self, plan: Plan, index: int) -> SmallFrame:
-        """As it leaves the subjects stage."""
-        frame = self.footage.stored(index)
-        frame.subjects = self.subjects(plan, index).bodies(index, plan.followed.depths, stored=True)
-        return frame
+    def record(self, plan: Plan, index: int) -> Record:
+        frame, shot = self.footage.stored(index), self.subjects(plan, index)
+        frame.subjects = shot.bodies(index, plan.followed.depths, stored=True)
+        return record(frame, plan.focus.relief, self._scenes[plan.quality].stored(shot, frame))
 
     def wait(self, index: int, seconds: float, read: Callable[[], Answer]) -> Answer:
         """`read()`, for which the background turns to that frame, if it is ready in time."""
@@ -175,6 +176,7 @@ class Analysis:
     def _sweep(self, plan: Plan, awaited: int | None) -> bool:
         """Follow as far as the awaited frame, or else through the whole range and return True."""
         maker, footage, key = self.mask_maker(plan), self.footage, self._task[0]
+        scenes = self._scenes.setdefault(plan.quality, Scenes(maker))
         if awaited is not None:
             footage.frame(awaited)
             for subject in self._shot(plan, footage.shot_start(awaited)).named.values():
@@ -190,8 +192,11 @@ class Analysis:
             while shot.reached < stop and footage.in_shot(cut, shot.reached):
                 self._check_task()
                 shot.advance(shot.reached)
+                scenes.prepare(shot, shot.reached - 1)
             if awaited is not None:
-                shot.bodies(awaited, {})  # Its masks may have been lost since.
+                frame = footage.frame(awaited)
+                frame.subjects = shot.bodies(awaited, {})  # Its masks may have been lost since.
+                scenes.solved(shot, frame)
                 return False
             cut = shot.reached
             maker.followers.clear()

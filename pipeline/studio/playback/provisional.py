@@ -8,15 +8,15 @@ from ....models.subjects.masks import bounds, distance
 from ....models.subjects.relief import DepthPicture
 from ....stages.focus import FocusPuller
 from ....stages.frame import Lens
-from ....stages.record import Body, SmallFrame
+from ....stages.record import ZONE, Body, Outline, Record
+from ....stages.scene import record
 from ....stages.subjects.footage import NotReady
-from ....stages.subjects.subject import ZONE
 from ...job.plan import Plan
 from .analysis import Analysis
 from .outlines import named_masks
 
 
-def provisional(plan: Plan, analysis: Analysis, index: int) -> tuple[SmallFrame, Lens]:
+def provisional(plan: Plan, analysis: Analysis, index: int) -> tuple[Record, Lens]:
     """Its lens is not damped. A target that is not known yet is taken to be the first subject."""
     frame, shot = analysis.footage.stored(index), analysis.subjects(plan, index)
     assert frame.disparity is not None
@@ -25,7 +25,8 @@ def provisional(plan: Plan, analysis: Analysis, index: int) -> tuple[SmallFrame,
         if place := bounds(mask):
             level, marked = distance(frame.disparity, mask) or 0.0, shot.named[name].marked
             level = min(max(level + plan.followed.depths.get(name, marked) - marked, 0), 1)
-            bodies[name] = Body(level, level, ZONE, place.box(mask.shape), mask=mask)
+            box, outline = place.box(mask.shape), Outline(len(bodies), 0, False)
+            bodies[name] = Body(level, level, ZONE, box, outline=outline, mask=mask)
     if not bodies:
         raise NotReady("subject")
     frame.subjects, puller = dict(bodies), FocusPuller(plan.focus, shot.start)
@@ -36,4 +37,4 @@ def provisional(plan: Plan, analysis: Analysis, index: int) -> tuple[SmallFrame,
             bodies[move.key] = Body(level, level)
         elif move.cue.to.kind != "disparity":
             bodies[move.key] = bodies.get(move.cue.to.value) or next(iter(bodies.values()))
-    return frame, puller.lens(index, bodies)
+    return record(frame, plan.focus.relief), puller.lens(index, bodies)

@@ -10,8 +10,7 @@ import numpy as np
 from ....models.errors import InputError
 from ....stages.cutout import Cutout
 from ....stages.frame import Frame, Lens
-from ....stages.record import SmallFrame
-from ....stages.scene import scene
+from ....stages.record import Record
 from ....stages.subjects.footage import NotReady
 from ...chain import Chain
 from ...job.plan import Plan
@@ -43,17 +42,19 @@ def look_at(
         return _bytes(pictures.picture(index, lines).rgb()), facts
     try:
         try:
-            small, lens = analysis.wait(index, WAIT, lambda: _focused(plan, analysis, index))
+            record, lens = analysis.wait(index, WAIT, lambda: _focused(plan, analysis, index))
         except NotReady as behind:
             facts |= {"behind": str(behind)}
-            (small, lens), lines = provisional(plan, analysis, index), None
+            (record, lens), lines = provisional(plan, analysis, index), None
             facts |= {"provisional": True}
     except NotReady:
         failure = analysis.failure
         return pictures.draft(index), {"index": index, "error": failure} if failure else facts
     except InputError as error:
         return pictures.draft(index), {"index": index, "error": str(error)}
-    frame = Frame(index, small.time, pictures.picture(index, lines), scene(small), lens)
+    frame = Frame(
+        index, float(plan.clip.times[index]), pictures.picture(index, lines), record, lens
+    )
     cutout = Cutout(subject) if view_name == "matte" and _in_sight(frame, subject) else None
     (frame,) = Chain(plan, view=view_name, cutout=cutout, draft=not lines).draw(iter([frame]))
     assert frame.image is not None
@@ -67,10 +68,10 @@ def thumbnail(pictures: Pictures, index: int) -> np.ndarray:
     return cv2.resize(draft, (width, THUMBNAIL_LINES), interpolation=cv2.INTER_AREA)
 
 
-def _focused(plan: Plan, analysis: Analysis, index: int) -> tuple[SmallFrame, Lens]:
-    frame = analysis.frame(plan, index)
+def _focused(plan: Plan, analysis: Analysis, index: int) -> tuple[Record, Lens]:
+    record = analysis.record(plan, index)
     *_, (_, lens) = lenses(plan, analysis.subjects(plan, index), [index])
-    return frame, lens
+    return record, lens
 
 
 def _in_sight(frame: Frame, subject: str | None) -> bool:

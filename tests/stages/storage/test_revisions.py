@@ -21,7 +21,7 @@ def test_a_cached_stage_answers_as_it_did_under_this_key(stage):
         ("depth", interpolate, "MOVING_WEIGHT", 2.0),
         ("masks", inbetween, "SAME_COLOUR", 200.0),
         ("rough-masks", rough_finding, "THINNEST", 0.05),
-        ("scene", geometry, "RELIEF", 0.05),
+        ("scene", geometry, "UNMOVED", 2.0),
         ("matte", networks, "coarse", lambda *x, f=networks.coarse: f(*(a[..., ::-1] for a in x))),
     ],
 )
