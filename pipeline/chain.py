@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -64,14 +64,26 @@ class Chain:
 
     def pictures(self, wanted: Sequence[int], cut: int | None = None) -> Iterator[Frame]:
         """The `wanted` frames, finished. The lens is followed from the first frame, or `cut`."""
+        return self.drawn(self.focused(wanted[-1] + 1 if wanted else self.plan.stop, cut), wanted)
+
+    def focused(self, stop: int, cut: int | None = None) -> Iterator[tuple[Record, Lens]]:
+        """The first half: each frame's record and lens, up to `stop`."""
         plan = self.plan
-        start, stop = (wanted[0], wanted[-1] + 1) if wanted else (plan.stop, plan.stop)
         footage = self.footage(Readers(plan.clip, plan.own_depth), cut)
         focused = self.stage("focus", focus(self.analyse(footage, stop), plan.focus))
         if self.report:
             focused = self.report.watch(focused, plan.clip.times, plan.start)
-        frames = self.stage("decode", self.decode(footage.cache, start, stop))
-        return self.draw(_joined(focused, frames, wanted), ArrayCache(footage.cache, "matte"))
+        return focused
+
+    def drawn(self, known: Iterator[tuple[Record, Lens]], wanted: Sequence[int]) -> Iterator[Frame]:
+        """The second half, which may run on another machine."""
+        start, stop = (wanted[0], wanted[-1] + 1) if wanted else (self.plan.stop, self.plan.stop)
+        frames = self.stage("decode", self.decode(self.cache, start, stop))
+        return self.draw(_joined(known, frames, wanted), ArrayCache(self.cache, "matte"))
+
+    @cached_property
+    def cache(self) -> DepthCache:
+        return DepthCache(self.plan.depth_key)
 
     def measure(self, start: int, resume: np.ndarray | None = None) -> Iterator[SmallFrame]:
         """Analysis as far as it needs no picks. It runs on until it is not read."""
@@ -115,7 +127,7 @@ class Chain:
 
     def footage(self, readers: Readers, cut: int | None = None) -> Footage:
         """What `measure` gives, from the cache as far as that has it."""
-        plan, cache = self.plan, DepthCache(self.plan.depth_key)
+        plan, cache = self.plan, self.cache
         cached = partial(replay, cache, plan.clip, estimate=self.measure)
         start = plan.first if cut is None else cut
         footage = Footage(readers, start, self.measure if plan.maps else cached, cache)
