@@ -118,6 +118,23 @@ def planned(job: Job) -> Iterator[Plan]:
         yield make_plan(dataclasses.replace(job, input=source))
 
 
+@contextlib.contextmanager
+def kept_notices() -> Iterator[list[str]]:
+    """Gathers the notices that are given, in place of showing them."""
+    notices: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            notices.append(record.getMessage())
+        return False
+
+    log.addFilter(keep)
+    try:
+        yield notices
+    finally:
+        log.removeFilter(keep)
+
+
 def output_path(job: Job, kind: str = "focuspull", suffix: str | None = None) -> str:
     return str(job.output) if job.output else default_output(str(job.input), kind, suffix)
 

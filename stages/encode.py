@@ -30,17 +30,17 @@ def encode(frames: Iterable[Frame], output: Output) -> Iterator[Frame]:
     _give_notices(output)
     if output.pipe:
         yield from writer.stream(frames, output, Pipe(output.pipe))
-        _expect_end(frames, output)
+        _expect_end(frames, output.stop)
         return
     with _disk_space(output), output.workspace.claim(keep=bool(output.key) and output.splittable):
         if output.splittable or output.spec.container is None:
             yield from writer.store(frames, output, output.resume_at, output.stop)
-            _expect_end(frames, output)
+            _expect_end(frames, output.stop)
             writer.assemble(output)
         else:
             scratch = output.workspace.scratch()
             yield from writer.stream(frames, output, scratch)
-            _expect_end(frames, output)
+            _expect_end(frames, output.stop)
             publish(scratch, output.file)
 
 
@@ -54,7 +54,9 @@ def encode_part(frames: Iterable[Frame], output: Output, first: int, stop: int) 
     if not (output.splittable and output.key):
         raise ValueError(f"{output.path} cannot be written in parts; it needs a key and a file")
     with _disk_space(output), output.workspace.share():
-        yield from writer.store(iter(frames), output, first, stop)
+        frames = iter(frames)
+        yield from writer.store(frames, output, first, stop)
+        _expect_end(frames, stop)
 
 
 def join(output: Output) -> None:
@@ -66,10 +68,10 @@ def join(output: Output) -> None:
         writer.assemble(output)
 
 
-def _expect_end(frames: Iterator[Frame], output: Output) -> None:
+def _expect_end(frames: Iterator[Frame], stop: int) -> None:
     """Let the earlier stages finish, so that a failure of theirs comes before the rename."""
     if (extra := next(frames, None)) is not None:
-        raise RuntimeError(f"frame {extra.index} came after the output's last, {output.stop - 1}")
+        raise RuntimeError(f"frame {extra.index} came after the last, {stop - 1}")
 
 
 def _give_notices(output: Output) -> None:

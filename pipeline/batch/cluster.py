@@ -1,26 +1,21 @@
-"""`batch --ray`: hands steps to actors, and gives a step to a new actor when its own dies."""
+"""`batch --ray`: reaches Ray, and decides what workers its machines can hold."""
 
 from __future__ import annotations
 
 import logging
 import os
 import re
-import time
-from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 from unittest import mock
 
 from ...models.errors import InputError
 from ..console import say
 from ..job.plan import Plan
-from ..run import picture_output
 from .batch_record import Result
-from .worker import MIN_PART_FRAMES, SentPlan, Worker, split_points
+from .scheduler import Scheduler, Slot
+from .worker import SentPlan
 
-TRIES = 3
 CORES_PER_SLOT = 4
 """On a node with fewer than twice this many, each core is a slot."""
 
@@ -28,24 +23,13 @@ _TYPE = "accelerator_type:"
 _NOT_CUDA = re.compile(r"M\d(-\w+)?|(Apple|AMD|Intel)-.*|MXC.*")
 """Ray counts these as GPUs too. Apple's are M1, M2-Pro and so on."""
 
-Slot = dict[str, Any]
-"""An actor's options for Ray."""
-
-
-@dataclass
-class WorkItem:
-    number: int
-    name: str
-    args: tuple[int, ...] = ()
-    tries: int = 0
-
 
 def render_on_ray(plans: Sequence[Plan], address: str, quiet: bool) -> Iterator[Result]:
     ray = _connect(address)
     try:
         on_cpu = all(plan.job.render.device == "cpu" for plan in plans)
         slots = _slots(ray.nodes(), on_cpu)
-        yield from _Scheduler(ray, _sent_plans(plans, slots), slots, quiet).results()
+        yield from Scheduler(ray, _sent_plans(plans, slots), slots, quiet).results()
     finally:
         ray.shutdown()
 
@@ -118,77 +102,3 @@ def _slots(nodes: Sequence[dict[str, Any]], on_cpu: bool) -> list[Slot]:
     if not slots:
         raise InputError("the Ray cluster has no CPUs; start its worker nodes first")
     return slots
-
-
-class _Scheduler:
-    def __init__(self, ray: Any, sent: Sequence[SentPlan], slots: list[Slot], quiet: bool) -> None:
-        self.ray, self.sent, self.quiet, self.workers = ray, sent, quiet, len(slots)
-        self.plans = plans = [each.plan for each in sent]
-        self.idle: list[tuple[Any, Slot]] = [(None, slot) for slot in slots]
-        self.busy: dict[Any, tuple[WorkItem, Any, Slot]] = {}
-        self.waiting = deque(WorkItem(n, self._first_step(plan)) for n, plan in enumerate(plans))
-        self.began: dict[int, float] = {}
-        self.parts_left: dict[int, int] = {}
-        self.failed: set[int] = set()
-
-    def results(self) -> Iterator[Result]:
-        while self.waiting or self.busy:
-            while self.waiting and self.idle:
-                self._start(self.waiting.popleft())
-            step, cuts, error = self._wait()
-            if step is None or step.number in self.failed:
-                continue
-            if error:
-                self.failed.add(step.number)
-                self.waiting = deque(s for s in self.waiting if s.number != step.number)
-            if error or step.name in ("whole", "join"):
-                yield step.number, time.monotonic() - self.began[step.number], error
-            else:
-                self.waiting.extendleft(reversed(self._after(step, cuts)))
-
-    def _first_step(self, plan: Plan) -> str:
-        long = plan.stop - plan.start >= 1.5 * MIN_PART_FRAMES
-        return "cuts" if long and self.workers > 1 and picture_output(plan).splittable else "whole"
-
-    def _after(self, step: WorkItem, cuts: list[int]) -> list[WorkItem]:
-        number, plan = step.number, self.plans[step.number]
-        if step.name == "part":
-            self.parts_left[number] -= 1
-            return [] if self.parts_left[number] else [WorkItem(number, "join")]
-        points = split_points(plan, cuts, self.workers)
-        if not points:
-            return [WorkItem(number, "whole")]
-        self.parts_left[number] = len(points) + 1
-        return [
-            WorkItem(number, "part", part) for part in pairwise([plan.start, *points, plan.stop])
-        ]
-
-    def _start(self, step: WorkItem) -> None:
-        actor, slot = self.idle.pop()
-        if actor is None:
-            actor = self.ray.remote(Worker).options(**slot).remote(max(1, slot["num_cpus"]))
-        self.began.setdefault(step.number, time.monotonic())
-        plan = self.plans[step.number]
-        if not self.quiet and step.name in ("whole", "part"):
-            first, stop = step.args or (plan.start, plan.stop)
-            say(f"rendering frames {first} to {stop - 1} of {plan.job.output}")
-        running = actor.run.remote(step.name, self.sent[step.number], *step.args)
-        self.busy[running] = (step, actor, slot)
-
-    def _wait(self) -> tuple[WorkItem | None, list[int], str | None]:
-        """The next step to end, with its result and error; no step if it is to be tried again."""
-        (ended,), _ = self.ray.wait(list(self.busy))
-        step, actor, slot = self.busy.pop(ended)
-        try:
-            cuts, error = self.ray.get(ended)
-        except self.ray.exceptions.RayError as death:
-            self.ray.kill(actor)
-            self.idle.insert(0, (None, slot))
-            step.tries += 1
-            if step.tries == TRIES:
-                return step, [], f"its worker died {TRIES} times: {str(death).splitlines()[0]}"
-            say(f"a worker died on {self.plans[step.number].job.output}; trying again")
-            self.waiting.appendleft(step)
-            return None, [], None
-        self.idle.append((actor, slot))
-        return step, cuts, error

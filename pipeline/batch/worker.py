@@ -1,4 +1,4 @@
-"""What one Ray actor does: whole jobs, or the steps of a clip that is split at its cuts."""
+"""What one Ray actor does: whole jobs, or the steps of a clip that several of them share."""
 
 from __future__ import annotations
 
@@ -6,41 +6,30 @@ import dataclasses
 import os
 import platform
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from itertools import islice
+from typing import Any, NamedTuple
+
+import av
 
 from ...models.depth import settled, weight_files
 from ...models.errors import InputError
 from ...stages.decode import thumbnails
-from ...stages.encode import encode_part, join
+from ...stages.encode import Output, encode_part, join
+from ...stages.frame import Lens
 from ...stages.motion import motion
+from ...stages.record import Record
 from ...stages.storage.digests import content_digest, digest
 from ..chain import Chain
-from ..console import describe, show_notices
+from ..console import describe
 from ..job.keys import release
 from ..job.plan import Plan
-from ..job.schedule import under_way
-from ..run import Options, picture_output, render_plan
+from ..run import Options, kept_notices, picture_output, render_plan
 from ..runner import Runner
+from . import handover
 
-MIN_PART_FRAMES = 120
-"""A shorter part would spend more on starting than it saves.
-
-Depth and focus start afresh at a cut, so parts hold the frames of an unsplit render.
-"""
-
-
-def split_points(plan: Plan, cuts: Sequence[int], workers: int) -> list[int]:
-    """The cuts to split at: about two parts a worker, and never in the middle of a move."""
-    length = max(MIN_PART_FRAMES, (plan.stop - plan.start) // (2 * workers))
-    moves = [*plan.focus.focus[1:], *plan.focus.blur[1:]]
-    points: list[int] = []
-    for cut in cuts:
-        room = cut - (points[-1] if points else plan.start) >= length
-        moving = any(under_way(cue, float(plan.clip.times[cut])) for cue in moves)
-        if room and plan.stop - cut >= MIN_PART_FRAMES // 2 and not moving:
-            points.append(cut)
-    return points
+KEPT_JOBS = 4
+"""How many jobs a worker keeps ready. Preparing one reads every image of a sequence."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,8 +60,8 @@ class SentPlan:
         """The plan on this machine's devices."""
         if _program(self.plan) != self.program:
             raise InputError(
-                f"the worker on {platform.node()} has another focuspull or other depth weights "
-                "than the driver; install the same on every node"
+                f"the worker on {platform.node()} has another focuspull, another PyAV or other "
+                "depth weights than the driver; install the same on every node"
             )
         plan = self.plan.placed()
         plan.key, plan.quality = self.key, plan.job.depth.quality
@@ -81,7 +70,13 @@ class SentPlan:
 
 def _program(plan: Plan) -> str:
     weights = [] if plan.maps else weight_files(plan.job.depth.model)
-    return digest(release(), content_digest(weights))
+    return digest(release(), av.__version__, content_digest(weights))
+
+
+class Answer(NamedTuple):
+    value: Any
+    error: str | None
+    notices: list[str]
 
 
 class Worker:
@@ -89,30 +84,64 @@ class Worker:
 
     def __init__(self, threads: int) -> None:
         os.environ["NUMBA_NUM_THREADS"] = str(threads)
+        self._jobs: dict[tuple[str, str | None], tuple[Plan, Output]] = {}
+        self._analysis: Generator[tuple[Record, Lens]] | None = None
 
-    def run(self, step: str, sent: SentPlan, *args: int) -> tuple[list[int], str | None]:
-        """The step's result and its error. Only the actor's own death reaches Ray."""
-        try:
-            with show_notices():
-                return getattr(self, f"_{step}")(sent.accepted(), *args) or [], None
-        except Exception as error:
-            return [], describe(error)
+    def run(self, step: str, sent: SentPlan, *args: Any) -> Answer:
+        """Only the actor's own death reaches Ray."""
+        with kept_notices() as notices:
+            try:
+                return Answer(getattr(self, f"_{step}")(*self._job(sent), *args), None, notices)
+            except Exception as error:
+                return Answer(None, describe(error), notices)
 
-    def _whole(self, plan: Plan) -> None:
+    def end_analysis(self) -> None:
+        if self._analysis:
+            self._analysis.close()
+        self._analysis = None
+
+    def _job(self, sent: SentPlan) -> tuple[Plan, Output]:
+        name = sent.key, sent.plan.job.output
+        if not (job := self._jobs.pop(name, None)):
+            plan = sent.accepted()
+            job = plan, picture_output(plan)
+        self._jobs = dict([*self._jobs.items(), (name, job)][-KEPT_JOBS:])
+        return job
+
+    def _whole(self, plan: Plan, _: Output) -> None:
         render_plan(plan, Options(overwrite=True))
 
-    def _cuts(self, plan: Plan) -> list[int]:
+    def _cuts(self, plan: Plan, _: Output) -> list[int]:
         with Runner() as runner:
             frames = motion(runner.stage("decode", thumbnails(plan.clip, plan.first)))
             ranged = islice(frames, plan.stop - plan.first)
             return [frame.index for frame in ranged if frame.motion.cut]
 
-    def _part(self, plan: Plan, first: int, stop: int) -> None:
-        output = picture_output(plan)
-        with Runner() as runner:
-            cut = None if first == plan.start else first
-            frames = Chain(plan, runner.stage).pictures(range(first, stop), cut)
-            deque(runner.stage("encode", encode_part(frames, output, first, stop)), maxlen=0)
+    def _analyse(
+        self, plan: Plan, output: Output, first: int, stop: int, cut: int | None, end: int
+    ) -> list[str]:
+        """Hand over frames [first, stop) of the analysis from `cut` to `end`, which then waits
+        for the next call."""
+        self._analysis = self._analysis or _analysis(plan, cut, end)
+        names = []
+        for record, lens in self._analysis:
+            if record.index >= first:
+                names.append(handover.put(output.workspace.folder, record, lens))
+            if record.index + 1 == stop < plan.stop:
+                break
+        return names
 
-    def _join(self, plan: Plan) -> None:
-        join(picture_output(plan))
+    def _draw(self, plan: Plan, output: Output, first: int, names: Sequence[str]) -> None:
+        wanted = range(first, first + len(names))
+        with Runner() as runner:
+            records = (handover.get(output.workspace.folder, name) for name in names)
+            frames = Chain(plan, runner.stage).drawn(runner.stage("records", records), wanted)
+            deque(runner.stage("encode", encode_part(frames, output, first, wanted.stop)), maxlen=0)
+
+    def _join(self, _: Plan, output: Output) -> None:
+        join(output)
+
+
+def _analysis(plan: Plan, cut: int | None, end: int) -> Generator[tuple[Record, Lens]]:
+    with Runner() as runner:
+        yield from Chain(plan, runner.stage).focused(end, cut)

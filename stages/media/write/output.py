@@ -7,6 +7,7 @@ import os
 import stat
 import sys
 import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -96,10 +97,24 @@ class Output:
         """Whether it is built from pieces, and so can be resumed or shared among workers."""
         return not self.pipe and self.spec.content != "preview" and self.spec.codec != "gif"
 
-    @property
-    def piece_frames(self) -> int:
+    def spans(self, first: int, stop: int) -> Iterator[tuple[int, int]]:
+        """Frames [first, stop) as the pieces of a video."""
         by_work = PIECE_PIXELS // (self.clip.width * self.clip.height)
-        return max(LEAST_PIECE, min(round(PIECE_SECONDS * self.clip.rate), by_work))
+        length = max(LEAST_PIECE, min(round(PIECE_SECONDS * self.clip.rate), by_work))
+        while first < stop:
+            end = stop if stop - first < length * 5 // 4 else first + length
+            yield first, end
+            first = end
+
+    def missing(self) -> list[tuple[int, int]]:
+        """The `spans` that are yet to be stored. However they are shared out, the key frames fall
+        where one run would put them."""
+        stored = set(self.workspace.stored())
+        return [
+            span
+            for span in self.spans(self.start, self.stop)
+            if span not in stored and any((n, n + 1) not in stored for n in range(*span))
+        ]
 
     def files(self) -> list[Path]:
         """The paths to be written. A sequence has its source's numbers, or else frame indices."""

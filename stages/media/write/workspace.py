@@ -40,10 +40,17 @@ class Workspace:
     def piece(self, first: int, stop: int) -> Path:
         return self.folder / f"{self._identity}-{first}-{stop}.piece"
 
+    def stored(self) -> list[tuple[int, int]]:
+        try:
+            found = [_PIECE.fullmatch(entry.name) for entry in self.folder.iterdir()]
+        except OSError:
+            return []
+        return [(int(m[2]), int(m[3])) for m in found if m and m[1] == self._identity]
+
     def chain(self, first: int, stop: int) -> list[tuple[int, int]]:
         """The stored pieces that get furthest from `first` toward `stop` with no gap or overlap."""
         came_from: dict[int, int] = {first: first}
-        for begin, end in sorted(self._stored()):
+        for begin, end in sorted(self.stored()):
             if begin in came_from and end <= stop:
                 came_from.setdefault(end, begin)
         pieces, end = [], max(came_from)
@@ -56,14 +63,7 @@ class Workspace:
     def claim(self, keep: bool) -> Iterator[None]:
         """Have the folder to oneself. It goes on success; on failure it stays if `keep` is set and
         it holds pieces."""
-        lock = self._lock("lock", 0)
-        try:
-            for part in self.folder.glob("part-*"):
-                self._lock(part.name, 0).release()
-        except InputError:
-            lock.release()
-            raise
-        finished = False
+        lock, finished = self._lock_alone(), False
         try:
             self._discard_stale(scratch=True)
             yield
@@ -72,27 +72,34 @@ class Workspace:
             finished = True
             raise
         finally:
-            keep = keep and not finished and bool(self._stored())
+            keep = keep and not finished and bool(self.stored())
             with suppress(OSError):
                 self._discard_stale(scratch=True, pieces=not keep)
-            if not keep and os.name == "posix":
-                # While it is still locked, so that a run starting now cannot lose its folder.
-                shutil.rmtree(self.folder, ignore_errors=True)
-            lock.release()
-            if not keep and os.name != "posix":
-                shutil.rmtree(self.folder, ignore_errors=True)
+            self._leave(lock, keep)
 
     @contextmanager
-    def share(self) -> Iterator[None]:
-        """Use the folder beside other parts of the same render, and keep a whole run out."""
+    def share(self, leading: bool = False) -> Iterator[None]:
+        """Use the folder beside other parts of the same render, and keep a whole run out.
+
+        The one that is `leading` comes first, and clears away what a killed run left unfinished.
+        """
         with ExitStack() as stack:
-            lock = self._lock("lock", LOCK_TIMEOUT)
+            lock = self._lock_alone() if leading else self._lock("lock", LOCK_TIMEOUT)
             try:
                 stack.callback(self._lock(f"part-{uuid.uuid4().hex}", 0).release)
-                self._discard_stale(scratch=False)
+                self._discard_stale(scratch=leading)
             finally:
                 lock.release()
             yield
+
+    def tidy(self) -> None:
+        """After a split render has failed, leave only its pieces, unless another run is here."""
+        with suppress(InputError, OSError):
+            lock = self._lock_alone()
+            try:
+                self._discard_stale(scratch=True)
+            finally:
+                self._leave(lock, keep=bool(self.stored()))
 
     def scratch(self) -> Path:
         return self.folder / f"{uuid.uuid4().hex}.partial"
@@ -119,12 +126,23 @@ class Workspace:
             ) from None
         return lock
 
-    def _stored(self) -> list[tuple[int, int]]:
+    def _lock_alone(self) -> FileLock:
+        lock = self._lock("lock", 0)
         try:
-            found = [_PIECE.fullmatch(entry.name) for entry in self.folder.iterdir()]
-        except OSError:
-            return []
-        return [(int(m[2]), int(m[3])) for m in found if m and m[1] == self._identity]
+            for part in self.folder.glob("part-*"):
+                self._lock(part.name, 0).release()
+        except InputError:
+            lock.release()
+            raise
+        return lock
+
+    def _leave(self, lock: FileLock, keep: bool) -> None:
+        if not keep and os.name == "posix":
+            # While it is still locked, so that a run starting now cannot lose its folder.
+            shutil.rmtree(self.folder, ignore_errors=True)
+        lock.release()
+        if not keep and os.name != "posix":
+            shutil.rmtree(self.folder, ignore_errors=True)
 
     def _discard_stale(self, scratch: bool, pieces: bool = False) -> None:
         for entry in self.folder.iterdir():

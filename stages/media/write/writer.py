@@ -32,15 +32,14 @@ def store(frames: Iterator[Frame], output: Output, first: int, stop: int) -> Ite
                 file.write(data)
             yield frame
         return
-    size, length = (output.clip.width, output.clip.height), output.piece_frames
-    while first < stop:
-        end = stop if stop - first < length * 5 // 4 else first + length
+    size = output.clip.width, output.clip.height
+    for begin, end in output.spans(first, stop):
         # The container is only there to tell the encoder where its headers go.
         stand_in = av.open(Sink(), "w", format=spec.container.muxer)
-        with stand_in, space.create(space.piece(first, end)) as file:
+        with stand_in, space.create(space.piece(begin, end)) as file:
             encoder = Encoder(stand_in, spec, output.clip, size)
             pieces.write_header(file, encoder.header)
-            for index in range(first, end):
+            for index in range(begin, end):
                 frame, planes = _take(frames, index, output)
                 if planes.size != size:
                     raise ValueError(f"frame {index} is {planes.size}, not the clip's {size}")
@@ -50,7 +49,6 @@ def store(frames: Iterator[Frame], output: Output, first: int, stop: int) -> Ite
             pieces.write_frames(file, encoder.drain())
             del encoder
         yield frame  # type: ignore[possibly-unbound]
-        first = end
 
 
 def assemble(output: Output) -> None:

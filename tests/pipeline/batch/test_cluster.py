@@ -16,7 +16,8 @@ from focuspull.models.runtime import devices
 from focuspull.models.runtime.hub import NotServed
 from focuspull.pipeline import load_job
 from focuspull.pipeline.batch.cluster import _sent_plans, _slots
-from focuspull.pipeline.batch.worker import Worker, split_points
+from focuspull.pipeline.batch.shared_clip import split_points
+from focuspull.pipeline.batch.worker import Worker
 from focuspull.pipeline.job.plan import make_plan
 from focuspull.stages.cues import Cue
 from tests.support.clips import read_frames, read_rgb, read_sound, write_clip
@@ -95,9 +96,9 @@ def test_a_worker_uses_the_drivers_model_or_fails(send, monkeypatch, tmp_path):
     plan = sent.accepted()
     assert (plan.job.depth.model, plan.key) == (depth_models.DEFAULT_MODEL, sent.key)
     weights.write_bytes(b"newer ones")
-    assert "other depth weights than the driver" in Worker(1).run("whole", sent)[1]
+    assert "other depth weights than the driver" in Worker(1).run("whole", sent).error
     worker_gets(refuse)
-    assert Worker(1).run("whole", sent) == ([], "there is no connection")
+    assert Worker(1).run("whole", sent) == (None, "there is no connection", [])
 
 
 def test_a_clip_is_split_into_long_parts_and_never_in_mid_move():
@@ -121,9 +122,9 @@ def working_actor(process):
 
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="splitting needs two slots")
-def test_a_split_clip_survives_a_killed_worker_and_equals_a_plain_render(tmp_path):
+def test_a_shared_take_survives_a_killed_worker_and_equals_a_plain_render(tmp_path):
     pytest.importorskip("ray")
-    write_clip(tmp_path / "long.mkv", frames=260, draw=shots(130), audio="flac")
+    write_clip(tmp_path / "long.mkv", frames=260, draw=shots(260), audio="flac")
     write_halves(tmp_path / "depth.png")
     for name in ("plain", "ray"):
         text = f"defaults:{SETTINGS}jobs: [{{input: long.mkv, output: {name}.mkv}}]"
@@ -131,11 +132,12 @@ def test_a_split_clip_survives_a_killed_worker_and_equals_a_plain_render(tmp_pat
     assert run("batch", tmp_path / "plain.yaml") == 0
 
     environment = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "HOME": str(tmp_path)}
+    environment["FOCUSPULL_CACHE_GB"] = "0"
     process = start(
         "batch", tmp_path / "ray.yaml", "--ray", stderr=subprocess.PIPE, text=True, env=environment
     )
     try:
-        assert any("frames 130 to 259" in line for line in process.stderr)
+        assert any("frames 48 to 95" in line for line in process.stderr)
         family = psutil.Process(process.pid).children(recursive=True)
         assert not [child for child in family if "dashboard.py" in " ".join(child.cmdline())]
         working_actor(process).send_signal(signal.SIGKILL)
@@ -143,7 +145,10 @@ def test_a_split_clip_survives_a_killed_worker_and_equals_a_plain_render(tmp_pat
     finally:
         process.terminate()
     assert process.returncode == 0, said
-    assert "a worker died" in said
+    assert said.count("a worker died") == 1
+    # Four pieces were still to come, and at most one is drawn again.
+    assert said.count("rendering frames") in (4, 5) and "frames 240 to 259" in said
+    assert not list(tmp_path.glob(".ray.mkv*"))
     assert json.loads((tmp_path / "ray.record.json").read_text())["jobs"][0]["status"] == "done"
     plain, split = tmp_path / "plain.mkv", tmp_path / "ray.mkv"
     assert np.array_equal(read_rgb(split), read_rgb(plain))
