@@ -13,7 +13,11 @@ from .record import THUMB_LINES, SmallFrame
 
 
 def decode(
-    clip: Clip, start: int = 0, stop: int | None = None, lines: int | None = None
+    clip: Clip,
+    start: int = 0,
+    stop: int | None = None,
+    lines: int | None = None,
+    device: str = "cpu",
 ) -> Iterator[Frame]:
     """Frames [start, stop), upright.
 
@@ -23,7 +27,7 @@ def decode(
     stop = clip.frames if stop is None else min(stop, clip.frames)
     if start >= stop:
         return
-    with closing(read_planes(clip, start, stop)) as frames:
+    with closing(read_planes(clip, start, stop, device=device)) as frames:
         for index, planes in frames:
             picture: Picture = planes
             if lines is not None:
@@ -31,13 +35,15 @@ def decode(
             yield Frame(index, float(clip.times[index]), picture)
 
 
-def thumbnails(clip: Clip, start: int, detail: int = 0) -> Generator[SmallFrame]:
+def thumbnails(
+    clip: Clip, start: int, detail: int = 0, device: str = "cpu"
+) -> Generator[SmallFrame]:
     """Small frames from `start` to the end, of which many can be held at once.
 
     `detail` is how many lines the depth network would like.
     """
     thumb_size, larger = display_size(clip, THUMB_LINES), display_size(clip, detail)
-    with closing(read_planes(clip, start, clip.frames, quiet=True)) as frames:
+    with closing(read_planes(clip, start, clip.frames, quiet=True, device=device)) as frames:
         for index, planes in frames:
             pixels = planes.small(larger) if min(larger) > THUMB_LINES else None
             yield SmallFrame(index, float(clip.times[index]), planes.small(thumb_size), pixels)

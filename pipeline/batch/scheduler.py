@@ -137,15 +137,23 @@ class Scheduler:
         later = sum(self.sent[n].plan.stop - self.sent[n].plan.start for n in self.unopened)
         if later >= (plan.stop - plan.start) * (len(self.seats) - 1):
             return None
-        output = picture_output(plan)
+        sent = self.sent[number].in_software()
+        output = picture_output(sent.plan)
         if not output.splittable or len(list(output.spans(plan.start, plan.stop))) < 2:
             return None
+        if plan.job.encode.hardware:
+            logging.getLogger("focuspull").warning(
+                f"encode.hardware: workers share {plan.job.output}, and pieces from different GPUs "
+                "may not join, so the software encoder is used"
+            )
+        self.sent[number] = sent
         return SharedClip(plan, output)
 
     def _start(self, seat: Seat, step: WorkItem) -> None:
-        plan, args = self.sent[step.number].plan, step.args
+        plan, args = self.sent[step.number].plan, list(step.args)
         if stretch := step.stretch:
-            seat.analysis, args = step, (*stretch.spans[0], stretch.cut, stretch.spans[-1][1])
+            seat.analysis = step
+            args += [*stretch.spans[0], stretch.cut, stretch.spans[-1][1]]
         if not self.quiet and step.name in ("whole", "draw"):
             first, stop = (args[0], args[0] + len(args[1])) if args else (plan.start, plan.stop)
             say(f"rendering frames {first} to {stop - 1} of {plan.job.output}")

@@ -56,6 +56,12 @@ class SentPlan:
         plan = dataclasses.replace(plan, job=job).placed(networks)
         return SentPlan(plan, plan.key, _program(plan))
 
+    def in_software(self) -> SentPlan:
+        encode = dataclasses.replace(self.plan.job.encode, hardware=False)
+        plan = dataclasses.replace(self.plan, job=dataclasses.replace(self.plan.job, encode=encode))
+        plan.key = self.key
+        return dataclasses.replace(self, plan=plan)
+
     def accepted(self) -> Plan:
         """The plan on this machine's devices."""
         if _program(self.plan) != self.program:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import chain, islice
 from typing import cast
 
@@ -66,14 +66,15 @@ def open_decoder(stream: av.VideoStream, threads: int = 1) -> av.VideoCodecConte
 
 
 def pictures(
-    decoder: av.VideoCodecContext, packets: Iterator[av.Packet]
+    decoder: av.VideoCodecContext, packets: Iterator[av.Packet], forgiving: bool = True
 ) -> Iterator[av.VideoFrame]:
     """Whatever decodes, with the decoder drained at the end."""
     for packet in chain(packets, [None]):
         try:
             yield from decoder.decode(packet)
         except FFmpegError:
-            continue
+            if not forgiving:
+                raise
 
 
 def read_image(path: str, channel: str = "") -> av.VideoFrame | None:
@@ -89,11 +90,16 @@ def read_image(path: str, channel: str = "") -> av.VideoFrame | None:
 
 
 def read_video(
-    path: str, timeline: Timestamps, start: int, threads: int = 0
+    path: str,
+    timeline: Timestamps,
+    start: int,
+    threads: int = 0,
+    strict: Callable[[av.VideoStream], av.VideoCodecContext] | None = None,
 ) -> Generator[tuple[int, av.VideoFrame]]:
     """Frames with their indices, rising, from the key frame at or before `start`.
 
-    A frame that does not decode is left out.
+    A frame that does not decode is left out. But `strict` opens a decoder in place of the usual
+    one, and its errors are raised.
     """
     numbers = np.flatnonzero(timeline.slots >= 0)
     keys = numbers[timeline.packets["key"][numbers] != 0]
@@ -102,7 +108,8 @@ def read_video(
     first = int(keys[-1]) if len(keys) and start > 0 else 0
     container, stream, packets = _open_at(path, timeline, first)
     with container:
-        decoder = open_decoder(stream, threads or min(cores(), MAX_THREADS))
+        threads = threads or min(cores(), MAX_THREADS)
+        decoder = strict(stream) if strict else open_decoder(stream, threads)
         if first and decoder.name in ("h264", "hevc"):
             _prime(decoder, path)
         # Each packet's place among the shown frames, in file order.
@@ -116,7 +123,7 @@ def read_video(
                 yield packet
 
         index = -1
-        for frame in pictures(decoder, labelled()):
+        for frame in pictures(decoder, labelled(), forgiving=not strict):
             if timeline.counted:
                 delay = max(timeline.delay, decoder.reorder_depth)
                 if frame.dts is not None and frame.dts < timeline.delay and frame.pts == -1:

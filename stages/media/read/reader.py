@@ -19,17 +19,19 @@ from .buffers import unpack
 from .clip import Clip
 from .damage import spans
 from .decoder import read_image, read_video
+from .gpu_decoder import decodes_on_gpu, read_on_gpu
 
 REPEAT_BYTES = 8
 """A packet this small only says "the same again", and gives no picture of its own."""
 
 
 def read_planes(
-    clip: Clip, start: int, stop: int, quiet: bool = False
+    clip: Clip, start: int, stop: int, quiet: bool = False, device: str = "cpu"
 ) -> Generator[tuple[int, Planes]]:
     """Frames [start, stop). One that does not decode repeats the one before, and is reported.
 
-    A reading that is `quiet` leaves the reports to another.
+    A reading that is `quiet` leaves the reports to another. `device` decodes, if it gives the
+    same pixels.
     """
     log = logging.getLogger("focuspull")
     packets, slots = clip.timeline.packets, clip.timeline.slots
@@ -38,8 +40,9 @@ def read_planes(
     lost: list[int] = []
     flawed: list[int] = []
     resized = False
+    device = device if decodes_on_gpu(clip, device, stop - start) else "cpu"
     try:
-        with closing(_gapless(clip, start, stop)) as frames:
+        with closing(_gapless(clip, start, stop, device)) as frames:
             for index, frame, own in frames:
                 if not own and index not in repeats:
                     lost.append(index)
@@ -92,12 +95,14 @@ def _cropped(plane: np.ndarray, shift: tuple[int, int], clip: Clip) -> np.ndarra
     return inside[: (height + down) >> down, : (width + across) >> across]
 
 
-def _gapless(clip: Clip, start: int, stop: int) -> Generator[tuple[int, av.VideoFrame, bool]]:
+def _gapless(
+    clip: Clip, start: int, stop: int, device: str
+) -> Generator[tuple[int, av.VideoFrame, bool]]:
     """Each index, its picture, and whether the picture is its own."""
     index, held = start, None
     # If nothing decodes from the nearest key frame on, there is still a picture to hold earlier.
     for origin in (start, 0):
-        with closing(_decoded(clip, origin)) as frames:
+        with closing(_decoded(clip, origin, device)) as frames:
             for found, frame in frames:
                 while index < min(found, stop):
                     yield index, held or frame, False
@@ -116,10 +121,12 @@ def _gapless(clip: Clip, start: int, stop: int) -> Generator[tuple[int, av.Video
         yield rest, held, False
 
 
-def _decoded(clip: Clip, start: int) -> Generator[tuple[int, av.VideoFrame]]:
-    if clip.kind == "video":
+def _decoded(clip: Clip, start: int, device: str) -> Generator[tuple[int, av.VideoFrame]]:
+    if device != "cpu":
+        yield from read_on_gpu(clip, start, device)
+    elif clip.kind == "video":
         yield from read_video(clip.path, clip.timeline, start)
-        return
-    for index, file in enumerate(clip.files()[start:], start):
-        if (frame := read_image(str(file), clip.channel)) is not None:
-            yield index, frame
+    else:
+        for index, file in enumerate(clip.files()[start:], start):
+            if (frame := read_image(str(file), clip.channel)) is not None:
+                yield index, frame

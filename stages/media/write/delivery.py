@@ -36,6 +36,8 @@ class DeliverySpec:
     preset: str
     options: dict[str, str]
     notices: list[str] = field(compare=False)
+    hardware: str = ""
+    """The GPU's encoder that stands in for the codec's own, by FFmpeg's name."""
 
     @property
     def packed_format(self) -> str:

@@ -22,12 +22,21 @@ from ..pixels import colour
 from ..read import tags
 from ..read.clip import Clip
 from .delivery import DeliverySpec
+from .gpu_encoders import QP_TO_LAMBDA, gpu_format, gpu_options
 from .realtime import at_own_priority
 
 _ALPHA_LAYER = "matroska_block_additional"
 _ALPHA_LAYER_TYPE = 15
 _FIELD_ORDERS = {"": 1, "tff": 4, "bff": 5}
-_QP_TO_LAMBDA = 118
+
+
+class GpuEncoderFailed(OSError):
+    def __init__(self, name: str, error: FFmpegError) -> None:
+        self.cause = error.strerror
+        super().__init__(
+            f"{name} failed ({self.cause}); run the same command again, "
+            "or set encode.hardware=false"
+        )
 
 
 class CodedFrame(NamedTuple):
@@ -63,7 +72,7 @@ class Encoder:
         signal = spec.signal
         os.environ.setdefault("SVT_LOG", "1")
         self.rate = clip.rate if spec.codec != "mpeg2" else _mpeg2_rate(clip.rate)
-        name = CODECS[spec.codec].encoder
+        name = spec.hardware or CODECS[spec.codec].encoder
         odd = size[0] % 2 and not any(signal.layout.shift)
         if name == "prores_aw" and (odd or signal.layout.alpha):
             name = "prores_ks"  # Four times slower, but it takes any width, and alpha reaches 1.
@@ -73,7 +82,7 @@ class Encoder:
         context = self.context
         context.width, context.height = size
         context.time_base = 1 / self.rate
-        context.pix_fmt = _coded_format(spec)
+        context.pix_fmt = gpu_format(spec) if spec.hardware else _coded_format(spec)
         context.colorspace, context.color_primaries = signal.matrix, signal.primaries
         context.color_trc = signal.transfer
         context.color_range = colour.FULL_RANGE if signal.full_range else colour.LIMITED_RANGE
@@ -87,10 +96,12 @@ class Encoder:
                 context.flags |= Flags.interlaced_me
         if spec.codec == "hevc" and container.format.name in ("mp4", "mov"):
             context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
-        context.options = _merge(_options(spec, clip, size), spec.options)
+        ours = gpu_options(spec) if spec.hardware else _options(spec, clip, size)
+        context.options = _merge(ours, spec.options)
         open_encoder(context, spec)
         self._filters = _filters(spec, size, aspect, 1 / self.rate)
         self._first: int | None = None
+        self._hardware = spec.hardware
 
     @property
     def header(self) -> bytes:
@@ -110,12 +121,18 @@ class Encoder:
             self._filters.push(frame)
             frame = self._filters.vpull()
             frame.time_base = self.context.time_base
-        yield from self._coded(self.context.encode(frame))
+        yield from self._coded(frame)
 
     def drain(self) -> Iterator[CodedFrame]:
-        yield from self._coded(self.context.encode(None))
+        yield from self._coded(None)
 
-    def _coded(self, packets: list[av.Packet]) -> Iterator[CodedFrame]:
+    def _coded(self, frame: av.VideoFrame | None) -> Iterator[CodedFrame]:
+        try:
+            packets = self.context.encode(frame)
+        except FFmpegError as error:
+            if self._hardware:
+                raise GpuEncoderFailed(self._hardware, error) from error
+            raise
         for packet in packets:
             if packet.size:
                 assert packet.pts is not None and self._first is not None
@@ -131,6 +148,8 @@ def open_encoder(context: av.VideoCodecContext, spec: DeliverySpec) -> None:
         with warnings.catch_warnings(action="ignore") if spec.options else nullcontext():
             at_own_priority(context.open)
     except FFmpegError as error:
+        if spec.hardware:
+            raise GpuEncoderFailed(spec.hardware, error) from error
         size = f"{context.width}x{context.height}"
         given = f"encode.options {spec.options}" if spec.options else size
         raise InputError(
@@ -202,7 +221,7 @@ def _options(spec: DeliverySpec, clip: Clip, size: tuple[int, int]) -> dict[str,
         options = {"level": "3" if min(size) >= 16 else "1", "g": "1"}
     elif name in ("mjpeg", "mpeg2") and "b" not in spec.options:
         step = str(round(quality))
-        options = {"qmin": step, "qmax": step, "lmin": str(_QP_TO_LAMBDA), "b": "200M"}
+        options = {"qmin": step, "qmax": step, "lmin": str(QP_TO_LAMBDA), "b": "200M"}
     if "crf" in options and name in ("vp9", "av1"):
         options["crf"] = str(round(quality))
     if any(signal.layout.shift):

@@ -59,6 +59,7 @@ class Output:
         import av
 
         from ..read.access import local_path
+        from .gpu_trial import with_hardware
         from .workspace import Workspace
 
         if not 0 <= start < stop <= clip.frames:
@@ -82,6 +83,8 @@ class Output:
                 check_place(file, "name a file, or - for a pipe")
             if self.file.is_symlink():
                 self.file = self.file.resolve()
+        if settings.hardware and content == "picture":
+            self.spec = with_hardware(self.spec, clip)
         self.notices = self.spec.notices + self._write_trial()
 
         recipe = PIECE_FORMAT, av.__version__, self.spec, start, stop, clip.width, clip.height

@@ -25,6 +25,8 @@ class EncodeSettings:
     """A speed such as `slow`, or a ProRes or DNxHR profile."""
     options: dict[str, str] = field(default_factory=dict)
     """Raw options for FFmpeg's encoder, and `pix_fmt`."""
+    hardware: bool = False
+    """Use NVENC or VideoToolbox, if it can write the same kind of picture."""
 
     @property
     def codec_name(self) -> str:

@@ -220,3 +220,10 @@ def test_each_notice_is_given_once(take, caplog):
     assert [text for text in caplog.messages if "timecode" in text] == [
         "not carried over to the output: timecode"
     ]
+
+
+def test_a_shared_take_is_encoded_in_software(take, caplog):
+    settings = [*take, "range.end=8f"]
+    _, errors = share([*settings, "encode.hardware=true"], "shared/out.mp4")
+    (notice,) = [text for text in caplog.messages if "encode.hardware" in text]
+    assert "workers share" in notice and errors == [None] and as_plain(settings, "out.mp4")
