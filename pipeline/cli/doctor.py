@@ -1,4 +1,4 @@
-"""`doctor`: what is installed, which models are here, and whether each device works rightly."""
+"""`doctor`: what is installed, which models are here, and how well and fast each device works."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import json
 import os
 import platform
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from ...models.subjects.segmentation import DETECTOR, SEGMENTER
 from ..console import printable, say
 from . import trials
 from .checkup import Finding, check_devices
+from .timed_job import JobTiming, time_jobs
 
 PACKAGES = (
     *("focuspull", "av", "numpy", "numba", "torch", "onnxruntime", "transformers", "timm"),
@@ -29,13 +31,17 @@ PACKAGES = (
 
 @hub.offline()
 def doctor(as_json: bool) -> int:
-    """Returns the exit status: 1 if the lens or a network fails. Nothing is downloaded."""
+    """Returns the exit status: 1 if the lens, a network or a job fails. Nothing is downloaded."""
     versions, models = _versions(), _models()
     checks = check_devices(_trials(models))
+    depth_model = next((model["name"] for model in models if model["use"] == "depth"), "")
     if as_json:
-        devices = [dataclasses.asdict(finding) for finding in checks]
-        ok = all(finding["ok"] for finding in devices)
+        findings = list(checks)
+        devices = [dataclasses.asdict(finding) for finding in findings]
+        jobs = [dataclasses.asdict(timing) for timing in time_jobs(findings, depth_model)]
+        ok = all(each["ok"] for each in devices + jobs)
         report = {"ok": ok, "versions": versions, "models": models, "devices": devices}
+        report["jobs"] = jobs
         print(json.dumps(report, indent=2))
         return int(not ok)
     print("versions")
@@ -46,10 +52,17 @@ def doctor(as_json: bool) -> int:
         print(printable(f"  {model['use']:16}{model['name']}: {model['state']}"))
     print("devices", flush=True)
     say("trying each device; the first time, kernels compile for a minute or two")
-    failed = False
+    findings = []
     for finding in checks:
-        failed |= not finding.ok
+        findings.append(finding)
         print(printable(f"  {finding.device:16}{finding.name}: {_in_words(finding)}"), flush=True)
+    failed = not all(finding.ok for finding in findings)
+    for number, timing in enumerate(time_jobs(findings, depth_model)):
+        failed |= not timing.ok
+        if not number:
+            print("whole job")
+        for label, line in zip_longest([timing.device], _job_in_words(timing), fillvalue=""):
+            print(printable(f"  {label:16}{line}"), flush=True)
     return int(failed)
 
 
@@ -115,3 +128,19 @@ def _in_words(finding: Finding) -> str:
     matches = "" if finding.device == "cpu" else f", as on the CPU to {finding.difference:.1g}"
     width, height = finding.size
     return f"{finding.work} ok{matches}, {finding.fps:.1f} fps at {width}x{height}"
+
+
+def _job_in_words(timing: JobTiming) -> list[str]:
+    if timing.problem:
+        return [f"FAILED: {timing.problem}", *timing.notices]
+    (width, height), fps = timing.size, timing.fps
+    busiest = sorted(timing.seconds["cold"].items(), key=lambda stage: -stage[1])[:3]
+    return [
+        f"{fps['cold']:.1f} fps cold and {fps['warm']:.1f} warm, "
+        f"for {timing.frames} frames at {width}x{height}",
+        f"depth from {timing.depth or 'a map, for want of a model'}, "
+        f"{'with' if timing.masks else 'without'} masks, "
+        f"decoded on {timing.decoder}, encoded by {timing.encoder}",
+        "busiest when cold: " + ", ".join(f"{name} {spent:.1f} s" for name, spent in busiest),
+        *timing.notices,
+    ]

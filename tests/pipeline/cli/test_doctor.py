@@ -9,7 +9,7 @@ from focuspull.models import depth as depth_models
 from focuspull.models.runtime import devices, hub
 from focuspull.models.runtime.inference import DeviceModel
 from focuspull.models.subjects.segmentation import DETECTOR, SEGMENTER
-from focuspull.pipeline.cli import checkup, trials
+from focuspull.pipeline.cli import checkup, doctor, timed_job, trials
 from tests.support.jobs import run
 from tests.support.mock_gpu import mock_gpu
 
@@ -25,6 +25,8 @@ def real_models():
 def small_and_offline(monkeypatch, tmp_path):
     monkeypatch.setattr(checkup, "SIZES", ((160, 90),))
     monkeypatch.setattr(checkup, "TIMED_SECONDS", 0)
+    monkeypatch.setattr(timed_job, "FRAMES", (4, 4))
+    monkeypatch.setattr(doctor, "time_jobs", lambda *_: [])
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
     monkeypatch.setattr(hub, "_try", lambda model, revision: pytest.fail(f"{model} was asked for"))
     monkeypatch.delenv("FOCUSPULL_DEPTH_MODEL")
@@ -178,3 +180,54 @@ def test_a_mask_or_a_box_that_misses_the_sign_is_a_flaw():
     assert trials.MASKS.flaw([sign, sign]) is None
     assert trials.MASKS.flaw([sign, np.roll(sign, 30)]) == "its mask is not the sign"
     assert trials.NAMES.flaw(np.zeros_like(sign)) == "it does not find the stop sign"
+
+
+@pytest.fixture
+def with_jobs(no_gpu, monkeypatch):
+    monkeypatch.setattr(doctor, "time_jobs", timed_job.time_jobs)
+
+
+def test_a_whole_job_is_timed_without_models_or_the_users_cache(
+    with_jobs, monkeypatch, tmp_path, capsys
+):
+    monkeypatch.setenv("FOCUSPULL_CACHE_DIR", str(tmp_path / "users"))
+    (job,) = report(capsys, 0)["jobs"]
+    assert (job["device"], job["frames"], job["depth"], job["masks"]) == ("cpu", 4, None, False)
+    assert job["fps"]["cold"] > 0 and job["seconds"]["warm"]["render"] > 0
+    assert not (tmp_path / "users").exists()
+    assert run("doctor") == 0
+    assert "warm, for 4 frames at 160x90" in capsys.readouterr().out
+
+
+def test_a_job_that_fails_fails_the_doctor(with_jobs, monkeypatch, capsys):
+    def write(*_):
+        raise OSError("the disk is on fire")
+
+    monkeypatch.setattr(timed_job, "write", write)
+    assert report(capsys, 1)["jobs"][0]["problem"] == "the disk is on fire"
+    assert run("doctor") == 1
+    assert capsys.readouterr().out.endswith("FAILED: the disk is on fire\n")
+
+
+def test_each_working_device_gets_a_job_with_the_networks_that_passed(monkeypatch, tmp_path):
+    def finding(device, work, ok=True):
+        return checkup.Finding(device, "", work, ok, size=(160, 90), fps=9.0)
+
+    def settings(*findings):
+        return [
+            (job.render.device, job.encode.hardware, job.depth.model, job.depth.quality)
+            for timing in timed_job.time_jobs([finding("cpu", "lens"), *findings], "some/model")
+            for job in [timed_job._plan(timing, tmp_path / "clip.mp4", 1)]
+        ]
+
+    monkeypatch.setattr(timed_job, "_time", lambda timing: None)
+    monkeypatch.setattr(timed_job, "make_plan", lambda job: job)
+    networks = [finding("cpu", work) for work in ("depth", "builtin depth", "masks", "names")]
+    assert settings(finding("cuda:0", "lens", ok=False), finding("cuda:1", "lens"), *networks) == [
+        ("cpu", False, "some/model", "standard"),
+        ("cuda:1", True, "some/model", "standard"),
+    ]
+    assert settings(*networks[1:3], finding("mps", "masks")) == [
+        ("cpu", False, "builtin", "fast"),
+        ("auto", True, "builtin", "fast"),
+    ]
