@@ -89,7 +89,7 @@ class Chain:
         """Analysis as far as it needs no picks. It runs on until it is not read."""
         plan, settings = self.plan, self.plan.job.depth
         detail = 0 if plan.maps else load_estimator(settings.model, plan.device).lines
-        frames = self.stage("thumbnails", thumbnails(plan.clip, start, detail))
+        frames = self.stage("thumbnails", thumbnails(plan.clip, start, detail, plan.device))
         frames = self.stage("motion", motion(frames))
         if plan.maps:
             return frames
@@ -123,7 +123,7 @@ class Chain:
         proxy = Proxy(cache, self.plan.clip)
         if self.draft and proxy.worthwhile:
             return proxy.frames(start, stop, self.lines or THUMB_LINES)
-        return decode(self.plan.clip, start, stop, self.lines)
+        return decode(self.plan.clip, start, stop, self.lines, self.plan.device)
 
     def footage(self, readers: Readers, cut: int | None = None) -> Footage:
         """What `measure` gives, from the cache as far as that has it."""
