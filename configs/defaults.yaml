@@ -45,3 +45,4 @@ encode:
   quality: null     # visually lossless
   preset: auto
   options: {}       # passed to the encoder as they are
+  hardware: false   # true: NVENC or VideoToolbox for the chosen codec
