@@ -16,16 +16,20 @@ OVER = 0.3
 CLEAR_LEAD = (0.15, 0.4)
 """The lead that one motion must have over the other."""
 
-BEHIND = (0.2, 0.1)
-"""Disparity behind a subject over which a thing beside it comes to be at its distance."""
+BEHIND = (0.25, 0.12)
+"""`Cells.behind` over which a thing beside a subject comes to be at its distance."""
 IN_FRONT = (0.04, 0.12)
 """Disparity by which a thing must be nearer than a subject to be believed however thin."""
 THICK = 9
 """Cells. Something thinner along an outline may be no more than the map's error."""
-LEAKED = (0.3, 0.15)
-"""Disparity behind a subject over which such a thin thing comes to be taken for that error."""
-ENCLOSED = (18.0, 26.0)
-"""Cells from the open backdrop over which a gap in a mask comes to be a thing in front of it."""
+LEAKED = (0.4, 0.2)
+"""`Cells.behind` over which such a thin thing comes to be taken for that error."""
+OPEN = 8
+"""Cells from a mask at which the backdrop is open, and no gap in the subject."""
+ENCLOSED = (10.0, 18.0)
+"""Cells into a subject over which a gap in its mask comes to be a thing in front of it."""
+APART = (0.1, 0.2)
+"""Disparity between a subject and its backdrop from which the map can tell them apart."""
 WITH_BACKDROP = (0.5, 0.25)
 """The share of the way from the backdrop to the subject at which the map disowns a cell."""
 
@@ -51,22 +55,21 @@ def moves_along(
 
 def close(cells: Cells) -> np.ndarray:
     """From 0 to 1: what the map has at a subject's distance or nearer, outside its mask."""
-    return ramp(cells.own - cells.disparity, *BEHIND) * cells.outside
+    return ramp(cells.behind, *BEHIND) * cells.outside
 
 
 def at_hand(cells: Cells, along: np.ndarray) -> np.ndarray:
     """From 0 to 1: what a subject holds, leans on or stands behind, outside its mask."""
-    behind = cells.own - cells.disparity
     near = close(cells)
-    wide = _thick(near, THICK)
-    remote = cv2.distanceTransform((cells.away < DOUBTED[1] / 2).view(np.uint8), cv2.DIST_L2, 3)
-    thin = near * np.maximum(
-        ramp(along, *CLEAR_LEAD) * (cells.away > DOUBTED[0]), ramp(remote, *ENCLOSED)
-    )
-    found = np.maximum(np.maximum(wide, thin), ramp(-behind, *IN_FRONT) * cells.outside)
+    inward = cv2.distanceTransform((cells.away < OPEN).view(np.uint8), cv2.DIST_L2, 3) - OPEN
+    moving = ramp(along, *CLEAR_LEAD) * (cells.away > DOUBTED[0])
+    found = np.maximum(_thick(near, THICK), near * np.maximum(moving, ramp(inward, *ENCLOSED)))
+    # A map fills in the gap under an arm, and only motion shows the backdrop through it.
+    found *= 1 - ramp(inward, 1, 4) * ramp(-cv2.blur(along, (5, 5)), *CLEAR_LEAD)
+    found = np.maximum(found, ramp(cells.disparity - cells.own, *IN_FRONT) * cells.outside)
     # It runs on under the mask, so that no backdrop shows between the two.
     return np.maximum(
-        found, cv2.dilate(found, square(5)) * (cells.away < 1.5) * ramp(behind, *BEHIND)
+        found, cv2.dilate(found, square(5)) * (cells.away < 1.5) * ramp(cells.behind, *BEHIND)
     )
 
 
@@ -75,7 +78,7 @@ def leak(cells: Cells, at_hand: np.ndarray) -> np.ndarray:
 
     An estimate draws it too large, with a slope all round.
     """
-    alike = ramp(cells.own - cells.disparity, *LEAKED) * ramp(cells.away, THICK + 2, THICK - 2)
+    alike = ramp(cells.behind, *LEAKED) * ramp(cells.away, THICK + 2, THICK - 2)
     return cv2.dilate(np.maximum(alike * (1 - at_hand), 1 - cells.outside), square(5))
 
 
@@ -85,8 +88,8 @@ def left_behind(cells: Cells, backdrop: np.ndarray, along: np.ndarray) -> np.nda
     Neither is enough. A planted foot stays behind, and a map loses a fast limb.
     """
     apart = cells.level - backdrop
-    nearness = (cells.disparity - backdrop) / np.maximum(apart, BEHIND[1])
-    disowned = ramp(nearness, *WITH_BACKDROP) * ramp(apart, *BEHIND[::-1])
+    nearness = (cells.disparity - backdrop) / np.maximum(apart, APART[0])
+    disowned = ramp(nearness, *WITH_BACKDROP) * ramp(apart, *APART)
     return _thick(ramp(-along, *CLEAR_LEAD) * disowned, THICK // 2 | 1)
 
 

@@ -21,7 +21,7 @@ from . import belonging, crowd
 from .ground import fit_ground, straightening
 from .memory import Backdrop, same_surface, unhurried
 from .solver import Evidence, along_surfaces
-from .view import DOUBTED, Cells, Figure, Step, View, resized
+from .view import DOUBTED, FARTHEST, Cells, Figure, Step, View, resized
 
 REACH = 0.08
 """The share of the picture's height over which evidence spreads."""
@@ -29,6 +29,8 @@ UNMOVED = 0.2
 """How firmly a surface of which nothing is known stays where it is, where the ground has 1."""
 HELD = (40.0, 20.0)
 """Cells from a mask within which a thing at its distance comes to be free to go with it."""
+OWNED = (0.6, 0.8)
+"""The share of a subject's disparity from which a cell's flow is surely the subject's."""
 LOOSE = 0.8
 """The share of their strength that the map's edges lose near a subject. A real thing's still hold,
 and the soft ones of a swelling do not."""
@@ -112,7 +114,8 @@ def _moved(
 
 def _carried(past: _Past, step: Step, cells: Cells) -> tuple[np.ndarray, Backdrop]:
     """How far each cell moves with a subject, and the backdrop as it is remembered."""
-    own, other = (spread(step.flow, each * step.confidence) for each in (cells.core, cells.clean))
+    sure = cells.core * (1e-3 + ramp(cells.disparity / np.maximum(cells.level, FARTHEST), *OWNED))
+    own, other = (spread(step.flow, each * step.confidence) for each in (sure, cells.clean))
     along = warp(past.along, step.flow) * step.confidence
     along = belonging.moves_along(cells.colour, past.colour, (own, other), along, step.seconds)
     return along, past.backdrop.carried(other)

@@ -17,6 +17,8 @@ from ..subjects.segmentation import Box
 
 DOUBTED = (3.0, 16.0)
 """Cells from a mask over which the map comes to be believed. Nearer, the subject leaks into it."""
+FARTHEST = 0.2
+"""Disparity below which a map's differences are mostly noise."""
 SEAM = 7
 """Pixels. A narrower gap between two subjects' masks is part of the farther one."""
 
@@ -87,6 +89,8 @@ class Cells:
         nearby = spread(cv2.merge([self.disparity, levels]), self.core)
         self.own, self.level = cv2.split(nearby)
         """What the map has for the nearest part of a subject, and that subject's true distance."""
+        self.behind = (self.own - self.disparity) / np.maximum(self.own, FARTHEST)
+        """The share of that part's disparity by which the map has a cell behind it."""
 
 
 def resized(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
