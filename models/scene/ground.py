@@ -43,6 +43,8 @@ TOUCHING = (0.3, 0.2)
 """The step in disparity under a subject's feet: from being in the air to standing."""
 UNDERFOOT = (0.05, 0.25)
 """How much of what lies just below them must be ground."""
+SOLES = (0.6, 0.4)
+"""Their share of its width. A body that a desk cuts off is wider there."""
 LEANING = (0.02, 0.01)
 """Disparity by which a body may be behind its lowest point, and before it."""
 
@@ -118,10 +120,15 @@ def standing(
     soles = np.s_[max(box.bottom - 2 * reach, 0) : box.bottom]
     feet = cover[soles] > HALF
     columns = feet.any(axis=0)
-    step = np.median(disparity[soles][feet]) - np.median(disparity[box.bottom + reach - 1, columns])
+    below = np.median(disparity[box.bottom + reach - 1, columns])
+    step = np.median(disparity[soles][feet]) - below
     x, y = np.flatnonzero(columns).mean() / cover.shape[1], (box.bottom - reach / 2) / len(cover)
-    level, sure = underfoot(fit_ground(disparity), x, y)
-    contact = sure * float(ramp(abs(step), *TOUCHING))
+    ground = fit_ground(disparity)
+    level, sure = underfoot(ground, x, y)
+    # Ground that is heaped up round very near feet is squeezed flat, and shows only beside them.
+    beside = ramp(ground.weight[int(y * LINES)].mean(), *ROW_SHARE)
+    heaped = beside * ramp(below, *NEAREST) * ramp(columns.sum() / box.size[0], *SOLES)
+    contact = float(max(sure, heaped) * ramp(abs(step), *TOUCHING))
     level = min(max(own, level - LEANING[0]), level + LEANING[1])
     scale = np.clip((own + NEARLY_FAR) / (max(level, 0) + NEARLY_FAR), 1 / MOST_SCALE, MOST_SCALE)
     return contact, float(scale)

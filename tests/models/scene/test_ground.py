@@ -28,3 +28,11 @@ def test_a_subject_off_the_ground_keeps_its_distance(feet):
     level, contact, result = grounded(truth, mask)
     assert (level, contact) == (pytest.approx(0.7), 0)
     assert np.abs(result - truth)[:, :120].max() < 0.01
+
+
+@pytest.mark.parametrize(("soles", "contact"), [(12, 1), (50, 0)], ids=["feet", "behind a desk"])
+def test_very_near_feet_stand_on_ground_that_is_heaped_flat(soles, contact):
+    estimate = plane()
+    mask = np.maximum(card(140, 130, 100, 50), card(140, 150, 20, soles))
+    estimate[135:175, 120:210] = estimate[mask > 0] = 0.96
+    assert grounded(estimate, mask)[1] == contact
