@@ -46,9 +46,13 @@ def relief_of(
         x, y, radius = head_of(cover)
         rim = np.minimum(inward, radius)
         round_ = np.sqrt(rim * (2 * radius - rim)) * per_pixel
-        round_ -= np.median(round_[core])
-        drawn = np.sum((shape * round_)[core]) / (np.sum(np.square(round_[core])) + 1e-9)
-        shape += np.float32(0 if given else np.clip(1 - drawn, 0, 1)) * round_
+        head = (
+            cv2.circle(np.zeros_like(cover), (round(x), round(y)), round(radius), (1,), -1) & core
+        )
+        if not given and head.sum() > 1:
+            moments = np.cov(shape[head > 0], round_[head > 0])
+            drawn = moments[0, 1] / (moments[1, 1] + 1e-12)
+            shape += np.float32(np.clip(1 - drawn, 0, 2)) * (round_ - np.median(round_[core]))
         size = [max(round(2 * radius * share), 1) for share in EYES]
         eye = float(np.quantile(cv2.getRectSubPix(shape, size, (x, y)), NEARER))
     box.of(relief)[:] = shape
