@@ -16,7 +16,7 @@ from training.depth.loss import depth_loss
 from training.depth.sources import Photo, files
 from training.depth.staged.diorama import Diorama, staged
 from training.depth.targets import behind_people
-from training.depth.validate import people_scores, validate
+from training.depth.validate import ground_gaps, people_scores, scores, validate
 
 
 def test_a_staged_card_hides_the_wall_and_disparity_is_one_over_distance():
@@ -110,6 +110,21 @@ def test_the_loss_ignores_a_hole_in_the_target():
     weight = torch.ones_like(guess)
     weight[..., 6:12, 6:12] = 0
     assert depth_loss(guess, guess + 9 * (1 - weight), weight, (1, 3)) < 1e-4
+
+
+def test_a_person_is_scored_against_the_ground_at_their_feet():
+    ground, figures = np.indices((100, 80), np.float32)[0], np.zeros((100, 80), int)
+    figures[10:70, 30:50] = 1
+    (standing,), (floating,) = (
+        ground_gaps(np.where(figures, d, ground), figures) for d in (68, 98)
+    )
+    assert standing < 0.01 and floating == pytest.approx(0.27, abs=0.02)
+
+
+def test_a_background_that_slopes_the_wrong_way_fails_on_the_far_half():
+    truth = np.linspace(0, 1, 1600, dtype=np.float32).reshape(40, 40)
+    found = dict(scores({"disparity": truth}, np.where(truth < 0.5, -truth, truth)))
+    assert found["spearman"] > 0.7 and found["far half"] < -0.9
 
 
 def test_no_held_out_photo_is_trained_on(tmp_path):

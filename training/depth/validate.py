@@ -66,6 +66,17 @@ def people_scores(
         yield "backdrop 0.1 behind", (behind < min(level for _, level in people) - 0.1).mean()
 
 
+def ground_gaps(disparity: np.ndarray, figures: np.ndarray) -> Iterator[float]:
+    """How far each whole, standing person is put from the ground on either side of their feet."""
+    disparity, free = stretch(disparity, np.s_[:, :]), _well_inside(figures == 0)
+    for number in np.unique(figures[figures > 0]):
+        x, y, w, h = cv2.boundingRect((figures == number).astype(np.uint8))
+        beside = np.s_[y + h - h // 20 : y + h, max(x - w, 0) : x + 2 * w]
+        body, ground = _well_inside(figures == number), disparity[beside][free[beside]]
+        if body.sum() >= LEAST_BODY_PX and y + h < len(figures) and ground.size:
+            yield float(abs(np.median(disparity[body]) - np.median(ground)))
+
+
 def scores(record: Record, disparity: np.ndarray) -> Iterator[tuple[str, float]]:
     if "figures" in record:
         yield from people_scores(disparity, record["figures"], record["stature"])
@@ -73,11 +84,16 @@ def scores(record: Record, disparity: np.ndarray) -> Iterator[tuple[str, float]]
         truth, ours = record["disparity"][::4, ::4], disparity[::4, ::4]
         known = np.isfinite(truth)
         yield "spearman", np.asarray(spearmanr(truth[known], ours[known]))[0]
+        far = known & (truth <= np.nanmedian(truth))
+        if np.ptp(truth[far]):
+            yield "far half", np.asarray(spearmanr(truth[far], ours[far]))[0]
         yield "ramp", np.asarray(spearmanr(truth[known], known.nonzero()[0]))[0]
     else:
         yield "outline", outline_accuracy(disparity, record["mask"])
         _, figures = np.unique(record["stature"], return_inverse=True)
-        placed = people_scores(disparity, figures.reshape(disparity.shape), record["stature"])
+        figures = figures.reshape(disparity.shape)
+        yield from (("gap to the ground", gap) for gap in ground_gaps(disparity, figures))
+        placed = people_scores(disparity, figures, record["stature"])
         yield from (score for score in placed if score[0].startswith(("body", "miss")))
 
 
