@@ -12,10 +12,6 @@ if TYPE_CHECKING:
     from ..models.matting.layers import Layers
     from ..models.matting.traced import Store
 
-NOTICED_RADIUS = 8.0
-"""Where both sides of a depth edge are blurred by more than this, in pixels at 1080 lines, no
-outline shows."""
-
 
 def outline(frame: Frame, quality: str, unseen: bool = False, store: Store | None = None) -> Frame:
     """Set `frame.layers`.
@@ -23,6 +19,7 @@ def outline(frame: Frame, quality: str, unseen: bool = False, store: Store | Non
     Outlines that the lens would not show are left out, unless the `unseen` are wanted too.
     """
     from ..models.matting.layers import layers_of
+    from ..models.matting.notice import Notice
 
     record, lens, size = frame.record, frame.lens, frame.picture.size
     rows, columns = record.disparity.shape
@@ -30,7 +27,6 @@ def outline(frame: Frame, quality: str, unseen: bool = False, store: Store | Non
     learned = quality != "fast" and not exact
     mattes = [body.alpha for body in record.subjects.values() if body.alpha is not None]
     if (learned or mattes) and (lens.blur or unseen):
-        reach = 1 if unseen else lens.sharp_zone + NOTICED_RADIUS / lens.blur
         frame.layers = layers_of(
             frame.pixels(),
             record.disparity,
@@ -38,7 +34,7 @@ def outline(frame: Frame, quality: str, unseen: bool = False, store: Store | Non
             np.maximum.reduce([at_size(matte, size) for matte in mattes]) if mattes else None,
             learned=learned,
             exact=exact,
-            noticed=(lens.focus - reach, lens.focus + reach),
+            notice=None if unseen else Notice(lens.focus, lens.blur, lens.sharp_zone),
             store=store,
         )
     return frame

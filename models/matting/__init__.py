@@ -1,4 +1,4 @@
 """Outlines at the picture's own size.
 
-May import `models.renderer` and `models.runtime`.
+May import `models.lens`, `models.renderer` and `models.runtime`.
 """

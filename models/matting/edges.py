@@ -13,6 +13,10 @@ import numpy as np
 
 OUTSIDE, INSIDE = (12, 17), (7, 11)
 """A subject's outline may move freely as far as the first distance, and not beyond the second."""
+REACH = 32
+"""Nothing further than this from a mask bears on its edges."""
+MASK_BLUR = 0.7
+"""The networks see a mask blurred by this. Its finer detail is noise, and changes every frame."""
 STEP = (0.05, 0.1)
 """A step in disparity begins to be an edge at the first height, and is wholly one at the second."""
 
@@ -29,6 +33,11 @@ class Edges(NamedTuple):
     near: np.ndarray
     """A pixel's disparity if it proves to be on the near side."""
     far: np.ndarray
+
+    def faded(self, disparity: np.ndarray, left: np.ndarray) -> Edges:
+        """These edges where `left` is 1, and the plain `disparity` where it is 0."""
+        near, far = mix(disparity, self.near, left), mix(disparity, self.far, left)
+        return self._replace(freedom=left * self.freedom, near=near, far=far)
 
 
 def ramp(values: np.ndarray, zero: float, one: float) -> np.ndarray:
@@ -55,15 +64,14 @@ def carried(values: np.ndarray, weights: np.ndarray, spread: float) -> np.ndarra
     return cv2.resize(np.asarray(total / share, np.float32), (width, height))
 
 
-def depth_edges(disparity: np.ndarray, noticed: tuple[float, float] = (0, 1)) -> Edges | None:
-    """The map's own strong edges, of those that reach into the `noticed` range of disparity."""
+def depth_edges(disparity: np.ndarray) -> Edges | None:
+    """The map's own strong edges."""
     low, high = cv2.erode(disparity, square(9)), cv2.dilate(disparity, square(9))
     span = high - low
     wide_span = cv2.dilate(high, square(13)) - cv2.erode(low, square(13))
     # A slope's span grows with the window and an edge's does not. Slopes must stay smooth.
     abrupt = np.maximum(ramp(span / (wide_span + 1e-6), 0.5, 0.65), ramp(span, 0.15, 0.25))
-    beyond = np.maximum(low - noticed[1], noticed[0] - high)
-    on_edge = cv2.blur(ramp(span, *STEP) * abrupt * ramp(beyond, 0.1, 0), (3, 3))
+    on_edge = cv2.blur(ramp(span, *STEP) * abrupt, (3, 3))
     if on_edge.max() < 1e-3:
         return None
     steepness = on_edge * cv2.morphologyEx(disparity, cv2.MORPH_GRADIENT, square(3)) ** 2
@@ -87,7 +95,7 @@ def _depth_into(mask: np.ndarray) -> np.ndarray:
 def mask_edges(mask: np.ndarray) -> Edges:
     """A mask's outline, with the subject at 1 over a ground at 0."""
     depth = _depth_into(mask)
-    side = (2 * cv2.GaussianBlur(mask, (5, 5), 0.7) - 1) * ramp(abs(depth), 24, 17)
+    side = (2 * cv2.GaussianBlur(mask, (0, 0), MASK_BLUR) - 1) * ramp(abs(depth), 24, 17)
     ones = np.ones_like(mask)
     freedom = np.minimum(ramp(depth, *INSIDE[::-1]), ramp(-depth, *OUTSIDE[::-1]))
     return Edges(side, ones, freedom, ones, 0 * ones)
@@ -106,19 +114,24 @@ def subject_and_ground(disparity: np.ndarray, mask: np.ndarray) -> tuple[np.ndar
 
 def subject_edges(disparity: np.ndarray, mask: np.ndarray) -> Edges:
     """The outline of `mask`, with the disparities that the map has on its two sides."""
+    x, y, width, height = cv2.boundingRect((mask > 0).view(np.uint8))
+    box = tuple(
+        slice(max(start - REACH, 0) // 2 * 2, (start + length + REACH) // 2 * 2)
+        for start, length in ((y, height), (x, width))
+    )
+    side, freedom = np.zeros_like(mask), np.zeros_like(mask)
+    edges = Edges(side, np.ones_like(side), freedom, disparity.copy(), disparity.copy())
+    disparity, mask = disparity[box], mask[box]
     outline, (subject, ground) = mask_edges(mask), subject_and_ground(disparity, mask)
     # Whatever passes in front of a subject is the near side of that stretch of its outline.
-    in_front = (cv2.blur(subject - ground, (9, 9)) * 100 + 0.5).clip(-1, 1)
-    return outline._replace(
-        side=outline.side * in_front,
-        near=mix(disparity, np.maximum(subject, ground), outline.freedom),
-        far=mix(disparity, np.minimum(subject, ground), outline.freedom),
-    )
+    side[box] = outline.side * (cv2.blur(subject - ground, (9, 9)) * 100 + 0.5).clip(-1, 1)
+    freedom[box] = outline.freedom
+    edges.near[box] = mix(disparity, np.maximum(subject, ground), outline.freedom)
+    edges.far[box] = mix(disparity, np.minimum(subject, ground), outline.freedom)
+    return edges
 
 
 def clear_of(edges: Edges, disparity: np.ndarray, outline: Edges) -> Edges:
     """`edges`, without those close to `outline`. A pixel is left between the two's freedoms."""
     taken = cv2.dilate((outline.freedom > 0).view(np.uint8), square(7)).astype(np.float32)
-    left = ramp(cv2.blur(taken, (5, 5)), 0.99, 0.01)
-    near, far = mix(disparity, edges.near, left), mix(disparity, edges.far, left)
-    return edges._replace(freedom=left * edges.freedom, near=near, far=far)
+    return edges.faded(disparity, ramp(cv2.blur(taken, (5, 5)), 0.99, 0.01))

@@ -26,7 +26,7 @@ def cut_out(image: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray
     opacity = Opacity(Shrunk(image), edges, wanted)
     inside = np.where(wanted, opacity.sides(wanted.shape), mask > 0.5).astype(np.float32)
     alpha = cv2.resize(inside, image.shape[1::-1]).round()
-    for tiles, part, tint in opacity.on_tiles():
+    for tiles, part, tint in opacity.on_tiles(opacity.doubtful):
         free = tiles.sample(edges.freedom[None], wanted.shape)[:, 0] > 0
         part = np.where(free, part, tiles.cut(alpha))
         mixed = ((part > 0) & (part < 1))[..., None]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
+import numba
 import numpy as np
 
 from ..renderer.mixed_pixels import Mixed
@@ -21,8 +22,9 @@ from .edges import (
 )
 from .enlarge import enlarge
 from .foreground import freed_colour
+from .notice import Notice
 from .shrink import Shrunk, shrink, small_size
-from .traced import Store, traced
+from .traced import Store, Trace, traced
 
 LEAST_GAP = 0.01
 """Two sides that are closer than this in disparity are one surface."""
@@ -54,21 +56,55 @@ def _joined(parts: list[Mixed]) -> Mixed | None:
     return Mixed(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 
-def _learned(
+@numba.njit(nogil=True, cache=True)
+def _lay(
+    full: np.ndarray,
+    mixed: Mixed,
     image: np.ndarray,
-    disparity: np.ndarray,
-    small: np.ndarray,
-    outlines: list[Edges],
-    store: Store | None,
+    corners: np.ndarray,
+    sides: np.ndarray,
+    alpha: np.ndarray,
+    tints: np.ndarray,
+) -> int:
+    """Write tiles into `full`, and list and count their `mixed` pixels.
+
+    `sides` has each tile's near and far disparity, and its freedom.
+    """
+    (height, width), read, count = full.shape, 0, 0
+    for tile, row, column in np.ndindex(alpha.shape):
+        y, x, part = corners[tile, 0] + row, corners[tile, 1] + column, alpha[tile, row, column]
+        near, far = sides[tile, 0, row, column], sides[tile, 1, row, column]
+        if y < height and x < width and sides[tile, 2, row, column] > 0:
+            full[y, x] = near if part > 0 else far
+            if 0 < part < 1 and near - far > LEAST_GAP:
+                mixed.places[count] = y * width + x
+                mixed.alpha[count], mixed.far[count] = part, far
+                for channel in range(3):
+                    mixed.colour[count, channel] = image[y, x, channel] + tints[read, channel]
+                count += 1
+        read += 0 < part < 1
+    return count
+
+
+def _shown(
+    picture: Shrunk, small: np.ndarray, edges: Edges, notice: Notice | None, store: Store | None
+) -> tuple[Edges, Trace] | None:
+    """What shows of `edges`, if anything does, and its trace."""
+    wanted = (edges.freedom > 0) & (edges.near - edges.far > LEAST_GAP)
+    seen = edges.faded(small, notice.shown(edges)) if notice else edges
+    if not (shown := wanted & (seen.freedom > 0)).any():
+        return None
+
+    def likely() -> np.ndarray:
+        return wanted & (notice.shown(edges, slack=True) > 0) if notice else wanted
+
+    return seen, traced(picture, edges, wanted, shown, likely, store)
+
+
+def _learned(
+    image: np.ndarray, disparity: np.ndarray, small: np.ndarray, found: list[tuple[Edges, Trace]]
 ) -> Layers:
-    """The map stays as it is away from the `outlines` of its `small` copy, which do not meet."""
-    wanted = [(each.freedom > 0) & (each.near - each.far > LEAST_GAP) for each in outlines]
-    picture = Shrunk(image)
-    found = [
-        (edges, traced(picture, edges, where, store))
-        for edges, where in zip(outlines, wanted, strict=True)
-        if where.any()
-    ]
+    """The map stays as it is away from the edges `found` in its `small` copy, which do not meet."""
     if not found:
         return Layers(enlarge(disparity, image))
     small = small.copy()
@@ -82,15 +118,12 @@ def _learned(
         full = cv2.copyTo(full, free, enlarge(disparity, image).copy())
     for edges, trace in found:
         planes = np.stack([edges.near, edges.far, edges.freedom])
-        near, far, freedom = trace.tiles.sample(planes, small.shape).swapaxes(0, 1)
-        places, alpha = trace.tiles.places(), trace.alpha
-        own = (freedom > 0) & (places >= 0)
-        full.put(places[own], np.where(alpha > 0, near, far)[own])
-        soft = (alpha > 0) & (alpha < 1)
-        places, far = places[soft], far[soft]
-        colour = image.reshape(-1, 3).take(places, axis=0) + trace.tints
-        both = own[soft] & (near[soft] - far > LEAST_GAP)
-        parts.append(Mixed(places, alpha[soft], colour, far).only(both))
+        sides = trace.tiles.sample(planes, small.shape)
+        count = len(trace.tints)
+        alpha, far = np.empty((2, count), np.float32)
+        mixed = Mixed(np.empty(count, np.intp), alpha, np.empty((count, 3), np.float32), far)
+        count = _lay(full, mixed, image, trace.tiles.corners, sides, trace.alpha, trace.tints)
+        parts.append(Mixed(*(column[:count] for column in mixed)))
     return Layers(full, _joined(parts))
 
 
@@ -118,21 +151,20 @@ def layers_of(
     *,
     learned: bool = True,
     exact: bool = False,
-    noticed: tuple[float, float] = (0, 1),
+    notice: Notice | None = None,
     store: Store | None = None,
 ) -> Layers:
     """Layers for `image`, (H, W, 3) float32, from a map and a mask of subjects at any size.
 
     `alpha` is an opacity that is already known. Only that is used unless the matte is `learned`.
-    An `exact` map's own edges are left alone, and so are any that lie wholly outside the `noticed`
-    range of disparity. Subjects are traced apart from those edges, so that what the `store` has of
-    them holds whatever the focus.
+    An `exact` map's own edges are left alone, and so are any that escape the lens's `notice`.
+    Subjects are traced apart from the map's edges, since a mask is the better hint.
     """
     size, outlines = small_size(image), []
     small = cv2.resize(disparity, size)
     if alpha is not None and alpha.shape != image.shape[:2]:
         alpha = shrink(alpha, image.shape[1::-1])
-    if learned and not exact and (edges := depth_edges(small, noticed)):
+    if learned and not exact and (edges := depth_edges(small)):
         outlines = [edges]
     if learned and mask is not None:
         subjects = subject_edges(small, shrink(mask, size))
@@ -140,5 +172,7 @@ def layers_of(
     if outlines and alpha is not None:
         own = mask_edges(shrink(alpha, size))
         outlines = [clear_of(edges, small, own) for edges in outlines]
-    layers = _learned(image, disparity, small, outlines, store)
+    picture = Shrunk(image)
+    found = [one for edges in outlines if (one := _shown(picture, small, edges, notice, store))]
+    layers = _learned(image, disparity, small, found)
     return layers if alpha is None else _with_own(layers, image, small, alpha)

@@ -45,13 +45,26 @@ def _session(name: str) -> Any:
     return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
 
-def _strips(wanted: np.ndarray) -> Iterator[tuple[slice, ...]]:
-    """The rows and columns round what is wanted in each strip."""
-    for first in range(0, wanted.shape[1], STRIP):
-        x, y, width, height = cv2.boundingRect(wanted[:, first : first + STRIP].astype(np.uint8))
-        if width:
-            spans = (y, y + height), (first + x, first + x + width)
-            yield tuple(slice(start - start % GRID, stop + -stop % GRID) for start, stop in spans)
+def _boxes(wanted: np.ndarray) -> np.ndarray:
+    """Rows of x, y, width and height, in whole cells of GRID, that lie apart and hold `wanted`."""
+    height, width = wanted.shape
+    padded = np.pad(wanted.view(np.uint8), ((0, -height % GRID), (0, -width % GRID)))
+    cells = cv2.dilate(padded, np.ones((GRID, GRID), np.uint8), anchor=(0, 0))[::GRID, ::GRID]
+    # Boxes whose margins would mostly overlap are cheaper as one.
+    cells = cv2.dilate(np.pad(cells, 1), np.ones((3, 3), np.uint8))
+    while True:
+        stats = cv2.connectedComponentsWithStats(cells)[2][1:]
+        if np.array_equal(stats[:, 2] * stats[:, 3], stats[:, 4]):
+            return GRID * (stats[:, :4] - (0, 0, 2, 2))
+        for x, y, across, down, _ in stats.tolist():
+            cells[y : y + down, x : x + across] = 1
+
+
+def _strips(wanted: np.ndarray) -> Iterator[tuple[slice, slice]]:
+    """The rows and columns of each run of the coarse network."""
+    for x, y, width, height in _boxes(wanted).tolist():
+        for left in range(x, x + width, STRIP):
+            yield slice(y, y + height), slice(left, min(left + STRIP, x + width))
 
 
 def _part(planes: np.ndarray, rows: slice, columns: slice, step: int = 1) -> np.ndarray:

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from . import networks
-from .edges import Edges, ramp, square
+from .edges import MASK_BLUR, Edges, ramp, square
 from .networks import HALO
 from .outline_tiles import OutlineTiles, covering
 from .shrink import Shrunk
@@ -52,7 +52,7 @@ class Opacity:
         for size in _sizes(self.image.shape, edges.side.shape):
             if outline is not None:
                 rounded = cv2.GaussianBlur(cv2.resize(outline, size), (0, 0), 1)
-                side = cv2.GaussianBlur(2 * ramp(rounded, 0.35, 0.6) - 1, (0, 0), 0.7)
+                side = cv2.GaussianBlur(2 * ramp(rounded, 0.35, 0.6) - 1, (0, 0), MASK_BLUR)
                 side *= cv2.resize(known, size)
             masked = cv2.resize(edges.masked, size) if outline is None else np.ones_like(side)
             within = cv2.resize(seen, size) > 0
@@ -64,18 +64,21 @@ class Opacity:
         low, high = cv2.erode(self.logit, square(3)), cv2.dilate(self.logit, square(3))
         self.doubt = ramp(np.maximum(low, -high), SURE + 1, SURE)
         self.doubt *= cv2.resize(wanted.astype(np.float32), self.logit.shape[::-1]) > 0
+        self.doubtful = covering(self.doubt > 0, self.image.shape[:2])
 
     def sides(self, shape: tuple[int, ...]) -> np.ndarray:
         """Whether each pixel of a small map is on the near side."""
         return cv2.resize(self.logit, shape[::-1]) > 0
 
-    def on_tiles(self) -> Iterator[tuple[OutlineTiles, np.ndarray, np.ndarray]]:
-        """On the tiles that hold any doubt: opacity, and the near colour less the picture's."""
+    def on_tiles(
+        self, chosen: OutlineTiles
+    ) -> Iterator[tuple[OutlineTiles, np.ndarray, np.ndarray]]:
+        """On some of the `doubtful` tiles: opacity, and the near colour less the picture's."""
         covers = self.logit.shape
         half = (covers[0] / 2, covers[1] / 2)
         # The prior grows as doubt ends, so that no seam shows where the tiles do.
         prior = (self.prior + PRIOR / 10 * (1 - self.doubt) * np.sign(self.logit))[None]
-        for tiles in covering(self.doubt > 0, self.image.shape[:2]):
+        for tiles in chosen.batches():
             pixels = np.maximum(tiles.cut(self.image, HALO), 0)
             logit, colour = networks.fine(
                 pixels,
@@ -84,5 +87,6 @@ class Opacity:
             )
             alpha = _sigmoid(logit + tiles.sample(prior, covers)[:, 0])
             brightest = np.maximum(pixels.max(axis=(1, 2, 3), keepdims=True), 1)
-            tint = np.minimum(colour, brightest) - pixels[:, HALO:-HALO, HALO:-HALO]
+            tint = np.minimum(colour, brightest, order="C")
+            tint -= pixels[:, HALO:-HALO, HALO:-HALO]
             yield tiles, ramp(alpha, CLEAR, 1 - CLEAR), tint

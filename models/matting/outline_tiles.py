@@ -46,21 +46,24 @@ class OutlineTiles:
     corners: np.ndarray
     """(n, 2): each tile's first row and column."""
 
-    def _lines(self, halo: int) -> tuple[np.ndarray, np.ndarray]:
-        steps = np.arange(-halo, SIDE + halo)
-        return self.corners[:, :1] + steps, self.corners[:, 1:] + steps
+    def only(self, kept: np.ndarray | slice) -> OutlineTiles:
+        return OutlineTiles(self.shape, np.ascontiguousarray(self.corners[kept]))
 
-    def places(self) -> np.ndarray:
-        """(n, side, side): indices into the flattened picture, and -1 beyond it."""
-        rows, columns = self._lines(0)
-        rows, columns, (height, width) = rows[..., None], columns[:, None], self.shape
-        return np.where((rows < height) & (columns < width), width * rows + columns, -1)
+    def batches(self) -> Iterator[OutlineTiles]:
+        return (self.only(slice(at, at + BATCH)) for at in range(0, len(self.corners), BATCH))
+
+    def touch(self, wanted: np.ndarray) -> np.ndarray:
+        """For each tile, whether it holds any of the small, boolean `wanted`."""
+        sums, small = cv2.integral(wanted.view(np.uint8)), np.array(wanted.shape)
+        top, left = (self.corners * small // self.shape).T
+        bottom, right = np.minimum(-(-(self.corners + SIDE) * small // self.shape), small).T
+        return sums[bottom, right] - sums[top, right] > sums[bottom, left] - sums[top, left]
 
     def cut(self, image: np.ndarray, halo: int = 0) -> np.ndarray:
         """(n, side, side, ...). Beyond the picture, its border is repeated."""
-        rows, columns = self._lines(halo)
-        height, width = self.shape
-        index = width * rows.clip(0, height - 1)[..., None] + columns.clip(0, width - 1)[:, None]
+        lines = self.corners[..., None] + np.arange(-halo, SIDE + halo)
+        lines = lines.clip(0, np.array(self.shape)[:, None] - 1)
+        index = self.shape[1] * lines[:, 0, :, None] + lines[:, 1, None]
         return image.reshape(-1, *image.shape[2:]).take(index, axis=0)
 
     def sample(self, planes: np.ndarray, covers: tuple[float, ...], halo: int = 0) -> np.ndarray:
@@ -76,14 +79,8 @@ class OutlineTiles:
             target[:] = tile[: len(target), : target.shape[1]]
 
 
-def covering(wanted: np.ndarray, shape: tuple[int, ...]) -> Iterator[OutlineTiles]:
-    """Batches of the tiles of a picture of `shape` that touch the small, boolean `wanted`."""
-    sums, bounds = cv2.integral(wanted.view(np.uint8)), []
-    for small, full in zip(wanted.shape, shape, strict=True):
-        starts = np.arange(0, full, SIDE)
-        bounds += [starts * small // full, np.minimum(-(-(starts + SIDE) * small // full), small)]
-    top, bottom, left, right = bounds
-    strips = sums[bottom] - sums[top]
-    corners = np.ascontiguousarray(SIDE * np.argwhere(strips[:, right] > strips[:, left]))
-    for first in range(0, len(corners), BATCH):
-        yield OutlineTiles(shape, corners[first : first + BATCH])
+def covering(wanted: np.ndarray, shape: tuple[int, ...]) -> OutlineTiles:
+    """The tiles of a picture of `shape` that touch the small, boolean `wanted`."""
+    corners = np.mgrid[: shape[0] : SIDE, : shape[1] : SIDE].reshape(2, -1).T
+    tiles = OutlineTiles(shape, corners)
+    return tiles.only(tiles.touch(wanted))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from .opacity import Opacity
 from .outline_tiles import SIDE, OutlineTiles
 from .shrink import Shrunk
 
-REVISION = 2
+REVISION = 3
 """Part of a stored trace's key. Raise it when the same networks would answer differently."""
 
 ALPHA_STEPS, TINT_STEPS = 1024, 512
@@ -34,45 +35,71 @@ class Trace(NamedTuple):
     sides: np.ndarray
     """Whether each pixel of the small map is on the near side."""
     tiles: OutlineTiles
-    """Where that is in doubt."""
+    """Where that is in doubt, and will show."""
     alpha: np.ndarray
     """(n, side, side): the near side's opacity on them."""
     tints: np.ndarray
     """(m, 3): wherever that is neither 0 nor 1, the near side's colour less the pixel's."""
 
 
-def traced(picture: Shrunk, edges: Edges, wanted: np.ndarray, store: Store | None) -> Trace:
-    """It is rounded as it would be stored, so that a first run equals a later one."""
-    key = _key(picture.image, edges, wanted) if store else ""
-    if not (arrays := store.read(key) if store else None):
-        arrays = _trace(picture, edges, wanted)
-        if store:
+def traced(
+    picture: Shrunk,
+    edges: Edges,
+    wanted: np.ndarray,
+    shown: np.ndarray,
+    likely: Callable[[], np.ndarray],
+    store: Store | None,
+) -> Trace:
+    """The `shown` part of the `wanted` edges.
+
+    No tile's answer depends on what is shown, so what is stored holds for any lens. The first trace
+    stores the tiles that are `likely` to show too. If a lens needs yet others, all are traced.
+    The answer is rounded as it would be stored, so that a first run equals a later one.
+    """
+
+    def tiles_of(cells: np.ndarray) -> OutlineTiles:
+        return OutlineTiles(picture.image.shape[:2], SIDE * cells.astype(np.intp))
+
+    if not store:
+        arrays = _trace(picture, edges, wanted, shown)
+    else:
+        key = _key(picture.image, edges, wanted)
+        arrays = store.read(key)
+        if not arrays or tiles_of(arrays["skipped"]).touch(shown).any():
+            arrays = _trace(picture, edges, wanted, None if arrays else shown | likely())
             store.write(key, arrays)
+    tiles, alpha = tiles_of(arrays["tiles"]), arrays["alpha"].reshape(-1, SIDE, SIDE)
+    kept = tiles.touch(shown)
+    tinted = kept.repeat(((alpha > 0) & (alpha < ALPHA_STEPS)).sum(axis=(1, 2)))
     return Trace(
         arrays["sides"] > 0,
-        OutlineTiles(picture.image.shape[:2], SIDE * arrays["tiles"].astype(np.intp)),
-        arrays["alpha"] * np.float32(1 / ALPHA_STEPS),
-        arrays["tints"] * np.float32(1 / TINT_STEPS),
+        tiles.only(kept),
+        alpha[kept] * np.float32(1 / ALPHA_STEPS),
+        arrays["tints"].compress(tinted, axis=0) * np.float32(1 / TINT_STEPS),
     )
 
 
 def _key(image: np.ndarray, edges: Edges, wanted: np.ndarray) -> str:
-    """A sample stands for the picture, since the store is one clip's."""
+    """Samples stand for the picture and the outer hints, since the store is one clip's."""
     key = hashlib.sha256(repr((REVISION, networks.digest(), image.shape)).encode())
-    for array in (image[::8, ::8], edges.side, edges.freedom, edges.masked[0], wanted):
+    hints = edges.side[::4, ::4], edges.side[wanted], edges.freedom[wanted], edges.masked[0]
+    for array in (image[::8, ::8], np.packbits(wanted), *hints):
         key.update(np.ascontiguousarray(array).data)
     return key.hexdigest()[:24]
 
 
-def _trace(picture: Shrunk, edges: Edges, wanted: np.ndarray) -> Arrays:
+def _trace(picture: Shrunk, edges: Edges, wanted: np.ndarray, only: np.ndarray | None) -> Arrays:
     opacity = Opacity(picture, edges, wanted)
-    corners, alphas, tints = [np.empty((0, 2))], [np.empty((0, SIDE, SIDE))], [np.empty((0, 3))]
-    for tiles, alpha, tint in opacity.on_tiles():
+    tiles = opacity.doubtful
+    chosen = np.ones(len(tiles.corners), bool) if only is None else tiles.touch(only)
+    alphas, tints = [np.empty((0, SIDE))], [np.empty((0, 3))]
+    for _, alpha, tint in opacity.on_tiles(tiles.only(chosen)):
         steps = np.rint(alpha * ALPHA_STEPS)
-        corners.append(tiles.corners // SIDE)
-        alphas.append(steps)
-        tints.append(np.rint(tint[(steps > 0) & (steps < ALPHA_STEPS)] * TINT_STEPS))
-    parts = {"sides": [opacity.sides(wanted.shape)], "tiles": corners, "alpha": alphas}
+        alphas.append(steps.reshape(-1, SIDE))  # Rows are stored as differences from the last.
+        soft = ((steps > 0) & (steps < ALPHA_STEPS)).ravel()
+        tints.append(np.rint(tint.reshape(-1, 3).compress(soft, axis=0) * TINT_STEPS))
+    parts = {"sides": [opacity.sides(wanted.shape)], "alpha": alphas}
+    parts["tiles"], parts["skipped"] = ([tiles.corners[one] // SIDE] for one in (chosen, ~chosen))
     parts["tints"] = [tint.clip(-32767, 32767) for tint in tints]
     return {
         name: np.concatenate(arrays, dtype=np.int16, casting="unsafe")

@@ -6,6 +6,7 @@ from focuspull.models import Matte
 from focuspull.models.matting import networks
 from focuspull.models.matting.enlarge import enlarge
 from focuspull.models.matting.layers import layers_of
+from focuspull.models.matting.notice import Notice
 from focuspull.models.matting.outline_tiles import covering
 from tests.support.fur import furry_disc
 
@@ -62,10 +63,37 @@ def test_a_surface_between_two_edges_keeps_its_distance():
     assert np.abs(layers.main_surface()[20:-20, 184:216] - 0.5).max() < 0.03
 
 
-def test_an_edge_out_of_notice_is_left_alone_unless_it_is_a_subjects():
+@pytest.mark.parametrize("mask", [None, furry_disc().mask])
+def test_only_an_edge_that_the_lens_will_show_is_traced(mask, monkeypatch):
     scene = furry_disc()
-    assert layers_of(scene.image, scene.disparity, noticed=(0.95, 1)).mixed is None
-    assert layers_of(scene.image, scene.disparity, scene.mask, noticed=(0.95, 1)).mixed
+    inputs = scene.image, scene.disparity, mask
+    sharp = layers_of(*inputs, notice=Notice(0.8, 40))
+    assert error(sharp, scene) < 1.02 * error(layers_of(*inputs), scene)
+    assert layers_of(*inputs, notice=Notice(0.45, 40)).mixed  # one side before it, one behind
+    monkeypatch.delattr(networks, "coarse")
+    for notice in Notice(1, 60), Notice(0.8, 1), Notice(0.45, 40, sharp_zone=0.4):
+        layers = layers_of(*inputs, notice=notice)
+        assert layers.mixed is None
+        assert np.array_equal(layers.disparity, enlarge(scene.disparity, scene.image))
+
+
+def test_a_matte_fades_out_as_the_focus_leaves_it():
+    scene = furry_disc()
+    plain = layers_of(scene.image, scene.disparity, learned=False)
+    departures = []
+    for focus in np.linspace(0.87, 0.95, 9):
+        layers = layers_of(scene.image, scene.disparity, scene.mask, notice=Notice(focus, 60))
+        departures.append(np.abs(nearness(layers) - nearness(plain)).sum())
+    assert departures[-1] == 0 and np.abs(np.diff(departures)).max() < 0.3 * departures[0]
+
+
+def test_the_coarse_network_skips_the_space_between_edges():
+    wanted = np.zeros((101, 203), bool)
+    wanted[:9, 3:12] = wanted[60:, 190:] = wanted[95:, 120:] = wanted[62, 125] = True
+    runs = np.zeros((104, 208), int)
+    for rows, columns in networks._strips(wanted):
+        runs[rows, columns] += 1
+    assert (runs[:101, :203][wanted] == 1).all() and runs.sum() == 16 * 16 + 48 * 88
 
 
 @pytest.mark.parametrize("learned", [False, True])
@@ -116,6 +144,6 @@ def test_any_picture_gives_layers_in_range(shape, light):
 def test_tiles_sample_small_planes_as_a_resize_would():
     small = np.random.default_rng(0).random((1, 20, 30), np.float32)
     pasted = np.full((53, 71), -1, np.float32)
-    for tiles in covering(np.ones((20, 30), bool), pasted.shape):
+    for tiles in covering(np.ones((20, 30), bool), pasted.shape).batches():
         tiles.paste(tiles.sample(small, (20, 30))[:, 0], pasted)
     assert np.allclose(pasted, cv2.resize(small[0], (71, 53)), atol=1e-4)

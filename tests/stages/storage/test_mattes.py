@@ -7,6 +7,7 @@ import pytest
 
 from focuspull.models.matting import networks
 from focuspull.models.matting.layers import layers_of
+from focuspull.models.matting.notice import Notice
 from focuspull.stages.storage.cache import ArrayCache, DepthCache
 from tests.support.fur import furry_disc
 
@@ -32,11 +33,27 @@ def same(first, second):
 def test_a_subjects_matte_is_traced_once_whatever_the_focus(entry, runs):
     scene = furry_disc()
     inputs = scene.image, scene.disparity, scene.mask
-    plain = layers_of(*inputs, noticed=(0.7, 0.9))
-    first = layers_of(*inputs, noticed=(0.7, 0.9), store=ArrayCache(entry, "matte"))
+    plain = layers_of(*inputs, notice=Notice(0.8, 40))
+    first = layers_of(*inputs, notice=Notice(0.8, 40), store=ArrayCache(entry, "matte"))
     runs.clear()
-    later = layers_of(*inputs, noticed=(0.0, 0.2), store=ArrayCache(entry, "matte"))
-    assert not runs and same(plain, first) and same(first, later)
+    later = layers_of(*inputs, notice=Notice(0.1, 40), store=ArrayCache(entry, "matte"))
+    assert not runs and same(plain, first)
+    assert same(later, layers_of(*inputs, notice=Notice(0.1, 40)))
+
+
+def test_a_small_change_of_the_lens_traces_nothing_and_a_large_one_traces_the_rest(entry, runs):
+    scene = furry_disc()
+    slope = np.linspace(0, 0.5, scene.mask.shape[1], dtype=np.float32)
+    trace = partial(layers_of, scene.image, slope + 0.3 * scene.mask)
+    lenses = [(0.7, 40), (0.7, 34), (0.685, 40), (0.1, 40), (0.4, 20), (0.7, 40)]
+    traces, sizes = [], set()
+    for lens in lenses:
+        runs.clear()
+        stored = trace(notice=Notice(*lens), store=ArrayCache(entry, "matte"))
+        traces.append(bool(runs))
+        sizes.add(len(stored.mixed.places))
+        assert same(stored, trace(notice=Notice(*lens)))
+    assert traces == [True, False, False, True, False, False] and len(sizes) == 5
 
 
 def test_another_mask_or_picture_or_a_damaged_file_is_traced_again(entry, runs):
