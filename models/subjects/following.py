@@ -38,7 +38,7 @@ class Effort(NamedTuple):
     """The most doubt, in pixels, at which a mask carried by flow is kept."""
 
 
-REVISION, ROUGH_REVISION = 2, 1
+REVISION, ROUGH_REVISION = 3, 1
 """Part of each stored outline's key, and each rough mask's. Raise one when picking or following
 would answer differently."""
 

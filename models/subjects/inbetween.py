@@ -56,11 +56,15 @@ class Inbetweener:
         distance = early + share * (late - early)
         # A thin limb that the two sides put apart would vanish in that mean, so a side's claim
         # stands wherever it brings along the colour that is really there. That saves a
-        # fifth of the pixels that would be lost.
-        for claim, colours, flow in zip((early, late), self._colours, flows, strict=True):
+        # fifth of the pixels that would be lost. Where both sides bring it, they differ by the
+        # segmenter's noise alone, and taking the larger would make the mask jump at key frames.
+        misses = []
+        for colours, flow in zip(self._colours, flows, strict=True):
             unlike = cv2.absdiff(warp(colours, flow), self._crop.of(thumb)).astype(np.float32)
-            unlike = cv2.blur(cv2.transform(unlike, np.ones((1, 3))), (3, 3))
-            distance = np.maximum(distance, np.minimum(claim, 2 * (1 - unlike / SAME_COLOUR)))
+            misses.append(cv2.blur(cv2.transform(unlike, np.ones((1, 3))), (3, 3)))
+        for claim, own, other in zip((early, late), misses, misses[::-1], strict=True):
+            most = np.minimum(2 * (1 - own / SAME_COLOUR), (other - own) / MISMATCH - 1)
+            distance = np.maximum(distance, np.minimum(claim, most))
         mask = np.zeros(self._shape, np.uint8)
         self._crop.of(mask)[:] = from_distance(distance)
         return mask, doubt
