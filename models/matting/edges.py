@@ -15,7 +15,7 @@ OUTSIDE, INSIDE = (12, 17), (7, 11)
 """A subject's outline may move freely as far as the first distance, and not beyond the second."""
 REACH = 32
 """Nothing further than this from a mask bears on its edges."""
-MASK_BLUR = 0.7
+MASK_BLUR = 1.3
 """The networks see a mask blurred by this. Its finer detail is noise, and changes every frame."""
 STEP = (0.05, 0.1)
 """A step in disparity begins to be an edge at the first height, and is wholly one at the second."""

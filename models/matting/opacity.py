@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from . import networks
-from .edges import MASK_BLUR, Edges, ramp, square
+from .edges import Edges, ramp, square
 from .networks import HALO
 from .outline_tiles import OutlineTiles, covering
 from .shrink import Shrunk
@@ -52,7 +52,7 @@ class Opacity:
         for size in _sizes(self.image.shape, edges.side.shape):
             if outline is not None:
                 rounded = cv2.GaussianBlur(cv2.resize(outline, size), (0, 0), 1)
-                side = cv2.GaussianBlur(2 * ramp(rounded, 0.35, 0.6) - 1, (0, 0), MASK_BLUR)
+                side = cv2.GaussianBlur(2 * ramp(rounded, 0.35, 0.6) - 1, (0, 0), 0.7)
                 side *= cv2.resize(known, size)
             masked = cv2.resize(edges.masked, size) if outline is None else np.ones_like(side)
             within = cv2.resize(seen, size) > 0
