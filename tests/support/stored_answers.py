@@ -88,7 +88,7 @@ def matte_answer():
     disc, store = furry_disc(), mock.Mock(**{"read.return_value": None})
     layers_of(disc.image, disc.disparity, disc.mask, exact=True, store=store)
     _, arrays = store.write.call_args.args
-    return [arrays["sides"], np.concatenate(arrays["alpha"]) / traced.ALPHA_STEPS]
+    return [arrays["sides"], arrays["alpha"] / traced.ALPHA_STEPS]
 
 
 STAGES = {
