@@ -19,7 +19,7 @@ from ..motion.flow import resize_flow, warp
 from ..subjects.segmentation import Box
 from . import belonging, crowd
 from .ground import fit_ground, straightening
-from .memory import Backdrop, same_surface, unhurried
+from .memory import Backdrop, same_surface, settled, unhurried
 from .solver import Evidence, along_surfaces
 from .view import DOUBTED, FARTHEST, Cells, Figure, Step, View, resized
 
@@ -58,6 +58,7 @@ class Geometry:
     def __init__(self) -> None:
         self._past: _Past | None = None
         self._people: Sequence[Box] = ()
+        self._ground: Evidence | None = None
 
     def solve(self, view: View) -> Solved:
         figures = view.layered()
@@ -69,7 +70,9 @@ class Geometry:
         people = crowd.Crowd(boxes, cells)
         self._people = people.moved(step)
         at_hand = belonging.at_hand(cells, along)
-        moved, floor = _moved(view, cells, at_hand, people)
+        moved, floor = cells.disparity, np.zeros_like(along)
+        if not view.given:
+            moved, floor = self._moved(view, cells, at_hand, people)
         at_hand = np.maximum(at_hand, people.cover * belonging.close(cells))
         backdrop, believed = _backdrop(cells, moved, floor, at_hand, remembered)
 
@@ -91,25 +94,24 @@ class Geometry:
             self._past = _Past(cells.colour, along, seen, disparity, figures)
         return Solved(disparity.clip(0, 1), union)
 
-
-def _moved(
-    view: View, cells: Cells, at_hand: np.ndarray, people: crowd.Crowd
-) -> tuple[np.ndarray, np.ndarray]:
-    """The map with its surfaces moved, and how surely each cell of that is straight ground."""
-    if view.given:
-        return cells.disparity, np.zeros_like(at_hand)
-    free, ground = unlimit(cells.disparity), fit_ground(view.disparity)
-    straight, floor = straightening(free, ground, *view.footing)
-    floor = floor * cells.outside
-    held = at_hand * (1 - floor) * ramp(cells.away, *HELD)
-    evidence = (
-        Evidence(straight, floor),
-        people.levelled(ground, *view.footing),
-        Evidence(cells.level - cells.own, held * ramp(cells.away, *DOUBTED[::-1])),
-        Evidence(0.0, UNMOVED * (cells.outside - floor) * (1 - held) + 1e-3),
-    )
-    moves = along_surfaces(evidence, cells.disparity, REACH)
-    return limit(free + moves), floor * view.footing[0]
+    def _moved(
+        self, view: View, cells: Cells, at_hand: np.ndarray, people: crowd.Crowd
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The map with its surfaces moved, and how surely each cell of that is straight ground."""
+        free, ground = unlimit(cells.disparity), fit_ground(view.disparity)
+        straight = straightening(free, ground, *view.footing)
+        if self._ground and view.step:
+            straight = settled(self._ground, straight, view.step.seconds)
+        self._ground, floor = straight, straight.weights * cells.outside
+        held = at_hand * (1 - floor) * ramp(cells.away, *HELD)
+        evidence = (
+            Evidence(straight.values, floor),
+            people.levelled(ground, *view.footing),
+            Evidence(cells.level - cells.own, held * ramp(cells.away, *DOUBTED[::-1])),
+            Evidence(0.0, UNMOVED * (cells.outside - floor) * (1 - held) + 1e-3),
+        )
+        moves = along_surfaces(evidence, cells.disparity, REACH)
+        return limit(free + moves), floor * view.footing[0]
 
 
 def _carried(past: _Past, step: Step, cells: Cells) -> tuple[np.ndarray, Backdrop]:

@@ -18,6 +18,9 @@ STILL = (0.1, 0.25)
 OTHER_COLOUR = (24.0, 12.0)
 """The difference in 8-bit levels over which a cell comes to show what was remembered there."""
 
+SETTLE = 1.0
+"""Seconds over which the ground's correction is averaged. Each frame makes it out differently."""
+
 LEAST_PACE = 0.06
 """Disparity a second by which a surface in a subject's plane may leave that."""
 PACE = 3.5
@@ -57,6 +60,14 @@ class Backdrop(NamedTuple):
             mix(self.disparity, seen.disparity, share),
             np.maximum(self.known, seen.known),
         )
+
+
+def settled(past: Evidence, now: Evidence, seconds: float) -> Evidence:
+    """The running mean of what is said of each place in the picture, as the ground stays in one."""
+    share = np.float32(1 - np.exp(-seconds / SETTLE))
+    weights = mix(past.weights, now.weights, share)
+    total = mix(past.values * past.weights, now.values * now.weights, share)
+    return Evidence(total / (weights + 1e-6), weights)
 
 
 def same_surface(now: np.ndarray, before: np.ndarray, step: Step) -> np.ndarray:
