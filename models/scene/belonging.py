@@ -7,7 +7,7 @@ import numpy as np
 
 from ..matting.edges import ramp, square
 from ..motion.flow import warp
-from .view import DOUBTED, Cells
+from .view import APART, DOUBTED, Cells
 
 NOISE = 3.0
 """Grey levels by which two frames differ where they match."""
@@ -28,8 +28,6 @@ OPEN = 8
 """Cells from a mask at which the backdrop is open, and no gap in the subject."""
 ENCLOSED = (10.0, 18.0)
 """Cells into a subject over which a gap in its mask comes to be a thing in front of it."""
-APART = (0.1, 0.2)
-"""Disparity between a subject and its backdrop from which the map can tell them apart."""
 WITH_BACKDROP = (0.5, 0.25)
 """The share of the way from the backdrop to the subject at which the map disowns a cell."""
 
@@ -88,8 +86,8 @@ def left_behind(cells: Cells, backdrop: np.ndarray, along: np.ndarray) -> np.nda
     Neither is enough. A planted foot stays behind, and a map loses a fast limb.
     """
     apart = cells.level - backdrop
-    nearness = (cells.disparity - backdrop) / np.maximum(apart, APART[0])
-    disowned = ramp(nearness, *WITH_BACKDROP) * ramp(apart, *APART)
+    nearness = (cells.disparity - backdrop) / np.maximum(apart, APART / 2)
+    disowned = ramp(nearness, *WITH_BACKDROP) * ramp(apart, APART / 2, APART)
     return _thick(ramp(-along, *CLEAR_LEAD) * disowned, THICK // 2 | 1)
 
 

@@ -12,13 +12,16 @@ import numpy as np
 from ..matting.edges import ramp, square
 from ..motion.fill import spread
 from ..motion.flow import shrunk
-from ..subjects.masks import HALF
+from ..subjects.masks import HALF, distance
 from ..subjects.segmentation import Box
 
 DOUBTED = (3.0, 16.0)
 """Cells from a mask over which the map comes to be believed. Nearer, the subject leaks into it."""
 FARTHEST = 0.2
 """Disparity below which a map's differences are mostly noise."""
+APART, YIELDS = 0.2, (0.5, 0.75)
+"""Disparity from which a map tells two things apart; and the share of the way to the farther of two
+subjects over which a pixel that both masks claim comes to be that one's."""
 SEAM = 7
 """Pixels. A narrower gap between two subjects' masks is part of the farther one."""
 
@@ -63,6 +66,7 @@ class View(NamedTuple):
         shape = max(self.disparity.shape, self.figures[keys[0]].mask.shape, key=np.prod)
         masks, seam = [resized(self.figures[key].mask, shape) for key in keys], square(SEAM)
         for far, near in combinations(range(len(masks)), 2):
+            masks[near] = _yielded(masks[near], masks[far], self.disparity)
             both = cv2.morphologyEx(np.maximum(masks[far], masks[near]), cv2.MORPH_CLOSE, seam)
             meet = np.minimum(*(cv2.dilate(masks[n], seam, iterations=2) for n in (far, near)))
             masks[far] = np.maximum(masks[far], np.minimum(both, meet))
@@ -91,6 +95,16 @@ class Cells:
         """What the map has for the nearest part of a subject, and that subject's true distance."""
         self.behind = (self.own - self.disparity) / np.maximum(self.own, FARTHEST)
         """The share of that part's disparity by which the map has a cell behind it."""
+
+
+def _yielded(near: np.ndarray, far: np.ndarray, disparity: np.ndarray) -> np.ndarray:
+    """`near`, less what lies well inside `far` and has that one's disparity in the map."""
+    claimed = cv2.erode(far, square(3))
+    if np.minimum(near, claimed).max() <= HALF:
+        return near
+    front, back = (distance(disparity, mask) or 0.0 for mask in (near, far))
+    theirs = ramp((front - disparity) / max(front - back, APART), *YIELDS)
+    return (near * (1 - resized(theirs, near.shape) * claimed / np.float32(255))).astype(np.uint8)
 
 
 def resized(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

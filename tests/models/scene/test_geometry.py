@@ -67,6 +67,17 @@ def test_no_background_shows_in_the_seam_between_two_subjects():
     assert np.allclose(placed[100, [136, 144]], [0.9, 0.5], atol=0.01)
 
 
+@pytest.mark.parametrize(("behind", "owner"), [(0.4, 0.4), (0.88, 0.9)], ids=["apart", "joined"])
+def test_the_map_settles_what_two_masks_claim_if_it_tells_the_two_apart(behind, owner):
+    near, far = card(100), card(140)
+    figures = {
+        "near": Figure(np.maximum(near, card(155, 100, 20, 12)), 0.9),
+        "far": Figure(far, 0.4),
+    }
+    placed, _ = Geometry().solve(View(before_a_wall((far, behind), (near, 0.9)), figures))
+    assert placed[90, 160] == pytest.approx(owner)
+
+
 def test_a_subject_out_of_sight_leaves_the_map_as_it_is():
     disparity = before_a_wall((card(200), 0.5))
     assert np.abs(alone(disparity, np.zeros(SHAPE, np.uint8)) - disparity).max() < 1e-3
