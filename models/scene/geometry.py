@@ -104,10 +104,13 @@ class Geometry:
             straight = settled(self._ground, straight, view.step.seconds)
         self._ground, floor = straight, straight.weights * cells.outside
         held = at_hand * (1 - floor) * ramp(cells.away, *HELD)
+        # A held thing goes as far as its holder was moved, but never past its holder's distance.
+        shift = cells.level - cells.own
+        follows = (cells.level - cells.disparity).clip(np.minimum(shift, 0), np.maximum(shift, 0))
         evidence = (
             Evidence(straight.values, floor),
             people.levelled(ground, *view.footing),
-            Evidence(cells.level - cells.own, held * ramp(cells.away, *DOUBTED[::-1])),
+            Evidence(follows, held * ramp(cells.away, *DOUBTED[::-1])),
             Evidence(0.0, UNMOVED * (cells.outside - floor) * (1 - held) + 1e-3),
         )
         moves = along_surfaces(evidence, cells.disparity, REACH)
