@@ -15,7 +15,7 @@ from ..stages.cutout import Cutout, cutout
 from ..stages.decode import decode, thumbnails
 from ..stages.depth import depth
 from ..stages.focus import focus
-from ..stages.frame import Frame, Lens
+from ..stages.frame import Frame, Lens, each_frame
 from ..stages.motion import motion
 from ..stages.outline import outline
 from ..stages.record import THUMB_LINES, Record, SmallFrame
@@ -112,7 +112,8 @@ class Chain:
         if self.draft and settings.engine == "hybrid":
             settings = replace(settings, engine="occlusion")
         unrendered = self.view in UNRENDERED
-        frames = self.stage("outline", (outline(f, quality, unrendered, mattes) for f in frames))
+        traced = each_frame(lambda one: outline(one, quality, unrendered, mattes), frames, 0.5)
+        frames = self.stage("outline", traced)
         if not unrendered:
             frames = self.stage("render", render(frames, self.plan.job.lens, settings))
         if self.view != "result":

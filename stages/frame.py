@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
+from math import ceil, prod
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from ..models.runtime.threads import frames_at_once, side_by_side
 from .record import Box, Record
 
 if TYPE_CHECKING:
@@ -75,3 +79,11 @@ class Frame:
         if self.image is None:
             self.image = self.picture.rgb()
         return self.image
+
+
+def each_frame(
+    work: Callable[[Frame], Frame], frames: Iterable[Frame], share: float = 1.0
+) -> Iterator[Frame]:
+    """`map`, on that `share` of as many frames at once as the machine allows."""
+    for pixels, run in groupby(frames, lambda frame: prod(frame.picture.size)):
+        yield from side_by_side(work, run, ceil(share * frames_at_once(pixels)))

@@ -6,24 +6,20 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from math import prod
 from typing import Any
 
 import numpy as np
 
 from ..models.lens.settings import LIMITS, LensSettings
+from ..models.motion.letterbox import WHOLE_ROW
 from ..models.renderer.engines import check_engine, render_inputs
 from ..models.renderer.render_input import RenderInput, make_input
 from ..models.runtime.devices import check_device, resolve_device
-from ..models.runtime.threads import FEW_CORES, cores, side_by_side, work_alone
+from ..models.runtime.threads import work_alone
 from .cues import BLUR_LINES
-from .frame import Frame
+from .frame import Frame, each_frame
 from .outline import full_layers
 from .record import THUMB_LINES, Box
-
-SMALL_PIXELS, HD_PIXELS = 1280 * 720, 2048 * 1080
-"""The CPU renders two small frames at once. On few cores it does so up to HD, which saves a quarter
-of the time and costs 0.3 GB."""
 
 BAR_BLACK = 0.09
 """The brightest value that is taken for part of a letterbox bar."""
@@ -48,7 +44,10 @@ def _bar(lines: np.ndarray, share: float, doubt: int) -> int:
     said = round(share * len(lines))
     first, last = max(said - doubt, 0), min(said + doubt + 1, len(lines) // 2)
     lit = (lines[first:last].max(axis=2) > BAR_BLACK).mean(axis=1) > 0.1
-    return first + int(lit.argmax()) if lit.any() else min(said, len(lines) // 2 - 1)
+    edge = first + int(lit.argmax()) if lit.any() else min(said, len(lines) // 2 - 1)
+    # Scaling leaves a line or two that are part bar, and a lens would spread their black.
+    levels = lines[edge : min(edge + doubt + 1, len(lines) // 2)].mean(axis=(1, 2))
+    return edge + int(np.argmax(levels >= WHOLE_ROW * levels[-1])) if len(levels) else edge
 
 
 def _inside_bars(image: np.ndarray, window: Box) -> tuple[slice, slice]:
@@ -79,15 +78,10 @@ def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
 def _through_lens(
     frames: Iterable[Frame], lens: LensSettings, engine: str, device: str
 ) -> Iterator[Frame]:
-    most = HD_PIXELS if cores() <= FEW_CORES else SMALL_PIXELS
     work_alone(False)  # A frame that is rendered by itself has every core.
-    for small, run in groupby(frames, lambda frame: prod(frame.picture.size) <= most):
-        if small and device == "cpu":
-            yield from side_by_side(
-                lambda one: next(_in_order([one], lens, engine, device)), run, 2
-            )
-        else:
-            yield from _in_order(run, lens, engine, device)
+    if device == "cpu":
+        return each_frame(lambda one: next(_in_order([one], lens, engine, device)), frames)
+    return _in_order(frames, lens, engine, device)
 
 
 def _in_order(

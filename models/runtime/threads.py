@@ -24,6 +24,9 @@ BANDS_PER_THREAD = 4
 """More bands than threads, because some parts of a picture cost more than others."""
 FEW_CORES = 2
 """The stages keep so many busy by themselves, and handing bands between threads only adds work."""
+BYTES_PER_PIXEL, BYTES_PER_CORE, MEMORY_SHARE = 145, 350e6, 0.3
+"""What a frame takes while it is drawn; and the most that all such may take, for each core and as a
+share of the machine's memory."""
 
 
 def cores() -> int:
@@ -72,25 +75,35 @@ def parallel(work: Callable[..., object], count: int, *arguments: object) -> Non
         done.result()
 
 
+def frames_at_once(pixels: int) -> int:
+    """How many frames of that size the cores and the memory allow."""
+    import psutil
+
+    room = min(cores() * BYTES_PER_CORE, MEMORY_SHARE * psutil.virtual_memory().total)
+    return max(min(cores(), int(room / (pixels * BYTES_PER_PIXEL))), 1)
+
+
 def side_by_side(
     work: Callable[[Item], Result], items: Iterable[Item], width: int
 ) -> Iterator[Result]:
     """`map`, with up to `width` items under way.
 
-    A frame has many steps too small to split, so two frames at once keep the cores busier.
+    A frame has many steps too small to split, so whole frames keep the cores busier. Where they are
+    too few to fill the cores, their kernels are split as well.
     """
     width, items = min(width, cores()), iter(items)
-    first = list(islice(items, width))
+    first = list(islice(items, min(width, 2)))
     if len(first) < 2:
         yield from map(work, chain(first, items))
         return
-    pool = ThreadPoolExecutor(width, "frame", work_alone)
+    pool = ThreadPoolExecutor(width, "frame", setattr, (_thread, "alone", 2 * width > cores()))
     try:
         under_way: deque[Future[Result]] = deque(submit(pool, work, item) for item in first)
         first.clear()
         for item in items:
             under_way.append(submit(pool, work, item))
-            yield under_way.popleft().result()
+            if len(under_way) > width:
+                yield under_way.popleft().result()
         while under_way:
             yield under_way.popleft().result()
     finally:

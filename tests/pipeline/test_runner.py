@@ -2,10 +2,11 @@ import itertools
 import json
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
-from focuspull.models.runtime.threads import parallel, side_by_side
+from focuspull.models.runtime.threads import frames_at_once, parallel, side_by_side
 from focuspull.pipeline.report import Report
 from focuspull.pipeline.run import Options
 from focuspull.pipeline.runner import QUEUE_LENGTH, Runner, Stopped
@@ -77,6 +78,16 @@ def test_side_by_side_overlaps_two_items_and_keeps_their_order(monkeypatch):
     results = side_by_side(work, (drawn.append(n) or n for n in range(10)), width=2)
     assert (next(results), len(drawn)) == (0, 3)
     assert list(results) == [-n for n in range(1, 10)]
+
+
+@pytest.mark.parametrize(
+    ("count", "gigabytes", "widths"),
+    [(2, 16, [2, 2, 1]), (16, 32, [16, 16, 4]), (16, 8, [16, 7, 1])],
+)
+def test_as_many_frames_are_drawn_as_cores_and_memory_allow(monkeypatch, count, gigabytes, widths):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", str(count))
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=gigabytes * 1e9))
+    assert [frames_at_once(lines**2 * 16 // 9) for lines in (720, 1080, 2160)] == widths
 
 
 @pytest.mark.parametrize(("count", "pooled"), [("2", False), ("4", True)])

@@ -1,5 +1,6 @@
 import json
 import logging
+import threading
 import time
 import zlib
 from dataclasses import replace
@@ -13,10 +14,10 @@ from focuspull.models.runtime.hub import NotServed
 from focuspull.models.scene import geometry
 from focuspull.models.scene.size import Build
 from focuspull.models.subjects import availability, detector
-from focuspull.pipeline import load_job, progress
+from focuspull.pipeline import chain, load_job, progress
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.job import plan as plans
-from focuspull.stages import decode, scene
+from focuspull.stages import decode, render, scene
 from focuspull.stages.frame import Frame
 from focuspull.stages.record import Body
 from focuspull.stages.storage.cache import depth_folder
@@ -239,6 +240,22 @@ def test_a_frame_is_drawn_from_its_picture_record_and_lens_alone(analysed, tmp_p
     for again, frame in zip(chain.draw(iter(bare[::-1])), frames[::-1], strict=True):
         assert np.array_equal(again.image, frame.image)
         assert np.abs(frame.image - frame.picture.rgb()).mean() > 0.01
+
+
+def test_many_cores_outline_and_render_many_frames_and_give_the_same_pictures(
+    analysed, tmp_path, monkeypatch
+):
+    analysed(CROSSING[:8], focus="person", blur=200)
+    plan = plans.make_plan(load_job(tmp_path / "job.yaml"))
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    alone = [frame.image for frame in Chain(plan).pictures(range(8))]
+    for file in depth_folder().glob("*/*.matte"):
+        file.unlink()
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "8")
+    for module, name, count in ((chain, "outline", 4), (render, "_in_order", 8)):
+        together, work = threading.Barrier(count, timeout=120), getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, b=together, f=work: (b.wait(), f(*a))[1])
+    assert np.array_equal([frame.image for frame in Chain(plan).pictures(range(8))], alone)
 
 
 def test_a_job_has_one_decoder_a_pass_and_a_warm_one_makes_no_scene(analysed, monkeypatch):

@@ -169,6 +169,16 @@ def test_letterbox_bars_stay_clean_and_do_not_darken_the_picture(error):
     assert out[pixels > 0] == pytest.approx(0.6, abs=0.012)
 
 
+@pytest.mark.parametrize("covered", [0.2, 0.5, 0.8])
+def test_a_line_that_is_part_bar_stays_with_the_bar(covered):
+    pixels = np.full((120, 160, 3), 0.6, np.float32)
+    pixels[:17] = pixels[103:] = 0
+    pixels[17] = pixels[102] = 0.6 * covered
+    window = 0, (18 - covered) / 120, 1, (102 + covered) / 120
+    (out,) = rendered([frame_of(Still(pixels), 15, window=window)])
+    assert out == pytest.approx(pixels, abs=0.012)
+
+
 def test_a_frame_comes_out_the_same_alone_as_in_a_run():
     def frames():
         return [frame_of(Still(texture(64, 96, 1, 0.4)), 5 * (i != 1), i) for i in range(4)]
