@@ -49,7 +49,7 @@ class Outline(NamedTuple):
     """The same on every frame."""
     checksum: int
     exact: bool
-    """Whether it is the user's own matte."""
+    """Whether the user has said what belongs to it, by a matte or an `add` fix."""
 
 
 @dataclass(frozen=True)

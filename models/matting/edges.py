@@ -20,6 +20,8 @@ MASK_BLUR = 1.3
 STEP = (0.05, 0.1)
 """A step in disparity begins to be an edge at the first height, and is wholly one at the second."""
 
+Values = np.ndarray | np.floating | float
+
 
 class Edges(NamedTuple):
     """(h, w) float32 planes."""
@@ -44,7 +46,7 @@ def ramp(values: np.ndarray, zero: float, one: float) -> np.ndarray:
     return ((values - zero) * (1 / (one - zero))).clip(0, 1)
 
 
-def mix(first: np.ndarray, second: np.ndarray, share: np.ndarray) -> np.ndarray:
+def mix(first: np.ndarray, second: Values, share: Values) -> np.ndarray:
     return first + share * (second - first)
 
 

@@ -149,7 +149,7 @@ def _backdrop(
 def _after(
     past: _Past, step: Step, now: np.ndarray, figures: dict[Hashable, Figure], colour: np.ndarray
 ) -> np.ndarray:
-    """`now`, steadied by the frame before. A subject that comes or goes takes its pixels along."""
+    """`now`, steadied by the frame before. A subject may change its distance at any pace."""
     before = past.disparity
     for key, figure in past.figures.items():
         if key in figures:

@@ -46,11 +46,10 @@ def relief_of(
         x, y, radius = head_of(cover)
         rim = np.minimum(inward, radius)
         round_ = np.sqrt(rim * (2 * radius - rim)) * per_pixel
-        head = (
-            cv2.circle(np.zeros_like(cover), (round(x), round(y)), round(radius), (1,), -1) & core
-        )
+        rows, columns = np.indices(cover.shape)
+        head = core & (np.hypot(columns - x, rows - y) <= radius)
         if not given and head.sum() > 1:
-            moments = np.cov(shape[head > 0], round_[head > 0])
+            moments = np.cov(shape[head], round_[head])
             drawn = moments[0, 1] / (moments[1, 1] + 1e-12)
             shape += np.float32(np.clip(1 - drawn, 0, 2)) * (round_ - np.median(round_[core]))
         size = [max(round(2 * radius * share), 1) for share in EYES]

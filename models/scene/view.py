@@ -32,7 +32,7 @@ class Figure(NamedTuple):
     mask: np.ndarray
     level: float
     exact: bool = False
-    """Whether the mask is the user's own, from which nothing is taken away."""
+    """Whether nothing may be taken from its mask."""
 
 
 class Step(NamedTuple):

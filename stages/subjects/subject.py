@@ -136,8 +136,8 @@ class Subject:
             zone = 0.0 if given else zone_ring.advance(fitted_zone(back, level, front), seconds)
         box = found.bounds and found.bounds.box(found.mask.shape)
         if self.outlined:
-            checksum = zlib.crc32(np.ascontiguousarray(found.mask))
-            outline = Outline(id(self), checksum, isinstance(self.track, MatteTrack))
+            checksum = zlib.crc32(np.ascontiguousarray(found.mask).data)
+            outline = Outline(id(self), checksum, self.track.exact)
             slow = self._slow._asdict() | {"person": self._person, "outline": outline}
             return Body(level, level, ZONE, box, found.quality, **slow)
         return Body(level, level, zone, box)

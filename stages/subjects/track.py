@@ -30,11 +30,12 @@ class Track:
     ) -> None:
         """A fix is a click on the mask as it stands after the fixes before it."""
         self._maker, self._shot, self._pick = maker, shot, pick
-        self._anchors = {pick.index: pick}
+        self._anchors, self.exact = {pick.index: pick}, False
         self._runs: dict[tuple[int, int], _Run] = {}
         for click in fixes:
             self._anchors[click.index] = maker.clicked(self.at(click.index), click)
             self._runs.clear()
+            self.exact |= click.add
 
     def at(self, index: int, stored: bool = False) -> Sighting:
         """Any thread may ask for what is `stored`, which raises `NotReady` rather than follow."""
@@ -59,6 +60,8 @@ class Track:
 
 class MatteTrack:
     """The user's own matte, in a track's place."""
+
+    exact = True
 
     def __init__(self, readers: Readers, named: NamedSubject) -> None:
         self._readers, self._named = readers, named
