@@ -21,6 +21,9 @@ from .segmentation import DETECTOR, Box
 LINES = 512
 """Short side of the network's input. It was trained at 480 to 800."""
 
+GLANCE_LINES = 320
+"""Enough for anyone who is large enough to matter, at under half the cost."""
+
 LONGEST = 1333
 
 CONFIDENT = 0.5
@@ -62,8 +65,29 @@ def detect(image: np.ndarray, device: str = "cpu") -> tuple[Detection, ...]:
         return _remembered[key]
 
 
-def _run(image: np.ndarray, device: str) -> list[Detection]:
-    return _detector(network_device(device))(image)
+def glance(image: np.ndarray, device: str = "cpu") -> list[Detection]:
+    """A coarser `detect`, in no order, for watching a shot."""
+    return _run(image, device, GLANCE_LINES)
+
+
+def box_area(box: Box) -> float:
+    return max(box[2] - box[0], 0) * max(box[3] - box[1], 0)
+
+
+def shared_area(one: Box, other: Box) -> float:
+    x0, y0 = map(max, one[:2], other[:2])
+    x1, y1 = map(min, one[2:], other[2:])
+    return box_area((x0, y0, x1, y1))
+
+
+def box_overlap(one: Box, other: Box) -> float:
+    """Intersection over union."""
+    both = shared_area(one, other)
+    return both / max(box_area(one) + box_area(other) - both, 1e-9)
+
+
+def _run(image: np.ndarray, device: str, lines: int = LINES) -> list[Detection]:
+    return _detector(network_device(device))(image, lines)
 
 
 class Detector:
@@ -72,11 +96,11 @@ class Detector:
 
         self.model = DeviceModel("the detector", lambda _: _load(DETECTOR), device)
 
-    def __call__(self, image: np.ndarray) -> list[Detection]:
+    def __call__(self, image: np.ndarray, lines: int = LINES) -> list[Detection]:
         import torch
 
         height, width = image.shape[:2]
-        scale = min(LINES / min(height, width), LONGEST / max(height, width))
+        scale = min(lines / min(height, width), LONGEST / max(height, width))
         size = max(round(width * scale), 32), max(round(height * scale), 32)
         pixels = cv2.resize(image, size, interpolation=cv2.INTER_CUBIC).astype(np.float32) / 255
         batch = torch.from_numpy((pixels - _MEAN) / _DEVIATION).permute(2, 0, 1)[None]

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from .coco import CARRIED, LIVING, RIDDEN
-from .detector import Detection
+from .detector import Detection, box_area, box_overlap, shared_area
 from .masks import HALF, Crop, bounds, covers, distance, from_logits, innermost, signed_distance
 from .segmentation import Box, Point, Prompt
 
@@ -90,7 +90,7 @@ class Picker:
             if len(taken) > most or person.box[3] - person.box[1] < NEIGHBOUR_HEIGHT:
                 continue
             boxes = [box.box(self._shape) for box in map(bounds, taken) if box]
-            if any(_overlap(person.box, box) > SAME_PERSON for box in boxes):
+            if any(box_overlap(person.box, box) > SAME_PERSON for box in boxes):
                 continue
             mask = self._boxed(person.box)
             if mask is None or any(np.mean(each[mask > HALF] > HALF) > 0.5 for each in taken):
@@ -103,7 +103,7 @@ class Picker:
     def at(self, point: Point) -> np.ndarray | None:
         """The thing under a point, or None if that is sky, a wall or the ground."""
         around = [thing for thing in self._things if _holds(thing.box, point)]
-        around.sort(key=lambda thing: (thing.name not in LIVING, _area(thing.box)))
+        around.sort(key=lambda thing: (thing.name not in LIVING, box_area(thing.box)))
         for thing in around[:MOST_TRIED]:
             mask = self._detected(thing)
             if mask is not None and covers(mask, point):
@@ -120,8 +120,8 @@ class Picker:
 
     def inside(self, box: Box) -> np.ndarray | None:
         """The thing in a box, or None if it holds only sky, a wall or the ground."""
-        thing = max(self._things, key=lambda thing: _overlap(thing.box, box), default=None)
-        if thing and _overlap(thing.box, box) > SAME_BOX:
+        thing = max(self._things, key=lambda thing: box_overlap(thing.box, box), default=None)
+        if thing and box_overlap(thing.box, box) > SAME_BOX:
             return self._detected(thing)
         mask = self._boxed(box)
         return mask if mask is not None and self._is_body(mask) else None
@@ -138,7 +138,7 @@ class Picker:
         others = [
             each for each in self._things if _goes_with(thing, each) or _goes_with(each, thing)
         ]
-        others.sort(key=lambda each: -_overlap(each.box, thing.box))
+        others.sort(key=lambda each: -box_overlap(each.box, thing.box))
         for other in others[:MOST_PARTS]:
             if (part := self._boxed(other.box)) is not None and self._joins(
                 mask, part, (thing, other)
@@ -152,7 +152,7 @@ class Picker:
     def is_person(self, mask: np.ndarray) -> bool:
         place, people = bounds(mask), (each for each in self._things if each.name == "person")
         return bool(place) and any(
-            _overlap(each.box, place.box(self._shape)) > SAME_BOX for each in people
+            box_overlap(each.box, place.box(self._shape)) > SAME_BOX for each in people
         )
 
     def _joins(self, mask: np.ndarray, part: np.ndarray, pair: tuple[Detection, Detection]) -> bool:
@@ -161,7 +161,7 @@ class Picker:
             return False
         load = next(each for each in pair if each.name != "person")
         rivals = (each for each in self._things if each not in pair and _goes_with(each, load))
-        if not any(_shared(each.box, load.box) > _area(load.box) / 2 for each in rivals):
+        if not any(shared_area(each.box, load.box) > box_area(load.box) / 2 for each in rivals):
             return True
         first, second = (distance(self.disparity, each) or 0.0 for each in (mask, part))
         return abs(first - second) < AT_HAND
@@ -231,9 +231,9 @@ def _answers(
 
 def _goes_with(person: Detection, thing: Detection) -> bool:
     """Whether their boxes lie as those of a rider and a mount do, or a bearer and a load."""
-    if person.name != "person" or not _overlap(person.box, thing.box):
+    if person.name != "person" or not box_overlap(person.box, thing.box):
         return False
-    (left, top, right, bottom), ratio = person.box, _area(thing.box) / _area(person.box)
+    (left, top, right, bottom), ratio = person.box, box_area(thing.box) / box_area(person.box)
     if thing.name in CARRIED:
         return ratio < 1.5
     # A mount is under the rider's middle, and reaches as low. One that is parked behind does not.
@@ -251,18 +251,3 @@ def _appeal(thing: Detection) -> float:
 
 def _holds(box: Box, point: Point) -> bool:
     return box[0] <= point[0] <= box[2] and box[1] <= point[1] <= box[3]
-
-
-def _area(box: Box) -> float:
-    return max(box[2] - box[0], 0) * max(box[3] - box[1], 0)
-
-
-def _shared(one: Box, other: Box) -> float:
-    x0, y0 = map(max, one[:2], other[:2])
-    x1, y1 = map(min, one[2:], other[2:])
-    return _area((x0, y0, x1, y1))
-
-
-def _overlap(one: Box, other: Box) -> float:
-    both = _shared(one, other)
-    return both / max(_area(one) + _area(other) - both, 1e-9)
