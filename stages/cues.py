@@ -45,8 +45,8 @@ SENSORS = {
 """Long sides in millimetres."""
 
 _TARGET_FORMS = (
-    "a disparity from 0 to 1, near, far, auto, [x, y], [x0, y0, x1, y1] or a COCO name such as"
-    " person"
+    "a disparity from 0 to 1, near, far, auto, action, [x, y], [x0, y0, x1, y1] or a COCO name"
+    " such as person"
 )
 
 
@@ -54,13 +54,15 @@ _TARGET_FORMS = (
 class Target:
     """What to focus on."""
 
-    kind: Literal["disparity", "near", "far", "auto", "point", "box", "name", "subject"]
+    kind: Literal["disparity", "near", "far", "auto", "action", "point", "box", "name", "subject"]
     value: Any = None
     """A float for a disparity, a tuple of fractions for a point or box, a str for a COCO
     name or for one of the job's `subjects`."""
 
 
 AUTO = Target("auto")
+ACTION = Target("action")
+"""It becomes subjects and cues before any stage sees it: see `pipeline.job.action`."""
 
 
 @dataclass(frozen=True)
@@ -197,7 +199,7 @@ class CameraSettings:
 def parse_target(value: object, subjects: Collection[str] = ()) -> Target:
     """Read a focus target as a job gives it: a number, a list or a word.
 
-    `subjects` are the job's own names, in lower case. They win over COCO's.
+    `subjects` are the job's own names, in lower case. They win over `action` and COCO's.
     """
     if isinstance(value, Target):
         return value
@@ -216,11 +218,13 @@ def parse_target(value: object, subjects: Collection[str] = ()) -> Target:
             return Target(kind)
     if (own := value.strip().lower()) in subjects:
         return Target("subject", own)
+    if word == "action":
+        return ACTION
     for name in coco.NAMES:
         if word == _plain(name):
             return Target("name", name)
     meant = coco.EVERYDAY_WORDS.get(value.strip().lower())
-    hint = suggestion(meant or value, (*subjects, "near", "far", "auto", *coco.NAMES))
+    hint = suggestion(meant or value, (*subjects, "near", "far", "auto", "action", *coco.NAMES))
     forms = ", ".join([*subjects, _TARGET_FORMS])
     raise InputError(f"focus is {value!r:.60}; {hint}use {forms}")
 

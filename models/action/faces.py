@@ -31,6 +31,13 @@ _ANCHORS = np.concatenate(
 # Points of the mesh.
 _EYES, _CHEEKS, _BROW, _CHIN = (33, 263), (234, 454), 10, 152
 _UPPER_LIP, _LOWER_LIP = [82, 13, 312], [87, 14, 317]
+_JAW = [14, 87, 317, 15, 16, 17, 84, 314, 18, 83, 313, 200]
+_NOSE = [0, 37, 267, 164, 167, 393, 2, 19, 1, 4]
+
+ANCHORED = 0.02
+"""The share of the way to the mesh's own gap that the followed one moves on each frame."""
+FASTEST = 0.06
+"""The most that a jaw moves in a frame, as a share of the face's height."""
 
 
 class Face(NamedTuple):
@@ -48,10 +55,19 @@ class Face(NamedTuple):
 class FaceReading(NamedTuple):
     face: Face
     """Where to look on the next frame."""
-    opening: float
-    """The gap between the lips, as a share of the face's height."""
+    gap: float
+    """Between the mesh's lips, as a share of the face's height."""
+    followed: float
+    """The same by optical flow, which sees the small movements that the mesh smooths away."""
     yaw: float
     """Degrees by which it is turned toward the picture's right."""
+    grey: np.ndarray
+    points: np.ndarray
+    """What the mesh saw, at half size, and its points there."""
+
+    @property
+    def opening(self) -> float:
+        return (self.gap + self.followed) / 2
 
 
 class FaceReader:
@@ -71,12 +87,24 @@ class FaceReader:
                 own = left < face.x < right and top < face.y < top + face.side
                 if not own or any(other.holds(face) for other in taken):
                     continue
-                if first := self.read(picture, face):
-                    return self.read(picture, first.face)
+                if first := self._read(picture, face):
+                    return self._read(picture, first.face)
         return None
 
-    def read(self, picture: np.ndarray, face: Face) -> FaceReading | None:
-        """None if no face is there any longer."""
+    def follow(self, picture: np.ndarray, last: FaceReading) -> FaceReading | None:
+        """None if the face is no longer there."""
+        if not (now := self._read(picture, last.face)):
+            return None
+        before = last.points[_JAW + _NOSE]
+        after = cv2.calcOpticalFlowPyrLK(
+            last.grey, now.grey, before, before.copy(), winSize=(9, 9), maxLevel=2
+        )[0]
+        jaw, nose = map(np.median, np.split((after - before)[:, 1], [len(_JAW)]))
+        drop = (jaw - nose) / np.linalg.norm(last.points[_CHIN] - last.points[_BROW])
+        followed = last.followed + float(np.clip(drop, -FASTEST, FASTEST))
+        return now._replace(followed=followed + ANCHORED * (now.gap - followed))
+
+    def _read(self, picture: np.ndarray, face: Face) -> FaceReading | None:
         pixels, placing = _cut_out(picture, face, MESH_SIDE)
         presence, points = _run(self._mesh, pixels / 255)
         if presence.item() < 0 or face.side < ROOM * SMALLEST:
@@ -86,11 +114,15 @@ class FaceReader:
         low, high = flat.min(0), flat.max(0)
         eyes, cheeks = flat[_EYES[1]] - flat[_EYES[0]], points[_CHEEKS[1]] - points[_CHEEKS[0]]
         down = points[_CHIN] - points[_BROW]
-        gap = points[_LOWER_LIP].mean(0) - points[_UPPER_LIP].mean(0)
+        gap = float((points[_LOWER_LIP] - points[_UPPER_LIP]).mean(0) @ down / (down @ down))
+        grey = cv2.resize(cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY), None, fx=0.5, fy=0.5)
         return FaceReading(
             Face(*(low + high) / 2, ROOM * (high - low).max(), math.atan2(eyes[1], eyes[0])),
-            float(gap @ down / (down @ down)),
+            gap,
+            gap,
             math.degrees(math.atan2(cheeks[2], cheeks[0])),
+            grey.astype(np.uint8),
+            (points[:, :2] / 2).astype(np.float32),
         )
 
     def _detect(self, picture: np.ndarray, square: Face) -> Iterator[Face]:

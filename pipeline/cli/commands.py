@@ -48,6 +48,14 @@ def matte(args: Namespace) -> None:
     _run(args, lambda options: export_matte(job, options, args.subject))
 
 
+def suggest(args: Namespace) -> None:
+    from ..job.loading import file_layer, merge
+    from .suggest import write_suggestion
+
+    layer = merge(file_layer(args.config), *_typed_layers(args))
+    write_suggestion(layer, args.output, args.config, args.overwrite, args.quiet)
+
+
 def studio(args: Namespace) -> None:
     from ..job.loading import file_layer, merge
     from ..studio.server import serve

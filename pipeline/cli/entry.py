@@ -20,12 +20,14 @@ EXAMPLES = """examples:
   focuspull render clip.mp4 -o out.mp4
   focuspull render clip.mp4 -o out.mp4 focus=person blur=f/1.8 look=vintage
   focuspull render clip.mp4 -o out.mp4 'focus=[0.3,0.5]'
+  focuspull suggest interview.mov -o job.yaml
   focuspull preview -c job.yaml -o sheet.png
   focuspull studio clip.mp4
 """
 
 SETTINGS = """settings (any key of a job file):
   focus=auto        near, far, 0.4, or a name: person
+  focus=action      pull to whoever speaks or comes in
   'focus=[0.3,0.5]' a point, or a box [x0,y0,x1,y1]; quote brackets, or the shell reads them
   blur=30           radius at 1080 lines; or 24px, or f/1.8
   look=NAME         anamorphic, cinema, clean, dreamy, vintage
@@ -153,6 +155,11 @@ def _parser() -> argparse.ArgumentParser:
             sub.add_argument(
                 "--lines", type=_between(16, 2160), default=360, help="short side (default 360)"
             )
+
+    sub = command("suggest", "write a job file that pulls to whoever speaks or comes in", job=True)
+    sub.add_argument("-o", "--output", metavar="JOB.yaml", help="default: beside IN")
+    sub.add_argument("--overwrite", action="store_true", help="replace an existing file")
+    sub.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
     sub = command("studio", "set focus cues by clicking, in a local web page", job=True)
     sub.add_argument("--port", type=_between(0, 65535), default=0, help="default: any free one")

@@ -18,7 +18,7 @@ from ...models.errors import InputError
 from ...models.runtime.devices import network_device, resolve_device
 from ...models.subjects.availability import mask_revisions, models_at_hand
 from ...stages import steady
-from ...stages.cues import TIME_TOLERANCE
+from ...stages.cues import ACTION, TIME_TOLERANCE
 from ...stages.decode import display_size
 from ...stages.focus import FocusSettings
 from ...stages.media.formats import CONTAINERS, IMAGE_SUFFIXES, STAND_IN_SUFFIXES
@@ -100,10 +100,15 @@ class Plan:
         return SubjectPlan(cues, self.subjects, self.stop, bool(self.job.depth.source))
 
     @property
+    def has_action(self) -> bool:
+        """Whether `action.directed` has yet to turn a cue into subjects and cues."""
+        return any(cue.to == ACTION for cue in self.focus.focus)
+
+    @property
     def needs_masks(self) -> bool:
         targets = [cue.to.kind for cue in self.focus.focus] or ["auto"]
         cued = self.followed.cues_outline and PICKS & set(targets)
-        picked = bool(cued) or any(subject.pick for subject in self.subjects)
+        picked = bool(cued) or self.has_action or any(subject.pick for subject in self.subjects)
         return picked and self.job.depth.quality != "fast"
 
     @functools.cached_property

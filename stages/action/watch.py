@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from ...models.action.face_files import face_files
-from ...models.action.faces import Face, FaceReader
+from ...models.action.faces import Face, FaceReader, FaceReading
 from ...models.action.figures import Figure, FigureTracker, Glimpse, Tracked
 from ...models.action.survey import Survey, SurveyedShot
 from ...models.action.voice import TICKS
@@ -30,6 +30,7 @@ from ..media.read.reader import read_planes
 from ..storage.digests import digest
 from ..storage.seeker import Seeker
 from ..subjects.footage import Footage
+from ..subjects.picks import MaskMaker
 from .sound import hear
 
 REVISION = 1
@@ -43,7 +44,8 @@ FACE_SEARCH = 0.3
 """Seconds between searches for a face that is not in sight."""
 
 
-def survey(footage: Footage, start: int, stop: int, device: str) -> Survey:
+def survey(maker: MaskMaker, start: int, stop: int) -> Survey:
+    footage, device = maker.footage, maker.device
     name = f"{digest(REVISION, start, stop, mask_revisions())}.action"
     if stored := footage.cache.read(name, _parse):
         return stored
@@ -103,7 +105,7 @@ class _Lips:
         self._pictures = Seeker[Planes](partial(_planes, footage.clip, stop=stop))
         self._size = display_size(footage.clip, FACE_LINES)
         self._reader: FaceReader | None = None
-        self._faces: dict[Tracked, Face] = {}
+        self._faces: dict[Tracked, FaceReading] = {}
         self._searched: dict[Tracked, int] = {}
         self.wanting = False
         """Whether faces were to be read, and their networks could not be had."""
@@ -124,15 +126,15 @@ class _Lips:
         # Those who have a face keep it. Then small people choose first: their faces may lie inside
         # the box of someone nearer.
         for each in sorted(people, key=lambda each: each not in before):
-            reading = reader.read(picture, before[each]) if each in before else None
+            reading = reader.follow(picture, before[each]) if each in before else None
             if reading and not self._is_own(reading.face, each, picture):
                 reading = None
             if not reading and each in lost:
                 self._searched[each] = index
-                reading = reader.find(picture, each.box, list(self._faces.values()))
+                reading = reader.find(picture, each.box, [other.face for other in self._faces.values()])
             if reading:
-                self._faces[each] = reading.face
-                each.figure.faces.append((index, round(reading.opening, 4), round(reading.yaw)))
+                self._faces[each] = reading
+                each.figure.faces.append((index, round(reading.opening, 5), round(reading.yaw)))
 
     def close(self) -> None:
         self._pictures.close()
@@ -141,7 +143,7 @@ class _Lips:
         left, top, right, bottom = np.multiply(person.box, picture.shape[1::-1] * 2)
         reach = face.side / 2
         inside = left - reach < face.x < right + reach and top - reach < face.y < bottom
-        return inside and not any(other.holds(face) for other in self._faces.values())
+        return inside and not any(other.face.holds(face) for other in self._faces.values())
 
 
 def _planes(clip: Clip, start: int, stop: int) -> Iterator[Planes]:
