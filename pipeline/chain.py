@@ -31,6 +31,7 @@ from ..stages.subjects.picks import MaskMaker
 from ..stages.subjects.readers import Readers
 from ..stages.subjects.shot import check_picks, subjects
 from ..stages.view import UNRENDERED, view
+from .job.action import Suggestion, directed, suggest
 from .job.plan import Plan
 from .report import Report
 
@@ -69,6 +70,8 @@ class Chain:
     def focused(self, stop: int, cut: int | None = None) -> Iterator[tuple[Record, Lens]]:
         """The first half: each frame's record and lens, up to `stop`."""
         plan = self.plan
+        if plan.has_action:
+            return replace(self, plan=directed(plan, self.suggest())).focused(stop, cut)
         footage = self.footage(Readers(plan.clip, plan.own_depth), cut)
         focused = self.stage("focus", focus(self.analyse(footage, stop), plan.focus))
         if self.report:
@@ -80,6 +83,12 @@ class Chain:
         start, stop = (wanted[0], wanted[-1] + 1) if wanted else (self.plan.stop, self.plan.stop)
         frames = self.stage("decode", self.decode(self.cache, start, stop))
         return self.draw(_joined(known, frames, wanted), ArrayCache(self.cache, "matte"))
+
+    def suggest(self) -> Suggestion:
+        """A survey of the whole range, ahead of any subject, and the cues that it leads to."""
+        footage = self.footage(Readers(self.plan.clip, self.plan.own_depth))
+        with closing(footage), closing(footage.readers):
+            return suggest(self.plan, self.mask_maker(footage, MaskCache(footage.cache)))
 
     @cached_property
     def cache(self) -> DepthCache:
