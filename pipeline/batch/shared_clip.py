@@ -84,6 +84,8 @@ class SharedClip:
 
 def split_points(plan: Plan, cuts: Sequence[int], workers: int) -> list[int]:
     """The cuts to split at: about two stretches a worker, and never in the middle of a move."""
+    if plan.has_action:  # Each stretch would survey the whole range again.
+        return []
     length = max(MIN_STRETCH_FRAMES, (plan.stop - plan.start) // (2 * workers))
     moves = [*plan.focus.focus[1:], *plan.focus.blur[1:]]
     points: list[int] = []
