@@ -59,7 +59,7 @@ class ColourModels:
             disparity = np.maximum(disparity, DISPARITIES[name] * cv2.blur(halo, (3, 3)))
         return disparity
 
-    def detect(self, rgb, device):
+    def detect(self, rgb, device, lines=None):
         boxes = {name: bounds(where * np.uint8(255)) for name, where in seen(rgb).items()}
         return [Detection(name, 0.99, box.box(rgb.shape)) for name, box in boxes.items() if box]
 
