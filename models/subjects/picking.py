@@ -245,6 +245,12 @@ def _goes_with(person: Detection, thing: Detection) -> bool:
     )
 
 
+def someone_leads(things: Sequence[Detection]) -> bool:
+    """Whether the main subject among them is a person or an animal."""
+    main = max(things, key=_appeal, default=None)
+    return main is not None and main.name in LIVING and _appeal(main) >= NOTICEABLE
+
+
 def _appeal(thing: Detection) -> float:
     return thing.prominence * APPEAL.get(thing.name, 1)
 

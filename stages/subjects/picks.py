@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...models.action.change import changed, glance_gap, sketch
 from ...models.errors import InputError
 from ...models.subjects import rough_picking
 from ...models.subjects.availability import mask_revisions
-from ...models.subjects.detector import detect
+from ...models.subjects.detector import detect, glance
 from ...models.subjects.following import EFFORTS, REVISION, ROUGH_REVISION, Follower
 from ...models.subjects.masks import Sighting, anchor
-from ...models.subjects.picking import Picker, corrected
+from ...models.subjects.picking import Picker, corrected, someone_leads
 from ...models.subjects.relief import DepthPicture
-from ..cues import Target
+from ..cues import AUTO, Target
 from ..depth import DepthSettings, depth
 from ..record import Box, SmallFrame
 from ..steady import steady
@@ -87,6 +88,44 @@ class MaskMaker:
             f"subjects.{subject.name}: {self.described(subject.pick, subject.index)} is sky, a wall"
             " or the ground, which has no outline; pick a person or a thing, or give a matte"
         )
+
+    def newcomer(self, chosen: int, index: int) -> Sighting | None:
+        """A person or an animal who is about to come, if what `auto` has `chosen` is only a thing.
+
+        They must be the main subject at two glances running, and are picked at the second.
+        """
+        footage, gap = self.footage, 2 * glance_gap(float(self.footage.clip.rate))
+        if (index - chosen - 1) % gap or self._is_someone(chosen):
+            return None
+        shot, thumb = footage.shot_start(index), footage.readers.thumb
+        first, second = (footage.nearest(shot, index + ahead) for ahead in (gap // 2, gap))
+
+        def comes() -> bool:
+            before = max(first - gap - gap // 2, chosen)
+            stirs = first < second and changed(sketch(thumb(before)), sketch(thumb(first)))
+            return stirs and all(
+                someone_leads(glance(thumb(at), self.device)) for at in (first, second)
+            )
+
+        if self._verdict(("comes", chosen), index, comes) and self._is_someone(second):
+            return self.outline(AUTO, second)
+        return None
+
+    def _is_someone(self, index: int) -> bool:
+        """Whether `auto` takes a person or an animal on that frame."""
+        picked = self.store.read(self.key("pick", AUTO.kind, AUTO.value), index)
+        return bool(picked and picked.person) or self._verdict(
+            ("someone",),
+            index,
+            lambda: someone_leads(detect(self.footage.readers.thumb(index), self.device)),
+        )
+
+    def _verdict(self, question: tuple, index: int, answer: Callable[[], bool]) -> bool:
+        """Stored as a mask of one pixel, so that a warm job needs no detector."""
+        found = self._stored(
+            self.key(*question), index, lambda: Sighting(index, np.full((1, 1), answer(), np.uint8))
+        )
+        return bool(found.mask.any())
 
     def neighbours(self, seen: Sighting, most: int) -> Iterator[Sighting]:
         """Up to `most` people who stand beside or in front of a subject, on its frame."""

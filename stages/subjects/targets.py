@@ -65,25 +65,31 @@ class Followed:
         successor: Callable[[int], Subject | None] | None = None,
         chosen: int = 0,
         stand_in: bool = False,
+        newcomer: Callable[[int, int], tuple[Choice, int] | None] | None = None,
     ) -> None:
-        """`first` is not given up before the frame it was `chosen` on. A `stand_in` is lost."""
+        """`first` is not given up before the frame it was `chosen` on. A `stand_in` is lost.
+
+        `newcomer(chosen, index)` is whoever a mere thing gives way to, and when they are in sight.
+        """
         self.first, self._times, self._successor = first, times, successor
         self._turns = [(0, first)]
         """When each takes over."""
         self._last_seen, self._stand_in = chosen, stand_in
+        self._chosen, self._newcomer = chosen, newcomer
 
     def advance(self, index: int) -> None:
         subject = self.choice(index).subject
         subject.advance(index)
         if not self._successor or index <= self._last_seen:
             return
+        if self._newcomer and (came := self._newcomer(self._chosen, index)):
+            self._take(index, *came)
+            return
         if self._stand_in or subject.body(index).box is None:
             if self._times[index] - self._times[self._last_seen] < LOST_FOR:
                 return
             if successor := self._successor(index):
-                successor.advance(index)
-                self._turns.append((index, Choice(successor)))
-                self._stand_in = False
+                self._take(index, Choice(successor), index)
         self._last_seen = index
 
     def choice(self, index: int) -> Choice:
@@ -97,6 +103,11 @@ class Followed:
             return body
         origin = self.choice(since - 1).body(since, depths).focus
         return replace(body, focus=origin + EASES["smooth"](share) * (body.focus - origin))
+
+    def _take(self, index: int, choice: Choice, chosen: int) -> None:
+        choice.subject.advance(index)
+        self._turns.append((index, choice))
+        self._chosen, self._last_seen, self._stand_in = chosen, chosen, False
 
     def _turn(self, index: int) -> tuple[int, Choice]:
         return next(turn for turn in self._turns[::-1] if turn[0] <= index)
