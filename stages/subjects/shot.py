@@ -210,7 +210,7 @@ class ShotSubjects:
         marks.append(seen)
         successor = partial(self._successor, maker.outline) if target == AUTO else None
         choice = self._same(seen, known) or Choice(self._follow(seen))
-        return Followed(self._footage.clip.times, choice, successor, index)
+        return Followed(self._footage.clip.times, choice, successor, index, False, self._newcomer)
 
     def _rough(self, target: Target, index: int) -> Followed | Body:
         maker, index = self._maker, self._lit(index, target)
@@ -224,7 +224,15 @@ class ShotSubjects:
         assert seen
         choice, times = Choice(self._follow(seen, index)), self._footage.clip.times
         successor = partial(self._successor, maker.rough) if target == AUTO else None
-        return Followed(times, choice, successor, index, not found)
+        newcomer = self._newcomer if self._outlines(target, index) else None
+        return Followed(times, choice, successor, index, not found, newcomer)
+
+    def _newcomer(self, chosen: int, index: int) -> tuple[Choice, int] | None:
+        if not (seen := self._maker.newcomer(chosen, index)):
+            return None
+        named = {key: each for key, _, each in self.targets if key in self.named}
+        known = {key: each for key, each in named.items() if isinstance(each, Followed)}
+        return self._same(seen, known) or Choice(self._follow(seen, index)), seen.index
 
     def _successor(
         self, pick: Callable[[Target, int], Sighting | None], index: int
