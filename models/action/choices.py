@@ -111,7 +111,7 @@ class _ShotChoices:
             wanted = self._wanted(subject, landed, tick, answered)
             if not wanted or wanted.figure == subject:
                 continue
-            way = abs(self.figures[wanted.figure].disparity[tick] - self._level(subject, tick))
+            way = _way(self.figures[subject], self.figures[wanted.figure], tick)
             over = round(SHORTEST_PULL + (LONGEST_PULL - SHORTEST_PULL) * way, 1)
             if tick / TICKS - over >= free + 0.01:
                 claim, landed, free = wanted, tick, tick / TICKS + HOLD
@@ -121,9 +121,6 @@ class _ShotChoices:
     def _told(self, claim: _Claim, tick: int) -> tuple[int, Reason, float, Stay | None]:
         stay = self.figures[claim.figure].stay(max(tick, claim.tick))
         return claim.figure, claim.reason, claim.tick / TICKS, stay
-
-    def _level(self, figure: int, tick: int) -> float:
-        return float(self.figures[figure].disparity[tick])
 
     def _opening(self, tick: int, last: int) -> _Claim | None:
         """The first to speak; or the main subject, unless a pull would have to follow at once."""
@@ -228,6 +225,13 @@ class _ShotChoices:
             yield _Claim(max(there, key=lambda n: self.figures[n].size[tick]), "looked at", tick)
 
 
+def _way(one: Presence, other: Presence, tick: int) -> float:
+    """From 0 to 1. A map may put two people at one distance though one is half the size."""
+    small, large = sorted((one.size[tick], other.size[tick]))
+    by_size = (1 - small / large) / 2 if small else 0.0
+    return float(max(abs(one.disparity[tick] - other.disparity[tick]), by_size))
+
+
 def _near(newcomer: Presence, subject: Presence, tick: int) -> bool:
     share = newcomer.size[tick] / max(subject.size[tick], SMALLEST)
     lead = newcomer.disparity[tick] - subject.disparity[tick]
@@ -236,7 +240,7 @@ def _near(newcomer: Presence, subject: Presence, tick: int) -> bool:
 
 def _walked_in(stay: Stay) -> bool:
     """Someone whom the detector has only now made out is not at an edge, and does not move."""
-    first, later = stay.glimpses[0].box, stay.glimpses[: 3][-1].box
+    first, later = stay.glimpses[0].box, stay.glimpses[:3][-1].box
     at_edge = first[0] < 0.1 or first[2] > 0.9 or first[3] > 0.97
     return at_edge or bool(np.abs(np.subtract(first, later)).max() > 0.05)
 

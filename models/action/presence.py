@@ -49,7 +49,9 @@ def presence(figure: Figure, shot: SurveyedShot, clock: np.ndarray, count: int) 
     """`clock` is each frame's time in ticks from the shot's start, and the shot has `count`."""
     ticks, still = np.arange(count), dict(shot.looks)
     # A glimpse holds until the picture next changes.
-    known = [(clock[at], each) for each in figure.glimpses for at in (each.index, still[each.index])]
+    known = [
+        (clock[at], each) for each in figure.glimpses for at in (each.index, still[each.index])
+    ]
     times = [time for time, _ in known]
     x0, y0, x1, y1, disparity = (
         np.interp(ticks, times, values)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,12 +90,14 @@ def suggest(plan: Plan, maker: MaskMaker) -> Suggestion:
                 first = {"at": in_seconds(cue.at), "over": in_seconds(cue.over)}
                 found[0] = found[0]._replace(written=typed | found[0].written | first)
             cues += found if begin < end else []
+    cues.sort(key=lambda cue: cue.time)
+    cues = cues[:1] + [cue for before, cue in pairwise(cues) if not _repeats(before, cue)]
     if len(cues) > MAX_CUES:
         raise InputError(
             f"{clip.path} needs {len(cues)} focus cues, and a job holds {MAX_CUES}; "
             "take it in parts with range.start and range.end"
         )
-    return Suggestion(namer.added, sorted(cues, key=lambda cue: cue.time))
+    return Suggestion(namer.added, cues)
 
 
 def directed(plan: Plan, suggestion: Suggestion) -> Plan:
@@ -109,16 +112,23 @@ def directed(plan: Plan, suggestion: Suggestion) -> Plan:
 
 
 def _own_cues(plan: Plan) -> list[tuple[Cue, dict[str, Any]]]:
-    """Each as it is timed and as it is written. An `auto` without a time is only the default."""
+    """Each as it is timed and as it is written. An `auto` at the start is only the default."""
     listed, found = listed_cues(plan.job.focus), []
-    untimed = float(plan.clip.times[plan.start]) if len(listed) == 1 else 0.0
+    began = float(plan.clip.times[plan.start])
+    untimed = began if len(listed) == 1 else 0.0
     for typed in listed:
         (cue,) = time_cues("focus", [typed], plan.clip, untimed, plan.job.subjects)
-        if typed.get("at") is not None:
-            found.append((cue, typed))
-        elif cue.to != AUTO or plan.has_action:
-            found.append((cue, typed | {"at": in_seconds(cue.at)}))
+        if cue.to != AUTO or cue.at > began or plan.has_action:
+            timed = typed.get("at") is not None
+            found.append((cue, typed if timed else typed | {"at": in_seconds(cue.at)}))
     return sorted(found, key=lambda pair: pair[0].at)
+
+
+def _repeats(before: SuggestedCue, cue: SuggestedCue) -> bool:
+    """Whether `cue` pulls to where a cue of the user's has gone already."""
+    return (
+        before.reason == OWN != cue.reason and before.written["to"] == cue.written["to"] != "auto"
+    )
 
 
 def _clear_of(pull: Pull, own: list[tuple[Cue, dict[str, Any]]]) -> bool:

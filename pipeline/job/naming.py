@@ -74,9 +74,7 @@ class SubjectNamer:
         """With all names in use, one from an earlier shot: a fix picks it afresh in this one."""
         busy = {name for (number, _), name in self._names.items() if number == shot}
         free = [name for name in self.added if name not in busy]
-        return min(
-            free, key=lambda name: math.dist(self.added[name].pick, box), default=None
-        )
+        return min(free, key=lambda name: math.dist(self.added[name].pick, box), default=None)
 
     def _outlined(
         self, shot: SurveyedShot, views: list[Glimpse]

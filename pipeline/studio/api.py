@@ -132,6 +132,10 @@ def make_app(session: Session) -> FastAPI:
     def fix(asked: FixRequest) -> Response:
         return _json(session.clicks.fix(*on_frame(asked), asked.subject, asked.point, asked.add))
 
+    @app.post("/api/suggest")
+    def suggest(asked: Edits) -> Response:
+        return _json(session.suggest(asked.edits))
+
     @app.post("/api/outlines")
     def subjects(asked: OnFrame) -> Response:
         return _json({"subjects": outlines(*on_frame(asked))})

@@ -15,8 +15,12 @@ from ...models.subjects import coco
 from ...stages.cues import EASES, SENSORS
 from ...stages.decode import display_size
 from ...stages.storage.lru import LruCache
-from ..job.loading import Layer, build_job
+from ..chain import Chain
+from ..job.action import OWN
+from ..job.loading import Layer, build_job, merge
 from ..job.plan import Plan, default_output, make_plan
+from ..progress import ProgressBar
+from ..runner import Runner
 from .editing.clashes import Answer
 from .editing.edits import editable, for_page, presets, with_edits
 from .editing.save import JobFile
@@ -26,6 +30,7 @@ from .playback.clicks import Clicks
 from .playback.pictures import Pictures
 from .playback.priority import Priority
 from .playback.soundtrack import PEAKS_A_SECOND, Soundtrack
+from .suggester import Suggester
 
 
 class Session:
@@ -36,6 +41,10 @@ class Session:
         if job.input == "-":
             raise InputError("the studio cannot read a pipe; name a file")
         plan = make_plan(job)
+        if plan.has_action:  # The page shows its choices, as cues that can be edited.
+            with ProgressBar("suggest", quiet=False) as bar, Runner() as runner:
+                layer = merge(layer, Chain(plan, runner.stage, tell=bar.tell).suggest().layer())
+            plan = make_plan(build_job(layer))
         self.clip = plan.clip
         self._layer = layer
         self._opened = editable(layer)
@@ -51,6 +60,7 @@ class Session:
         draft = self.plan(self._edits)
         logging.getLogger("focuspull").addHandler(self._notices)
         self.clicks, self.sound = Clicks(self.priority), Soundtrack(plan)
+        self._suggester = Suggester(self.priority)
         self._first = draft.first
         self._analysis = Analysis(plan, draft, self.pictures, self.priority)
 
@@ -62,7 +72,10 @@ class Session:
                 return plan
             job = build_job(with_edits(self._layer, edits))
             bare = dataclasses.replace(job, depth=dataclasses.replace(job.depth, source=None))
-            return self._plans.put(key, dataclasses.replace(make_plan(bare, self.clip), job=job))
+            plan = dataclasses.replace(make_plan(bare, self.clip), job=job)
+            if plan.has_action:
+                raise InputError("the page cannot aim a cue at action; press Suggest")
+            return self._plans.put(key, plan)
 
     def follow(self, plan: Plan) -> Analysis:
         with self._lock:
@@ -78,6 +91,17 @@ class Session:
     def accept(self, edits: Layer) -> None:
         self.follow(self.plan(edits))
         self._edits = edits
+
+    def suggest(self, edits: Layer) -> dict[str, Any]:
+        """The subjects to add, and the whole of `focus`."""
+        plan = self.plan(edits)
+        found = self._suggester.suggestion(plan, self.follow(plan))
+        keys = editable(merge(with_edits(self._layer, edits), found.layer()))
+        return {
+            "subjects": {name: keys["subjects"][name] for name in found.subjects},
+            "focus": for_page(keys, plan)["focus"],
+            "added": sum(cue.reason != OWN and cue.written["to"] != "auto" for cue in found.cues),
+        }
 
     def save(self, edits: Layer, answer: Answer) -> None:
         inputs = self.follow(self.plan(edits)).plan.inputs()
@@ -135,6 +159,7 @@ class Session:
 
     def close(self) -> None:
         self.export.close()
+        self._suggester.close()
         self.clicks.close()
         self.sound.close()
         self._analysis.close()

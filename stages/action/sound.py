@@ -41,7 +41,10 @@ def _samples(clip: Clip, track: int, start: int, stop: int) -> Iterator[np.ndarr
             if stream.codec_context is None or not stream.codec_context.channels:
                 return  # FFmpeg has no decoder for it, as for a phone's spatial sound.
             sound = Sound(source, stream.index, wav, WAV, clip, clock, True, [])
-            coding, resampler = sound.stream.codec_context, av.AudioResampler("fltp", rate=SAMPLE_RATE)
+            coding, resampler = (
+                sound.stream.codec_context,
+                av.AudioResampler("fltp", rate=SAMPLE_RATE),
+            )
             for _, packet in sound.packets():
                 samples = np.frombuffer(bytes(packet), "<i2")[None]
                 frame = av.AudioFrame.from_ndarray(samples, "s16", coding.layout.name)
@@ -49,7 +52,9 @@ def _samples(clip: Clip, track: int, start: int, stop: int) -> Iterator[np.ndarr
                 yield from (part.to_ndarray() for part in resampler.resample(frame))
     except (FFmpegError, ValueError) as error:
         logging.getLogger("focuspull").warning(
-            "sound track %d cannot be read to its end (%s), so the picture decides", track + 1, error
+            "sound track %d cannot be read to its end (%s), so the picture decides",
+            track + 1,
+            error,
         )
     finally:
         abandon(wav)

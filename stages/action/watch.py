@@ -15,13 +15,13 @@ from functools import partial
 
 import numpy as np
 
+from ...models.action.change import changed, glance_gap, sketch
 from ...models.action.face_files import face_files
 from ...models.action.faces import Face, FaceReader, FaceReading
 from ...models.action.figures import Figure, FigureTracker, Glimpse, Tracked
 from ...models.action.survey import Survey, SurveyedShot
 from ...models.action.voice import TICKS
 from ...models.subjects.availability import mask_revisions
-from ...models.action.change import changed, glance_gap, sketch
 from ...models.subjects.detector import box_area, glance
 from ..decode import display_size
 from ..media.pixels.planes import Planes
@@ -131,7 +131,9 @@ class _Lips:
                 reading = None
             if not reading and each in lost:
                 self._searched[each] = index
-                reading = reader.find(picture, each.box, [other.face for other in self._faces.values()])
+                reading = reader.find(
+                    picture, each.box, [other.face for other in self._faces.values()]
+                )
             if reading:
                 self._faces[each] = reading
                 each.figure.faces.append((index, round(reading.opening, 5), round(reading.yaw)))

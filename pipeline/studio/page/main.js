@@ -15,6 +15,7 @@ import "./timeline.js";
 import "./filmstrip.js";
 import "./curves.js";
 import "./lanes.js";
+import "./suggest.js";
 import "./output.js";
 import "./status.js";
 import "./keys.js";

@@ -10,7 +10,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from ....stages.media.formats import Container
+from ....stages.action.sound import WAV
 from ....stages.media.read.access import open_media
 from ....stages.media.tracks.clock import make_clock
 from ....stages.media.tracks.sound import Sound
@@ -19,9 +19,6 @@ from ...job.plan import Plan
 from ...runner import GRACE_SECONDS
 
 PEAKS_A_SECOND = 200
-
-_WAV = Container("wav", "", audio_encoders=("pcm_s16le", "pcm_s16le"), timed=False)
-"""It has no timestamps, so `Sound` starts it on the range's first frame and fills its gaps."""
 
 
 class Soundtrack:
@@ -54,10 +51,10 @@ class Soundtrack:
             logging.getLogger("focuspull").warning("playback is silent: %s", describe(error))
 
     def _read(self, plan: Plan) -> None:
-        clip, clock = plan.clip, make_clock(plan.clip, plan.start, plan.stop, _WAV)
+        clip, clock = plan.clip, make_clock(plan.clip, plan.start, plan.stop, WAV)
         options = {"rf64": "auto"}
         with open_media(clip.path) as source, av.open(self.file, "w", options=options) as wav:
-            sound = Sound(source, source.streams.audio[0].index, wav, _WAV, clip, clock, True, [])
+            sound = Sound(source, source.streams.audio[0].index, wav, WAV, clip, clock, True, [])
             written, coding = 0, sound.stream.codec_context
             for _, packet in sound.packets():
                 if self._closed.is_set():
