@@ -9,7 +9,7 @@ range:
 look: null          # a preset from looks/, laid under this file's own keys
 
 subjects: {}        # names for cues to use: {host: {pick: [0.3, 0.55]}, sign: {matte: sign.png}}
-focus: auto         # near, far, 0.4, [x, y], [x0, y0, x1, y1], person; or a list of cues
+focus: auto         # action, near, far, 0.4, [x, y], [x0, y0, x1, y1], person; or a list of cues
 blur: 30            # radius at 1080 lines; or 24px, or f/1.8; or a list of cues
 
 lens:
