@@ -7,6 +7,7 @@ look at, and whoever is left when the subject goes. Otherwise the focus stays.
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -34,6 +35,8 @@ NEWS = 3.0
 """For how long an entrance or a look can wait for the focus."""
 STEP_IN = 0.4
 """From a figure's first showing at the edge until it is in the picture."""
+FORESIGHT = 0.2
+"""By how much a pull may start before an entrance or an exit."""
 
 SMALLEST = 0.08
 """The size, as in `Presence`, under which a figure is background."""
@@ -43,7 +46,7 @@ disparity is greater by this much."""
 TURNED = 25.0
 """Degrees by which a head turns to look at someone."""
 
-Reason = Literal["main", "speaks", "enters", "looked at", "left", "nobody"]
+Reason = Literal["main", "speaks", "enters", "nears", "looked at", "left", "nobody"]
 
 
 class Pull(NamedTuple):
@@ -113,7 +116,12 @@ class _ShotChoices:
                 continue
             way = _way(self.figures[subject], self.figures[wanted.figure], tick)
             over = round(SHORTEST_PULL + (LONGEST_PULL - SHORTEST_PULL) * way, 1)
-            if tick / TICKS - over >= free + 0.01:
+            # The focus does not leave someone for an entrance or exit that has yet to show.
+            shown = wanted.reason == "left" or (
+                wanted.reason == "enters" and self._stays_for(subject, tick, 0)
+            )
+            earliest = max(free + 0.01, (wanted.tick / TICKS - FORESIGHT) * shown)
+            if tick / TICKS - over >= earliest:
                 claim, landed, free = wanted, tick, tick / TICKS + HOLD
                 answered.add(claim)
                 yield tick / TICKS - over, over, *self._told(claim, tick)
@@ -136,17 +144,14 @@ class _ShotChoices:
 
     def _wanted(self, subject: int, since: int, tick: int, answered: set[_Claim]) -> _Claim | None:
         """Who should be sharp by `tick`, if `subject` has been `since` then."""
-        if self._stays_for(subject, tick, 0):
-            for turn in self.turns:
-                if turn.figure == subject and turn.start <= tick < turn.stop:
-                    return None
-        for turn in self.turns:
-            begun = turn.start <= tick <= turn.stop - SHORTEST_TURN * TICKS / 2
-            if begun and self._stays_for(turn.figure, tick, SHORTEST_TURN / 2):
+        begun = bisect_right(self.turns, tick, key=lambda turn: turn.start)
+        if begun and tick < (turn := self.turns[begun - 1]).stop:
+            lasts = turn.figure == subject or turn.stop - tick >= SHORTEST_TURN * TICKS / 2
+            if lasts and self._stays_for(turn.figure, tick, 0):
                 return _Claim(turn.figure, "speaks", turn.start)
         # A pull now must not be in the way of the next turn.
         reach = tick + (HOLD + SHORTEST_PULL) * TICKS
-        coming = next((turn for turn in self.turns if tick < turn.start < reach), None)
+        coming = next((turn for turn in self.turns[begun : begun + 1] if turn.start < reach), None)
         if self._stays_for(subject, tick, 0):
             if coming:
                 return None
@@ -197,7 +202,7 @@ class _ShotChoices:
             grew = each.size[tick] > 1.4 * each.size[earlier] > 0 and not _near(each, own, earlier)
             grew = grew and each.disparity[tick] > each.disparity[earlier] + NEARER / 2
             if (came or grew) and self._stays_for(figure, tick, SHORTEST_STAY - STEP_IN):
-                yield _Claim(figure, "enters", stay.start)
+                yield _Claim(figure, *(("enters", stay.start) if came else ("nears", tick)))
 
     def _looks(self, subject: int, since: int, tick: int) -> Iterator[_Claim]:
         """Whoever the subject has just turned to, and goes on looking at."""

@@ -111,13 +111,13 @@ class FaceReader:
             return None
         points = points.reshape(-1, 3).astype(np.float64)
         flat = points[:, :2] @ placing[:, :2].T + placing[:, 2]
-        low, high = flat.min(0), flat.max(0)
+        (x, y), side = (flat.min(0) + flat.max(0)) / 2, ROOM * np.ptp(flat, axis=0).max()
         eyes, cheeks = flat[_EYES[1]] - flat[_EYES[0]], points[_CHEEKS[1]] - points[_CHEEKS[0]]
         down = points[_CHIN] - points[_BROW]
         gap = float((points[_LOWER_LIP] - points[_UPPER_LIP]).mean(0) @ down / (down @ down))
         grey = cv2.resize(cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY), None, fx=0.5, fy=0.5)
         return FaceReading(
-            Face(*(low + high) / 2, ROOM * (high - low).max(), math.atan2(eyes[1], eyes[0])),
+            Face(x, y, side, math.atan2(eyes[1], eyes[0])),
             gap,
             gap,
             math.degrees(math.atan2(cheeks[2], cheeks[0])),

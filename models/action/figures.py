@@ -35,14 +35,14 @@ LOOKS_KEPT = 12
 class Glimpse(NamedTuple):
     """A figure on a frame that the detector saw."""
 
-    index: int
+    frame: int
     box: Box
     score: float
     disparity: float
 
 
 @dataclass
-class Figure:
+class ShotFigure:
     name: str
     """COCO's."""
     glimpses: list[Glimpse] = field(default_factory=list)
@@ -52,7 +52,7 @@ class Figure:
 
 @dataclass(eq=False)
 class Tracked:
-    figure: Figure
+    figure: ShotFigure
     box: Box
     """Where it should be by now."""
     colours: list[np.ndarray] = field(default_factory=list)
@@ -100,7 +100,7 @@ class FigureTracker:
             if not (each := joined.get(number)):
                 if thing.score < SURE:
                     continue
-                self.tracked.append(each := Tracked(Figure(thing.name), thing.box))
+                self.tracked.append(each := Tracked(ShotFigure(thing.name), thing.box))
             each.box, each.missed = thing.box, 0
             each.colours = [*each.colours, colours[number]][-LOOKS_KEPT:]
             level = float(np.quantile(_trunk(disparity, thing.box), 0.6))

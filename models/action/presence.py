@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .figures import Figure, Glimpse
+from .figures import Glimpse, ShotFigure
 from .survey import SurveyedShot
 from .voice import TICKS
 
@@ -45,12 +45,12 @@ class Presence:
         return next((stay for stay in self.stays if stay.start <= tick < stay.stop), None)
 
 
-def presence(figure: Figure, shot: SurveyedShot, clock: np.ndarray, count: int) -> Presence:
+def presence(figure: ShotFigure, shot: SurveyedShot, clock: np.ndarray, count: int) -> Presence:
     """`clock` is each frame's time in ticks from the shot's start, and the shot has `count`."""
     ticks, still = np.arange(count), dict(shot.looks)
     # A glimpse holds until the picture next changes.
     known = [
-        (clock[at], each) for each in figure.glimpses for at in (each.index, still[each.index])
+        (clock[at], each) for each in figure.glimpses for at in (each.frame, still[each.frame])
     ]
     times = [time for time, _ in known]
     x0, y0, x1, y1, disparity = (
@@ -65,14 +65,14 @@ def presence(figure: Figure, shot: SurveyedShot, clock: np.ndarray, count: int) 
     for glimpse in figure.glimpses:
         before = runs[-1][-1] if runs else glimpse
         inside = all(each.box[0] > EDGE and each.box[2] < 1 - EDGE for each in (before, glimpse))
-        away = (spans[glimpse.index][0] - spans[before.index][1]) / TICKS
+        away = (spans[glimpse.frame][0] - spans[before.frame][1]) / TICKS
         if not runs or away >= (HIDDEN_FOR if inside else LOST_FOR):
             runs.append([])
         runs[-1].append(glimpse)
     stays = []
     for run in runs:
-        start, stop = spans[run[0].index][0], spans[run[-1].index][1]
-        path = x[round(clock[run[0].index]) : round(clock[still[run[-1].index]]) + 1]
+        start, stop = spans[run[0].frame][0], spans[run[-1].frame][1]
+        path = x[round(clock[run[0].frame]) : round(clock[still[run[-1].frame]]) + 1]
         stays.append(Stay(start, stop, run, _crosses(path)))
         there[start:stop] = True
     size = np.sqrt((x1 - x0) * (y1 - y0)) * there
@@ -85,7 +85,7 @@ def _crosses(path: np.ndarray) -> bool:
     return bool(np.all(np.abs(path[TICKS:] - path[:-TICKS]) > WALKS))
 
 
-def _face(figure: Figure, clock: np.ndarray, count: int) -> list[np.ndarray]:
+def _face(figure: ShotFigure, clock: np.ndarray, count: int) -> list[np.ndarray]:
     if not figure.faces:
         return [np.full(count, np.nan)] * 2
     frames, *values = np.transpose(figure.faces)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .figures import Figure
+from .figures import ShotFigure
 
 
 @dataclass
@@ -15,7 +15,7 @@ class SurveyedShot:
     stop: int
     looks: list[tuple[int, int]] = field(default_factory=list)
     """Each frame that the detector saw, and the last one on which nothing had changed since."""
-    figures: list[Figure] = field(default_factory=list)
+    figures: list[ShotFigure] = field(default_factory=list)
 
 
 @dataclass

@@ -29,6 +29,7 @@ REASONS = {
     "main": "the main subject",
     "speaks": "speaks at {:.1f} s",
     "enters": "comes in at {:.1f} s",
+    "nears": "comes forward at {:.1f} s",
     "looked at": "is looked at, at {:.1f} s",
     "left": "is left when the other goes at {:.1f} s",
     "nobody": "no person or animal in this shot",

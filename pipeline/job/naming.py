@@ -9,7 +9,7 @@ from itertools import chain, count
 import numpy as np
 
 from ...models.action.choices import Pull
-from ...models.action.figures import Figure, Glimpse
+from ...models.action.figures import Glimpse, ShotFigure
 from ...models.action.survey import Survey, SurveyedShot
 from ...models.subjects.detector import box_area, box_overlap, shared_area
 from ...models.subjects.masks import innermost
@@ -52,7 +52,7 @@ class SubjectNamer:
             return None
         key, shot = (pull.shot, pull.figure), self._survey.shots[pull.shot]
         name, views = self._names.get(key), pull.stay.glimpses
-        if name and (name in self._own or (name, views[0].index) in self._marked):
+        if name and (name in self._own or (name, views[0].frame) in self._marked):
             return name
         if not (found := self._outlined(shot, views)):
             return name
@@ -67,7 +67,7 @@ class SubjectNamer:
         else:
             return None
         self._names[key] = name
-        self._marked.add((name, views[0].index))
+        self._marked.add((name, views[0].frame))
         return name
 
     def _spare(self, shot: int, box: list[float]) -> str | None:
@@ -84,11 +84,11 @@ class SubjectNamer:
             x0, y0, x1, y1 = box = [round(edge, 3) for edge in view.box]
             point = (x0 + x1) / 2, (y0 + y1) / 2
             if self._maker.outlines:
-                self._maker.footage.tell(f"picking a subject on frame {view.index}")
-                if not (seen := self._maker.outline(Target("box", tuple(box)), view.index)):
+                self._maker.footage.tell(f"picking a subject on frame {view.frame}")
+                if not (seen := self._maker.outline(Target("box", tuple(box)), view.frame)):
                     continue
                 point = innermost(seen.mask)
-            return view.index, box, [round(float(each), 3) for each in point]
+            return view.frame, box, [round(float(each), 3) for each in point]
         return None
 
 
@@ -96,34 +96,34 @@ def _best_first(shot: SurveyedShot, views: list[Glimpse]) -> list[Glimpse]:
     """A good view is sure, whole, and clear of everyone else."""
     beside: dict[int, list[Glimpse]] = {}
     for other in chain.from_iterable(figure.glimpses for figure in shot.figures):
-        beside.setdefault(other.index, []).append(other)
+        beside.setdefault(other.frame, []).append(other)
     usual = float(np.median([box_area(view.box) for view in views]))
 
     def merit(view: Glimpse) -> float:
-        area, others = box_area(view.box), (each for each in beside[view.index] if each != view)
+        area, others = box_area(view.box), (each for each in beside[view.frame] if each != view)
         covered = max((shared_area(view.box, each.box) for each in others), default=0.0) / area
         cut = view.box[0] < 0.01 or view.box[2] > 0.99
         return view.score**4 * min(area / usual, usual / area) * (1 - covered / 2) * (1 - cut / 4)
 
     enough = AS_GOOD * max(map(merit, views))
-    return sorted(views, key=lambda view: (-min(merit(view), enough), view.index))
+    return sorted(views, key=lambda view: (-min(merit(view), enough), view.frame))
 
 
-def _names(shot: SurveyedShot, figure: Figure) -> Iterator[str]:
+def _names(shot: SurveyedShot, figure: ShotFigure) -> Iterator[str]:
     """By its place among two or three who are there together, or else by its kind and a number.
 
     None is a bare COCO name, since that would change what the job's other cues mean.
     """
 
-    def middle(each: Figure) -> float:
+    def middle(each: ShotFigure) -> float:
         return float(np.median([view.box[0] + view.box[2] for view in each.glimpses]))
 
-    frames = {view.index for view in figure.glimpses}
+    frames = {view.frame for view in figure.glimpses}
     company = [
         each
         for each in shot.figures
         if each.name == "person"
-        and 3 * len(frames & {view.index for view in each.glimpses})
+        and 3 * len(frames & {view.frame for view in each.glimpses})
         >= min(len(frames), 3 * len(each.glimpses))
         and 4 * len(each.glimpses) >= len(frames)
     ]
@@ -137,8 +137,8 @@ def _meant(shot: SurveyedShot, index: int, pick: Target) -> int | None:
     """The figure that a pick of the user's is on, going by the look nearest to its frame."""
     look = min(shot.looks, key=lambda span: max(span[0] - index, index - span[1]))[0]
 
-    def fit(figure: Figure) -> float:
-        box = next((view.box for view in figure.glimpses if view.index == look), None)
+    def fit(figure: ShotFigure) -> float:
+        box = next((view.box for view in figure.glimpses if view.frame == look), None)
         if box is None:
             return 0.0
         if pick.kind == "box":

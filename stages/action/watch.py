@@ -18,7 +18,7 @@ import numpy as np
 from ...models.action.change import changed, glance_gap, sketch
 from ...models.action.face_files import face_files
 from ...models.action.faces import Face, FaceReader, FaceReading
-from ...models.action.figures import Figure, FigureTracker, Glimpse, Tracked
+from ...models.action.figures import FigureTracker, Glimpse, ShotFigure, Tracked
 from ...models.action.survey import Survey, SurveyedShot
 from ...models.action.voice import TICKS
 from ...models.subjects.availability import mask_revisions
@@ -154,8 +154,10 @@ def _planes(clip: Clip, start: int, stop: int) -> Iterator[Planes]:
 
 
 def _parse(data: bytes) -> Survey:
-    def figure(name: str, glimpses: list, faces: list) -> Figure:
-        return Figure(name, [Glimpse(at, tuple(box), *rest) for at, box, *rest in glimpses], faces)
+    def figure(name: str, glimpses: list, faces: list) -> ShotFigure:
+        return ShotFigure(
+            name, [Glimpse(at, tuple(box), *rest) for at, box, *rest in glimpses], faces
+        )
 
     shots, speech, power = json.loads(data)
     for shot in shots:

@@ -28,6 +28,7 @@ from tests.support.studios import (
     write_cards,
     write_scene,
 )
+from tests.support.visits import write_visit
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 NAME = "<img src=x onerror=alert(1)>&amp;.mkv"
@@ -335,3 +336,32 @@ def test_the_playhead_follows_the_sound(browser, tmp_path, monkeypatch):
         assert int(frame[:-1]) == pytest.approx(24 * heard, abs=1.5)
         page.keyboard.press(" ")
         assert page.locator("#sound").evaluate("sound => sound.paused")
+
+
+def test_suggest_lays_cues_among_the_users_own_as_one_step(
+    browser, by_colour, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("focuspull.stages.action.watch.face_files", lambda: ())
+    write_visit("in.mkv")
+    with open_page(browser, "input=in.mkv", "focus=[{to: auto}, {at: 6s, to: far}]") as page:
+        cues = page.locator("#focus-lane .cues > *")
+        page.get_by_role("button", name="Suggest").click()
+        expect(page.locator("#notices")).to_contain_text("Added 2 focus cues")
+        expect(cues).to_have_count(3)
+        job = saved(page)
+        assert [cue["to"] for cue in job.focus] == ["dog1", "person1", "far"]
+        assert (job.focus[2], list(job.subjects)) == (
+            {"at": "6s", "to": "far"},
+            ["dog1", "person1"],
+        )
+
+        page.get_by_role("button", name="Suggest").click()
+        expect(page.locator("#notices")).to_contain_text("Nothing to add")
+        page.keyboard.press("Control+z")
+        expect(cues).to_have_count(2)
+        expect(page.locator("#undo")).to_be_disabled()
+        assert saved(page).subjects == {}
+    with open_studio("input=in.mkv", "focus=action") as studio:
+        opened = studio.http.get("api/session").json()["job"]
+        assert [cue["value"] for cue in opened["focus"]] == ["dog1", "person1", "dog1"]
