@@ -246,7 +246,7 @@ def _near(newcomer: Presence, subject: Presence, tick: int) -> bool:
 def _walked_in(stay: Stay) -> bool:
     """Someone whom the detector has only now made out is not at an edge, and does not move."""
     first, later = stay.glimpses[0].box, stay.glimpses[:3][-1].box
-    at_edge = first[0] < 0.1 or first[2] > 0.9 or first[3] > 0.97
+    at_edge = first[0] < 0.1 or first[2] > 0.9 or (first[3] > 0.97 and first[1] > 0.5)
     return at_edge or bool(np.abs(np.subtract(first, later)).max() > 0.05)
 
 

@@ -103,6 +103,7 @@ def _best_first(shot: SurveyedShot, views: list[Glimpse]) -> list[Glimpse]:
         area, others = box_area(view.box), (each for each in beside[view.frame] if each != view)
         covered = max((shared_area(view.box, each.box) for each in others), default=0.0) / area
         cut = view.box[0] < 0.01 or view.box[2] > 0.99
+        cut += view.box[3] > 0.99
         return view.score**4 * min(area / usual, usual / area) * (1 - covered / 2) * (1 - cut / 4)
 
     enough = AS_GOOD * max(map(merit, views))
