@@ -30,7 +30,7 @@ SHORTEST_STAY = 2.0
 OPENING = 4.0
 """A shot opens on whoever is to speak within this time."""
 LAST_LANDING = 0.8
-"""Before a cut."""
+"""Before a cut, unless the subject has gone."""
 NEWS = 3.0
 """For how long an entrance or a look can wait for the focus."""
 STEP_IN = 0.4
@@ -109,17 +109,18 @@ class _ShotChoices:
             return
         yield start, 0.0, *self._told(claim, landed)
         free, answered = max(start, settled) + HOLD, {claim}
-        for tick in range(landed + 1, last - round(LAST_LANDING * TICKS)):
+        for tick in range(landed + 1, last):
             subject = claim.figure
+            there = self._stays_for(subject, tick, 0)
+            if there and tick >= last - LAST_LANDING * TICKS:
+                continue
             wanted = self._wanted(subject, landed, tick, answered)
             if not wanted or wanted.figure == subject:
                 continue
             way = _way(self.figures[subject], self.figures[wanted.figure], tick)
             over = round(SHORTEST_PULL + (LONGEST_PULL - SHORTEST_PULL) * way, 1)
             # The focus does not leave someone for an entrance or exit that has yet to show.
-            shown = wanted.reason == "left" or (
-                wanted.reason == "enters" and self._stays_for(subject, tick, 0)
-            )
+            shown = wanted.reason == "left" or (wanted.reason == "enters" and there)
             earliest = max(free + 0.01, (wanted.tick / TICKS - FORESIGHT) * shown)
             if tick / TICKS - over >= earliest:
                 claim, landed, free = wanted, tick, tick / TICKS + HOLD

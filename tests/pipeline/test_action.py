@@ -14,7 +14,7 @@ from focuspull.pipeline import load_job
 from focuspull.pipeline.job import naming
 from focuspull.stages.action import watch
 from tests.support.clips import read_rgb, write_clip
-from tests.support.jobs import run
+from tests.support.jobs import detail, run
 from tests.support.segmenters import DISPARITIES, SIZE, cards
 from tests.support.visits import QUICK, RATE, visit, write_visit
 
@@ -155,3 +155,18 @@ def test_auto_gives_up_a_thing_for_a_newcomer_but_keeps_an_animal(by_colour, mon
     monkeypatch.setattr(detector, "_run", None)
     detector._remembered.clear()
     assert np.array_equal(lens("in.mkv", "range.end=5s"), focus)
+
+
+def test_a_timelines_marker_hands_over_to_action():
+    Path("cut.edl").write_text(
+        "TITLE: Cut\n\n"
+        "001  AX       V     C        00:00:03:00 00:00:05:00 01:00:00:00 01:00:02:00\n"
+        "* FROM CLIP NAME: in.mkv\n* LOC: 01:00:01:00 RED     focus: action over 0.3s\n"
+    )
+    timeline = {"input": "cut.edl", "handles": "0f", "fps": RATE}
+    keys = {"focus": 0, "blur": 200, "render.engine": "classical"}
+    Path("batch.yaml").write_text(json.dumps({"timeline": timeline, "defaults": keys}))
+    assert run("batch", "batch.yaml") == 0
+    (result,) = Path("cut_focuspull").iterdir()
+    before, *_, after = (detail(frame[40:80, 42:58]) for frame in read_rgb(result))
+    assert after > 2 * before
