@@ -46,8 +46,13 @@ FACE_SEARCH = 0.3
 
 def survey(maker: MaskMaker, start: int, stop: int) -> Survey:
     footage, device = maker.footage, maker.device
-    name = f"{digest(REVISION, start, stop, mask_revisions())}.action"
-    if stored := footage.cache.read(name, _parse):
+    whole, faceless = (
+        f"{digest(REVISION, start, stop, mask_revisions(), *lacks)}.action"
+        for lacks in ((), ("faces",))
+    )
+    if stored := footage.cache.read(whole, _parse):
+        return stored
+    if (stored := footage.cache.read(faceless, _parse)) and not face_files():
         return stored
     clip, shots = footage.clip, list[SurveyedShot]()
     with closing(_Lips(footage, stop)) as lips:
@@ -59,8 +64,7 @@ def survey(maker: MaskMaker, start: int, stop: int) -> Survey:
     # Rounded, and read back as stored, so that a warm run equals a cold.
     heard = speech.astype(float).round(2), np.log10(power.astype(float) + 1e-14).round(2)
     data = json.dumps([list(map(dataclasses.asdict, shots)), *(a.tolist() for a in heard)]).encode()
-    if not lips.wanting:
-        footage.cache.write(name, zlib.compress(data))
+    footage.cache.write(faceless if lips.wanting else whole, zlib.compress(data))
     return _parse(data)
 
 

@@ -11,7 +11,9 @@ QUICK = ("render.engine=classical", "encode.codec=ffv1")
 
 def visit(index):
     left = np.interp(index / RATE, [2.2, 3, 6, 6.8], [-30, 35, 35, -30])
-    return cards(person=round(left), dog=120)
+    picture = cards(person=round(left), dog=120)
+    picture[:, 100:] = np.roll(picture[:, 100:], -28, axis=0)  # The dog stands farther back.
+    return picture
 
 
 def write_visit(path):
