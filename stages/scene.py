@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..models.matting.edges import mix
 from ..models.scene.geometry import Geometry, Solved
 from ..models.scene.shape import relief_of
 from ..models.scene.view import Figure, Step, View, resized
-from ..models.subjects.detector import detect
+from ..models.subjects.detector import Detection, detect, glance
 from .record import Bodies, Body, Box, Record, SmallFrame, footing
 from .storage.digests import digest
 from .storage.scenes import SceneCache
@@ -118,11 +118,12 @@ class Scenes:
             step = Step(motion.flow, motion.confidence, float(times[index] - times[index - 1]))
         looks = (times[[index - 1, index]] - times[shot.start]) // LOOK_EVERY
         due = self._maker.outlines and (index == shot.start or looks[0] != looks[1])
-        people = self._people(thumb) if due else None
+        # The first frame is mostly a pick's too, and then its closer look is remembered.
+        people = self._people(detect if index == shot.start else glance, thumb) if due else None
         return _view(frame)._replace(thumb=thumb, step=step, people=people)
 
-    def _people(self, thumb: np.ndarray) -> list[Box]:
-        return [each.box for each in detect(thumb, self._maker.device) if each.name == "person"]
+    def _people(self, look: Callable[..., Sequence[Detection]], thumb: np.ndarray) -> list[Box]:
+        return [each.box for each in look(thumb, self._maker.device) if each.name == "person"]
 
 
 def _outlined(bodies: Bodies) -> dict[Hashable, Body]:

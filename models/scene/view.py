@@ -58,11 +58,12 @@ class View(NamedTuple):
     """The detector's, if it has looked at this frame."""
 
     def layered(self) -> dict[Hashable, Figure]:
-        """Far to near, at the size of the masks, or of the map if that is larger.
+        """Those in sight, far to near, at the size of the masks or the map, whichever is larger.
 
         Each mask runs on under the nearer ones that it meets, so that no backdrop shows between.
         """
         keys = sorted(self.figures, key=lambda key: self.figures[key].level)
+        keys = [key for key in keys if self.figures[key].mask.any()] or keys[:1]
         shape = max(self.disparity.shape, self.figures[keys[0]].mask.shape, key=np.prod)
         masks, seam = [resized(self.figures[key].mask, shape) for key in keys], square(SEAM)
         for far, near in combinations(range(len(masks)), 2):

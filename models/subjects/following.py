@@ -50,6 +50,9 @@ EFFORTS = {
 
 BUSY_SPAN = 0.16
 """Seconds between key frames after a span that the flow could not follow."""
+AWAY_SHARE, AWAY_SPAN = 0.25, 2.0
+"""A subject is looked for again after that share of its absence, but at most so many seconds. Its
+return is then found to the frame, though a shorter visit may be missed."""
 
 RELIABLE = 0.5
 """The least quality of a mask that is remembered as the subject's latest look."""
@@ -58,7 +61,10 @@ RELIABLE = 0.5
 def span_length(start: Sighting, effort: Effort, rate: float) -> int:
     """In frames, at `rate` frames a second."""
     seconds = effort.longest_span if start.calm else min(BUSY_SPAN, effort.longest_span)
-    return max(round(seconds * rate), 1)
+    away = (
+        0 if start.bounds or not effort.longest_span else abs(start.index - start.last_seen) / rate
+    )
+    return max(round(max(seconds, min(AWAY_SHARE * away, AWAY_SPAN)) * rate), 1)
 
 
 class Follower:

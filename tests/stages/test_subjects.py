@@ -372,7 +372,7 @@ def test_a_users_distance_moves_a_subject_without_a_new_scene(analysed, monkeypa
 def test_the_detector_looks_again_for_newcomers(analysed, monkeypatch):
     looks = []
     monkeypatch.setattr(scene, "LOOK_EVERY", 0.5)
-    monkeypatch.setattr(scene.Scenes, "_people", lambda _, thumb: looks.append(thumb) or [])
+    monkeypatch.setattr(scene.Scenes, "_people", lambda _, look, thumb: looks.append(thumb) or [])
     frames = analysed(CROSSING, focus="person")
     assert len(looks) == 1 + frames[-1].time // 0.5 > 1
 
