@@ -15,6 +15,7 @@ from .record import Box, Record
 
 if TYPE_CHECKING:
     from ..models.matting.layers import Layers
+    from .media.pixels.missing_light import MissingLight
 
 
 class Picture(Protocol):
@@ -32,7 +33,17 @@ class Picture(Protocol):
 
     @property
     def hdr(self) -> bool:
-        """Whether values above 1 are real light, so that highlights need no boost."""
+        """Whether values above 1 are real light."""
+        ...
+
+    @property
+    def clip_level(self) -> float:
+        """The value of `rgb()` at which the camera clipped; infinite if it did not."""
+        ...
+
+    @property
+    def missing(self) -> MissingLight | None:
+        """For a preview, the light of the whole picture that `rgb()` lacks."""
         ...
 
     def rgb(self) -> np.ndarray:

@@ -69,10 +69,19 @@ def _arguments(frame: Frame, lens: LensSettings) -> dict[str, Any]:
         "squeeze": float(np.clip(tall / wide, *LIMITS["squeeze"])),
         "focus": frame.lens.focus,
         "sharp_zone": frame.lens.sharp_zone,
-        "highlights": 0.0 if frame.picture.hdr else lens.highlights,
         "dither": not frame.picture.hdr,
         "seed": frame.index,
     }
+
+
+def _render_input(frame: Frame, inside: tuple[slice, slice], lens: LensSettings) -> RenderInput:
+    image, layers, missing = frame.pixels(), full_layers(frame), frame.picture.missing
+    mixed = layers.mixed and layers.mixed.cropped(image.shape, *inside)
+    image, gains = image[inside], None
+    if missing:
+        image, gains = missing.restored(image, inside)
+    checked = make_input(image, layers.disparity[inside], **_arguments(frame, lens))
+    return checked._replace(matte=mixed, clip_level=frame.picture.clip_level, gains=gains)
 
 
 def _through_lens(
@@ -90,15 +99,15 @@ def _in_order(
     under_way: deque[tuple[Frame, np.ndarray, tuple[slice, slice]]] = deque()
 
     def render_input(frame: Frame) -> RenderInput:
-        image, layers = frame.pixels(), full_layers(frame)
+        image = frame.pixels()
         inside = _inside_bars(image, frame.record.window)
         under_way.append((frame, image, inside))
-        mixed = layers.mixed and layers.mixed.cropped(image.shape, *inside)
-        checked = make_input(image[inside], layers.disparity[inside], **_arguments(frame, lens))
-        return checked._replace(matte=mixed)
+        return _render_input(frame, inside, lens)
 
     for rendered in render_inputs(map(render_input, frames), engine, device):
         frame, image, inside = under_way.popleft()
+        if missing := frame.picture.missing:
+            rendered = missing.shown(rendered)
         if rendered.shape == image.shape:
             image = rendered
         else:

@@ -1,4 +1,4 @@
-"""Optics: the aperture, defocus, highlights and grain.
+"""Optics: the aperture, defocus, clipped light and grain.
 
 May import `models.runtime`.
 """

@@ -12,6 +12,8 @@ from ..errors import InputError
 from .aperture import Aperture
 
 MOST_BLADES = 32
+TRUE_HIGHLIGHTS = 0.4
+"""The `highlights` at which clipped light is given back as estimated. The rest is in proportion."""
 
 
 def _key(default: Any, low: float, high: float, plain: float | None = None) -> Any:
@@ -31,7 +33,7 @@ class LensSettings:
     blades: int = 0
     rotation: float = _key(0.0, -360, 360)
     gamma: float = _key(2.2, 1, 5)
-    highlights: float = _key(0.4, 0, 1, plain=0.0)
+    highlights: float = _key(TRUE_HIGHLIGHTS, 0, 1, plain=0.0)
     sharp_zone: float | None = _key(None, 0, 1, plain=0.0)
     """Read by the focus stage, which picks a zone for the subject when this is None."""
     squeeze: float = _key(1.0, 0.25, 4)

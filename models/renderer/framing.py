@@ -21,6 +21,7 @@ class Framed(NamedTuple):
     defocus: np.ndarray
     """Signed, in pixels. A mixed pixel has that of the part that covers more of it."""
     mixed: MixedPixels | None
+    gains: np.ndarray | None
 
 
 def magnify(picture: np.ndarray, zoom: float, interpolation: int) -> np.ndarray:
@@ -64,7 +65,10 @@ def _defocus(disparity: np.ndarray, lens: LensState) -> np.ndarray:
 def framed(given: RenderInput, occlusion: bool) -> Framed:
     """Without `occlusion` the map is taken as it is, specks and all."""
     image, disparity, matte, lens = given.image, given.disparity, given.matte, given.lens
+    gains = given.gains
     if lens.zoom != 1:
+        if gains is not None:
+            gains = np.stack([magnify(plane, lens.zoom, cv2.INTER_LINEAR) for plane in gains])
         if matte is None:
             disparity = magnify(disparity, lens.zoom, cv2.INTER_NEAREST)
         else:
@@ -81,4 +85,4 @@ def framed(given: RenderInput, occlusion: bool) -> Framed:
         mixed = mixed_pixels(image, disparity, pixels, matted, lens)
     if occlusion:
         remove_specks(defocus, lens.blur)
-    return Framed(image, defocus, mixed)
+    return Framed(image, defocus, mixed, gains)

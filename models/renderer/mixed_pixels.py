@@ -70,7 +70,7 @@ class MixedPixels(NamedTuple):
 
 PIXEL_Y, PIXEL_X, OPACITY, NEAR_DEFOCUS, FAR_DEFOCUS, LESSER_LIGHT = range(6)
 """Columns of the table. The last three hold the light of the part that covers less of the pixel.
-The other part has the rest, and so gets the boost that a highlight is given."""
+The other part has the rest, and so gets any clipped light that is given back."""
 
 
 def _beside(pixels: np.ndarray) -> np.ndarray:

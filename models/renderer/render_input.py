@@ -14,7 +14,8 @@ from .mixed_pixels import Matte, Mixed
 from .tables import MAX_RADIUS
 
 OVERSHOOT = 0.25
-"""Resampling may carry a map this far outside 0 to 1. Further is a map on another scale."""
+"""Resampling may carry a map this far outside 0 to 1. Further is a map on another scale.
+A picture that goes further above white holds real light there, and is taken to be unclipped."""
 
 
 class RenderInput(NamedTuple):
@@ -28,6 +29,10 @@ class RenderInput(NamedTuple):
     seed: int
     limits: tuple[float, float]
     """The range of the result: 0 to 1, or the picture's own where that is wider."""
+    clip_level: float
+    """The value at which the camera clipped the picture; infinite if it did not."""
+    gains: np.ndarray | None = None
+    """(3, H, W): how many times its own light each value has lost, where that is known already."""
 
 
 def _floats(name: str, array: np.ndarray) -> tuple[np.ndarray, float, float]:
@@ -92,4 +97,5 @@ def make_input(
     limits = min(darkest, 0.0), max(brightest, 1.0)
     keys = {name: type(PLAIN_LENS[name])(value) for name, value in keys.items()}
     lens = LensState(blur=float(blur), focus=float(focus), **keys)
-    return RenderInput(image, disparity, matte, lens, bool(dither), int(seed), limits)
+    clip_level = 1.0 if brightest <= 1 + OVERSHOOT else math.inf
+    return RenderInput(image, disparity, matte, lens, bool(dither), int(seed), limits, clip_level)

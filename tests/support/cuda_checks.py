@@ -9,6 +9,7 @@ from focuspull.models import Matte, Renderer
 from focuspull.models.renderer.engines import ENGINES
 from focuspull.pipeline.cli.checkup import STRAYS, TOLERANCE
 from focuspull.stages.frame import Frame, Lens
+from focuspull.stages.media.pixels.missing_light import MissingLight
 from focuspull.stages.record import Record
 from focuspull.stages.render import LensSettings, RenderSettings, render
 from tests.support.mattes import furry, photograph, wall
@@ -56,6 +57,8 @@ class Picture:
     image: np.ndarray
     pixel_aspect: float = 1.0
     hdr: bool = False
+    clip_level: float = 1.0
+    missing: MissingLight | None = None
 
     @property
     def size(self):
@@ -182,6 +185,23 @@ class BackEnd:
         rendered = Renderer(engine, "cuda")(image, disparity, 20, 0.9, grain=1, dither=True)
         assert np.array_equal(rendered[:, :40], image[:, :40])
         assert not np.array_equal(rendered[:, 80:], image[:, 80:])
+
+    def test_clipped_light_in_cells_of_several_pixels(self):
+        image, disparity = scene(411, 423)
+        image[100:106, 200:206] = image[-5:, -5:] = 1
+        out = self.compare("classical", image, disparity, blur=8, focus=0.9, highlights=0.4)
+        assert (out - Renderer("classical", "cpu")(image, disparity, 8, 0.9)).max() > 0.05
+
+    def test_a_preview_takes_the_light_that_it_was_given(self):
+        def drawn(device, light):
+            (frame,) = clip([10])
+            frame.picture.missing = MissingLight(np.zeros((40, 56, 3), np.float32))
+            frame.picture.missing.clipped[12, 20] = light
+            lens = LensSettings(breathing=0.05)
+            return next(render([frame], lens, RenderSettings("classical", device))).image
+
+        assert_agree(on_gpu := drawn("cuda", (9, 3, 0)), drawn("cpu", (9, 3, 0)))
+        assert (on_gpu - drawn("cpu", 0)).max() > 0.02
 
     @pytest.mark.parametrize("engine", ["classical", "hybrid"])
     def test_the_stage_gives_the_frames_that_the_cpu_gives(self, engine):

@@ -7,24 +7,15 @@ import functools
 import numpy as np
 
 from ...lens.grain import DITHER, NO_NOISE, field_offset, measure_noise, noise_field
-from ...lens.highlights import find_lights
-from ...lens.settings import LensState
 from ...runtime.lanes import LANES
 from ...runtime.threads import parallel
 from ..framing import framed
+from ..relighting import relighting
 from ..render_input import RenderInput
 from .finish import finish
 from .hybrid.repair import repair
+from .relight import relit
 from .scatter.scatter import scatter
-
-
-def _boosted(image: np.ndarray, defocus: np.ndarray, lens: LensState) -> np.ndarray:
-    rows, columns, gains = find_lights(image, defocus, lens.highlights, lens.gamma)
-    if not len(gains):
-        return image
-    lit = image.copy()
-    lit[rows, columns] *= gains[:, None]
-    return lit
 
 
 @functools.cache
@@ -56,8 +47,9 @@ def _finished(
 
 def render_on_cpu(given: RenderInput, engine: str) -> np.ndarray:
     lens, occlusion = given.lens, engine != "classical"
-    image, defocus, mixed = framed(given, occlusion)
-    lit = _boosted(image, defocus, lens) if lens.highlights else image
+    picture, numbers = framed(given, occlusion), relighting(given)
+    image, defocus, mixed, _ = picture
+    lit = relit(picture, given.clip_level, numbers) if numbers else image
     out = scatter(lit, defocus, lens.gamma, lens.aperture, occlusion, mixed)
     if engine in ("hybrid", "neural"):
         unmatted = None if mixed is None else mixed.unmatted

@@ -1,7 +1,7 @@
 """One frame through the lens on the GPU, from the first step to the last.
 
-The host frames the picture, finds its lights and measures its noise, with the CPU path's own code,
-while the GPU works on the frames before.
+The host frames the picture and measures its noise, with the CPU path's own code, while the GPU
+works on the frames before.
 """
 
 from __future__ import annotations
@@ -15,11 +15,12 @@ import torch
 from torch import Tensor
 
 from ...lens.grain import DITHER, NO_NOISE, Noise, field_offset, measure_noise, noise_field
-from ...lens.highlights import Lights, find_lights
 from ..framing import framed
+from ..relighting import relighting
 from ..render_input import RenderInput
 from .overlap import Finish, overlapped
 from .program import launch
+from .relight import estimate_gains, relit
 from .scatter import defocus_span, scatter, send_matte
 from .streams import Stream
 
@@ -37,14 +38,6 @@ def _networks(gpu: int) -> Networks:
     return networks
 
 
-def _boosted(stream: Stream, image: Tensor, lights: Lights) -> Tensor:
-    if not len(lights.gains):
-        return image
-    rows, lit = stream.upload("lights", np.stack(lights, axis=1)[None]), image.clone()
-    launch("boost", rows, rows, lit)
-    return lit
-
-
 def _add_grain(
     stream: Stream, out: Tensor, image: Tensor, defocus: Tensor, noise: Noise, given: RenderInput
 ) -> None:
@@ -57,11 +50,15 @@ def _add_grain(
 
 def _start(given: RenderInput, engine: str, networks: Networks | None, stream: Stream) -> Finish:
     lens, gamma, occlusion = given.lens, given.lens.gamma, engine != "classical"
-    picture, radii, mixed = framed(given, occlusion)
+    picture, radii, mixed, known = framed(given, occlusion)
     image, defocus = stream.upload("image", picture), stream.upload("defocus", radii)
     lit, matte = image, None if mixed is None else send_matte(stream, mixed)
-    if lens.highlights:
-        lit = _boosted(stream, image, find_lights(picture, radii, lens.highlights, gamma))
+    if numbers := relighting(given):
+        if known is None:
+            gains = estimate_gains(image, given.clip_level, stream.gpu)
+        else:
+            gains = stream.upload("gains", known.transpose(1, 2, 0))
+        lit = relit(image, defocus, gains, numbers)
     span = defocus_span(radii, mixed)
     base = scatter(stream, lit, defocus, span, gamma, lens.aperture, occlusion, matte)
     noise = measure_noise(picture) if lens.grain else NO_NOISE

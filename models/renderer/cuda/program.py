@@ -20,6 +20,7 @@ from ..cpu import gamma
 SOURCE = Path(__file__).parent / "source"
 FILES = (
     "grid",
+    "relight",
     "gamma",
     "snap",
     "hidden",

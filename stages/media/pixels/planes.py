@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
 
 from ....models.runtime.threads import parallel
-from . import colour, log, rows
+from . import clipping, colour, log, rows
 from .colour import Signal
+
+if TYPE_CHECKING:
+    from .missing_light import MissingLight
 
 _LEFT_UP = np.array([[0, 1, 0], [0, 0.5, 0.5]], np.float32)
 _LEFT_BACK = np.array([[0, 1, 0]], np.float32)
@@ -20,7 +24,8 @@ _HALF_FLOAT_MAX = 65504.0
 _BT2020_TO_BT709 = np.array(
     [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]], np.float32
 )
-_KNEE = np.float32(0.5)
+_TINY = np.float32(1e-9)
+KNEE = np.float32(0.5)
 """Linear light above which a tone map starts to compress."""
 
 
@@ -42,6 +47,14 @@ class Planes:
     @property
     def hdr(self) -> bool:
         return self.signal.beyond_white
+
+    @property
+    def clip_level(self) -> float:
+        return clipping.clip_level(self._three()[self.signal.layout.family == "rgb"], self.signal)
+
+    @property
+    def missing(self) -> None:
+        return None
 
     def rgb(self) -> np.ndarray:
         width, height = self.size
@@ -84,6 +97,8 @@ class SmallPicture:
     pixels: np.ndarray
     pixel_aspect: float = 1.0
     hdr: bool = False
+    clip_level: float = 1.0
+    missing: MissingLight | None = None
 
     @property
     def size(self) -> tuple[int, int]:
@@ -142,19 +157,27 @@ def from_map(values: np.ndarray, signal: Signal) -> Planes:
 
 def tone_map(image: np.ndarray, signal: Signal) -> np.ndarray:
     """An HDR or log `Planes.rgb()` as standard BT.709: mid-tones kept, highlights rolled off."""
-    tiny = np.float32(1e-9)
-    light = cv2.pow(np.maximum(image, tiny), colour.GAMMA)
+    return roll_off(as_bt709(cv2.pow(np.maximum(image, _TINY), colour.GAMMA), signal))
+
+
+def as_bt709(light: np.ndarray, signal: Signal) -> np.ndarray:
+    """Linear light in BT.709's primaries, without log's lift."""
     if signal.log:
         tagged = log.BT2020 if signal.primaries == colour.BT2020 else log.BT709
         matrix = log.to_bt709(tagged if signal.table else log.CURVES[signal.log].gamut)
         unlifted = np.column_stack([matrix, [-log.lift(signal.table or signal.log)] * 3])
-        light = np.maximum(cv2.transform(light, unlifted), tiny)
-    elif signal.primaries == colour.BT2020:
-        light = np.maximum(cv2.transform(light, _BT2020_TO_BT709), tiny)
+        return np.maximum(cv2.transform(light, unlifted), _TINY)
+    if signal.primaries == colour.BT2020:
+        return np.maximum(cv2.transform(light, _BT2020_TO_BT709), _TINY)
+    return light
+
+
+def roll_off(light: np.ndarray) -> np.ndarray:
+    """Linear light as a standard-range picture."""
     # One gain for all three channels keeps the hue.
-    top = np.maximum(np.maximum(light[..., 0], light[..., 1]), np.maximum(light[..., 2], _KNEE))
-    over = top - _KNEE
-    gain = (_KNEE + (1 - _KNEE) * over / (over + 1 - _KNEE)) / top
+    top = np.maximum(np.maximum(light[..., 0], light[..., 1]), np.maximum(light[..., 2], KNEE))
+    over = top - KNEE
+    gain = (KNEE + (1 - KNEE) * over / (over + 1 - KNEE)) / top
     return cv2.pow(light * cv2.merge([gain] * 3), 1 / colour.GAMMA)
 
 

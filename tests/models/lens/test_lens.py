@@ -23,18 +23,6 @@ def noisy(level, sigma, size=(160, 240), seed=0):
     return grey(level + sigma * np.random.default_rng(seed).standard_normal(size))
 
 
-def lamp(x, y, radius, size=(270, 360), ground=0.08):
-    """A light four times as bright as white, as a camera that clips would record it."""
-    rows, columns = np.indices(size)
-    light = ground**2.2 + 4 * np.exp(-((rows - y) ** 2 + (columns - x) ** 2) / radius**2)
-    return grey(np.minimum(light, 1) ** (1 / 2.2))
-
-
-def added_light(render, image, blur=12):
-    lit, plain = (render(image, far(image), blur, 1, highlights=h) for h in (0.4, 0))
-    return (lit**2.2 - plain**2.2)[..., 0]
-
-
 @pytest.mark.parametrize(("squeeze", "width", "height"), [(2, 10, 20), (0.5, 20, 10)])
 def test_squeeze_makes_ovals(render, squeeze, width, height):
     out = render(point(96, 96), flat(96, 96, 0), 20, 1, 1, squeeze=squeeze)
@@ -82,40 +70,6 @@ def test_a_higher_gamma_favours_the_bright(render):
     for gamma in (1, 2.2, 5):
         out = render(image, far(image), 10, 1, gamma)
         assert out[20:44, 20:44] == pytest.approx(0.5 ** (1 / gamma), abs=0.01)
-
-
-def test_a_clipped_lamp_blooms_into_a_disc(render):
-    image = lamp(180, 135, 1.5)
-    added = added_light(render, image)
-    assert added.sum() > 1.5 * (image[..., 0] ** 2.2 - 0.08**2.2).sum()
-    assert added[135, 188] == pytest.approx(added[135, 180], rel=0.1)
-    assert added[135, 200] == pytest.approx(0, abs=1e-6)
-
-
-@pytest.mark.parametrize("radius", [0.5, 0.7, 1, 2, 4])
-def test_a_drifting_lamp_does_not_twinkle(radius):
-    render, energies, recorded = Renderer("classical", "cpu"), [], []
-    for step in np.linspace(0, 2, 9):
-        image = lamp(180 + step, 135 + step / 2, radius)
-        recorded.append((image[..., 0] ** 2.2 - 0.08**2.2).sum())
-        energies.append(recorded[-1] + added_light(render, image).sum())
-    assert np.std(energies) / np.mean(energies) < np.std(recorded) / np.mean(recorded) + 0.06
-
-
-@pytest.mark.parametrize("ground", [0.05, 0.45])
-def test_a_white_shirt_and_the_sky_do_not_light_up(render, ground):
-    plane = flat(270, 360, ground)
-    plane[:60], plane[150:220, 100:150] = 1, 1
-    assert np.abs(added_light(render, grey(plane))).max() < 0.01
-
-
-def test_a_small_thing_that_is_bright_but_not_clipped_does_not_light_up(render):
-    assert np.abs(added_light(render, np.minimum(lamp(180, 135, 2), 0.85))).max() == 0
-
-
-def test_a_lamp_in_focus_is_left_alone(render):
-    image = lamp(180, 135, 2)
-    np.testing.assert_array_equal(render(image, far(image), 12, 0, highlights=1), image)
 
 
 @pytest.mark.parametrize("sigma", [0.004, 0.02])

@@ -125,6 +125,11 @@ class Still:
     pixels: np.ndarray
     pixel_aspect: float = 1.0
     hdr: bool = False
+    missing = None
+
+    @property
+    def clip_level(self):
+        return np.inf if self.hdr else 1.0
 
     @property
     def size(self):
@@ -152,7 +157,7 @@ def test_discs_scale_with_the_frame_and_are_round_as_displayed(aspect, squeeze):
     assert (width * aspect * squeeze, height) == pytest.approx((18, 18), abs=0.9)
 
 
-def test_hdr_highlights_are_not_boosted():
+def test_a_picture_that_did_not_clip_gets_no_light():
     pixels = cv2.dilate(point(270, 360), np.ones((5, 5)))
     sdr, hdr = rendered([frame_of(Still(pixels, hdr=hdr), 20) for hdr in (False, True)])
     assert (hdr[..., 0] ** 2.2).sum() == pytest.approx(25, rel=0.02)

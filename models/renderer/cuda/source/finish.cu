@@ -1,17 +1,4 @@
-// The first and last passes over a picture: highlights, then grain, dither and range.
-
-// One of highlights.Lights.
-struct Light {
-    float row, column, gain;
-};
-
-KERNEL boost(Grid<Light> lights, Grid<float3> image) {
-    const int y = thread_y(), x = thread_x();
-    if (!lights.has(y, x)) return;
-    const Light light = lights(y, x);
-    float3& pixel = image((int)light.row, (int)light.column);
-    pixel = pixel * light.gain;
-}
+// The last pass over a render: grain, dither and range.
 
 // A grain.Noise, at the strength asked for, and the dither.
 struct Noise {

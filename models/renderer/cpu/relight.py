@@ -1,0 +1,123 @@
+"""The first pass over a picture: give clipped values their light back."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...lens.lights import cell_size, estimate_gains, survey
+from ...runtime.lanes import (
+    LANES,
+    Lanes,
+    clamp,
+    floor,
+    if_above,
+    inline,
+    kernel,
+    load,
+    load_rgb,
+    maximum,
+    minimum,
+    most,
+    permute,
+    ramp,
+    routine,
+    store,
+    store_rgb,
+)
+from ...runtime.threads import parallel
+from ..framing import Framed
+from ..relighting import Relighting
+from .gamma import log_of_power, power
+
+SHARE = 3
+"""The scratch row after those of the red, green and blue gains."""
+
+
+@inline
+def _rise(value: Lanes) -> Lanes:
+    share = clamp(value)
+    return share * share * (3 - 2 * share)
+
+
+@routine
+def _prepare_row(
+    defocus: np.ndarray, gains: np.ndarray, numbers: Relighting, y: int, scratch: np.ndarray
+) -> None:
+    """Row `y`'s gains, with one more at each end, and the share of them that each pixel takes."""
+    (height, width), rim, columns = defocus.shape, int(numbers.rim), gains.shape[2]
+    place = max((y + 0.5) / numbers.step - 0.5, 0.0)
+    row, between = int(place), np.float32(place - int(place))
+    for plane in range(3):
+        upper, lower = gains[plane, row], gains[plane, min(row + 1, gains.shape[1] - 1)]
+        into = scratch[plane, 1:]
+        for x in range(columns):
+            into[x] = upper[x] + (lower[x] - upper[x]) * between
+        scratch[plane, 0], into[columns] = into[0], into[columns - 1]
+
+    here, radii = defocus[y], scratch[SHARE]
+    above, below = defocus[max(y - rim, 0)], defocus[min(y + rim, height - 1)]
+    for x in range(width):
+        radii[x] = min(abs(here[x]), abs(above[x]), abs(below[x]))
+    left, right, later = here, here[rim:], radii[rim:]
+    for x in range(width - rim):
+        radii[x] = min(radii[x], abs(right[x]))
+    for x in range(width - rim):
+        later[x] = min(later[x], abs(left[x]))
+    for x in range(0, width, LANES):
+        inset = minimum(minimum(ramp() + x, width - 1 - x - ramp()), min(y, height - 1 - y))
+        blurred = _rise((load(scratch, SHARE, x) - 1) * (1 / numbers.full_radius))
+        store(scratch, blurred * _rise(inset * (1 / numbers.border)) * numbers.strength, SHARE, x)
+
+
+@inline
+def _relit(value: Lanes, gains: Lanes, places: Lanes, share: Lanes, numbers: Relighting) -> Lanes:
+    low = floor(places)
+    gain, following = permute(gains, low), permute(gains, minimum(low + 1, LANES - 1))
+    clipped = clamp((value - numbers.foot) * numbers.slope)
+    added = (gain + (following - gain) * (places - low)) * share * clipped * clipped
+    factor = power(1 + added, log_of_power(1 + added, 1 / numbers.gamma))
+    return if_above(added, 0, value * factor, value)
+
+
+@kernel
+def relight(
+    image: np.ndarray,
+    defocus: np.ndarray,
+    gains: np.ndarray,
+    numbers: Relighting,
+    out: np.ndarray,
+    scratch: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Fill rows of `out` (H, 3·W) from `image`. `gains` is (3, rows, columns)."""
+    width, pace = defocus.shape[1], 1 / numbers.step
+    for y in range(start, stop):
+        prepared = False
+        for first in range(0, width, LANES):
+            x = min(first, width - LANES)
+            red, green, blue = load_rgb(image, y, 3 * x)
+            if most(maximum(maximum(red, green), blue)) > numbers.foot:
+                if not prepared:
+                    _prepare_row(defocus, gains, numbers, y, scratch)
+                    prepared = True
+                place, share = (x + 0.5) * pace + 0.5, load(scratch, SHARE, x)
+                column = int(place)
+                places = ramp() * pace + (place - column)
+                red = _relit(red, load(scratch, 0, column), places, share, numbers)
+                green = _relit(green, load(scratch, 1, column), places, share, numbers)
+                blue = _relit(blue, load(scratch, 2, column), places, share, numbers)
+            store_rgb(out, red, green, blue, y, 3 * x)
+
+
+def relit(picture: Framed, clip_level: float, numbers: Relighting) -> np.ndarray:
+    """The picture with its clipped light, or the same array if it has lost none."""
+    image, gains, (height, width) = picture.image, picture.gains, picture.defocus.shape
+    if gains is None:
+        gains = estimate_gains(survey(image, clip_level, cell_size(height, width)))
+    if not gains.any():
+        return image
+    out, rows = np.empty_like(image), (SHARE + 1, max(width, gains.shape[2]) + 2 * LANES)
+    arguments = image.reshape(height, -1), picture.defocus, gains, numbers, out.reshape(height, -1)
+    parallel(lambda *band: relight(*arguments, np.zeros(rows, np.float32), *band), height)
+    return out

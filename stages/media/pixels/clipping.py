@@ -1,0 +1,51 @@
+"""The level at which log and HDR pictures clip.
+
+A sensor fills up below the top of its log curve, at a level that depends on the camera and its ISO,
+and a grade is cut off at its display's peak. No tag gives either. But there the picture is flat,
+where a highlight that was not clipped comes to a point.
+"""
+
+from __future__ import annotations
+
+import math
+
+import cv2
+import numpy as np
+
+from . import colour
+from .colour import Signal
+
+STOPS_UNDER = 2
+"""A flat top further below the curve's end is taken for a surface."""
+LEAST_LIGHT, LEAST_NITS = 4.0, 990.0
+"""So is one under this many times diffuse white, or in PQ, under the usual peak of a grade."""
+FLAT, SLOPE = 0.97, 0.86
+"""Shares of the top's value, down to which pixels are part of the top, and part of its slopes."""
+PROOF = (0.35, 0.6)
+"""The top's share of both, over which it comes to be flat. A bell's is 0.2."""
+
+
+def clip_level(plane: np.ndarray, signal: Signal) -> float:
+    """As a value of `Planes.rgb()`. `plane` holds the codes of luma, or of green."""
+    if not signal.beyond_white:
+        return 1.0
+    if signal.layout.depth == 32:
+        return math.inf
+    table = colour.curves(signal.curve)[0][:-1]
+    *weights, black = colour.rgb_to_codes(signal)[0]
+    codes = black + sum(weights) * np.linspace(0, 1, len(table))
+    end = float(table[-1])
+    light = max(end**colour.GAMMA / 2**STOPS_UNDER, LEAST_LIGHT)
+    least = (LEAST_NITS / colour.PQ_WHITE if signal.curve == colour.PQ else light) ** (
+        1 / colour.GAMMA
+    )
+    # Eroding takes off specks, and the ringing round a compressed lamp.
+    top = float(np.interp(cv2.erode(plane, np.ones((3, 3), np.uint8)).max(), codes, table))
+    if top < least:
+        return end
+    flat, sloping = (
+        np.count_nonzero(plane >= int(np.interp(share * top, table, codes)))
+        for share in (FLAT, SLOPE)
+    )
+    # In doubt the level rises, and what counts as clipped fades out with no jump.
+    return min(float(np.interp(flat / sloping, PROOF, (max(end, top / SLOPE), top))), end)
