@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 
 from .frame import Frame, Picture
-from .media.pixels.planes import SmallPicture
+from .media.pixels.missing_light import small_picture
 from .media.read.clip import Clip
 from .media.read.reader import read_planes
 from .record import THUMB_LINES, SmallFrame
@@ -31,7 +31,7 @@ def decode(
         for index, planes in frames:
             picture: Picture = planes
             if lines is not None:
-                picture = SmallPicture(planes.small(display_size(clip, lines, multiple=2)))
+                picture = small_picture(planes, display_size(clip, lines, multiple=2))
             yield Frame(index, float(clip.times[index]), picture)
 
 

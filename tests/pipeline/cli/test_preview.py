@@ -7,6 +7,7 @@ import pytest
 from focuspull.stages.storage import proxy
 from tests.support.clips import read_rgb, write_clip
 from tests.support.jobs import run, write_halves
+from tests.support.lamps import clipped, lamp
 
 SIZE = (192, 128)
 JOB = ("in.mp4", "depth.source=depth.png", "focus=1", "blur=70", "render.engine=classical")
@@ -78,9 +79,29 @@ def test_a_large_clip_is_previewed_from_its_proxy(folder, monkeypatch, focus):
     first, proxies = preview(), sorted(folder.glob("cache/*/*/*.proxy"))
     assert first.shape == (4, 360, 480, 3) and len(proxies) == 4
     proxies[2].write_bytes(proxies[2].read_bytes()[:-9])
+    lights = sorted(folder.glob("cache/*/*/*.light"))
+    lights[1].write_bytes(lights[1].read_bytes()[:-9])
     assert np.array_equal(preview(), first)
     assert run("render", *job, "-o", "full.mkv", "--report", "full.json") == 0
     reports = [json.loads((folder / name).read_text()) for name in ("small.json", "full.json")]
     assert reports[0]["frames"] == reports[1]["frames"]
     monkeypatch.setattr(proxy, "thumbnails", lambda clip, start: (frame for frame in ()))
+    monkeypatch.setattr(proxy, "decode", lambda *arguments: ())
     assert np.array_equal(preview(), first)
+
+
+@pytest.mark.parametrize("lines", [360, 480])
+def test_a_preview_shows_the_discs_of_lamps_that_are_too_small_for_it(folder, lines):
+    def night(index, size):
+        return np.rint(255 * clipped(lamp(200.5, 300.5, 1.2, 40, size[::-1]))).astype(np.uint8)
+
+    def disc(command, *words):
+        job = "night.mp4", *JOB[1:], "blur=24", "encode.codec=ffv1", "-o", f"{command}.mkv"
+        assert run(command, *job, *words, "--overwrite") == 0
+        picture = cv2.resize(read_rgb(f"{command}.mkv")[1], (720, 720))
+        return picture[294:306, 194:206].mean() - picture[100:140, 100:140].mean()
+
+    write_clip("night.mp4", frames=2, size=(720, 720), draw=night)
+    full = disc("render")
+    assert full > 1.5 * disc("render", "lens.highlights=0")
+    assert disc("preview", "--lines", lines) == pytest.approx(full, rel=0.12)
