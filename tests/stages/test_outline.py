@@ -21,6 +21,8 @@ class Still:
     image: np.ndarray
     pixel_aspect: float = 1.0
     hdr: bool = True  # so that there is no dither
+    clip_level = np.inf
+    missing = None
 
     @property
     def size(self):
