@@ -1,0 +1,168 @@
+"""Train the estimate of clipped light. Run it again to resume.
+
+python -m training.lights.train PANORAMAS RUN --minutes 25
+
+PANORAMAS holds the folders `training` and `held-out`, of Radiance .hdr files.
+"""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import cv2
+import numpy as np
+import torch
+from safetensors.torch import save_file
+from torch import Tensor
+from torch.nn.functional import leaky_relu
+
+from focuspull.models.lens.lights_network import LightsNetwork
+
+from ..hybrid.muon import Muon
+from .camera import GAMMA
+from .examples import CELLS, STEP, Pair, example
+from .scenes import Scenes
+
+PAIRS, FRESH, POOL = 12, 2, 3000
+"""Pairs of frames in a batch, how many each step makes, and how many are kept to draw from."""
+RATE = 3e-3
+REACHES = 2, 3, 4, 6, 9
+"""Half the side of a square aperture, in pairs of cells."""
+STEADINESS = 8.0
+"""The weight of the change from one frame to the next, beside that of the error."""
+UNSEEN = 0.004
+"""An RMS error of one 8-bit level, below which a scene counts for little."""
+
+
+@functools.cache
+def _apertures() -> Tensor:
+    """For each reach, the matrix that blurs along one axis."""
+    places = torch.arange(CELLS // 2)
+    near = (places[:, None] - places).abs() <= torch.tensor(REACHES)[:, None, None]
+    return near / near.sum(dim=2, keepdim=True)
+
+
+def _seen(light: Tensor, apertures: Tensor) -> Tensor:
+    """Blurred, then encoded. Light past white counts a little, as a wider blur would show it."""
+    blurred = (apertures @ light @ apertures.mT).clamp(min=0) + 1e-3
+    return blurred.clamp(max=1) ** (1 / GAMMA) + 0.04 * blurred.clamp(min=1).log()
+
+
+def _aligned(frames: Tensor) -> tuple[Tensor, Tensor]:
+    """Each pair's frames, smoothed, so that a disc's brightness counts and not where its rim is."""
+    step = STEP // 2
+    smoothing = _apertures()[1, 4:-4, :-step]
+    first, second = frames[::2, :, step:, step:], frames[1::2, :, :-step, :-step]
+    return smoothing @ first @ smoothing.T, smoothing @ second @ smoothing.T
+
+
+def errors(
+    estimate: Callable[[Tensor], Tensor], pairs: list[Pair], reaches: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Each pair's mean squares: of the error, and of its change between the frames."""
+    planes, light = map(torch.cat, zip(*pairs, strict=True))
+    planes, (kept, lost, clipped) = planes.permute(0, 3, 1, 2), light.unbind(1)
+    with torch.autocast("cpu", torch.bfloat16):
+        added = estimate(planes).contiguous() * clipped
+    apertures = _apertures()[reaches].repeat_interleave(2, dim=0)[:, None]
+    seen = _seen(kept + added, apertures)
+    miss, effect = seen - _seen(kept + lost, apertures), seen - _seen(kept, apertures)
+    (first, second), size = _aligned(miss), torch.add(*_aligned(effect)).abs() + 2 * UNSEEN
+    # The last factor is 1. Its gradient keeps a dimmer disc from passing for a steadier one.
+    change = (first - second) * (size.detach() / size)
+    return miss.square().unflatten(0, (-1, 2)).flatten(1).mean(1), change.square().mean((1, 2, 3))
+
+
+def _decibels(square: Tensor) -> Tensor:
+    return 10 * torch.log10(square + UNSEEN**2)
+
+
+@torch.no_grad()
+def validate(network: LightsNetwork, pairs: list[Pair]) -> str:
+    reaches = torch.arange(len(pairs)) % len(REACHES)
+    error, change = errors(network, pairs, reaches)
+    before, _ = errors(lambda planes: torch.zeros(()), pairs, reaches)
+    gain = _decibels(before) - _decibels(error)
+    return (
+        f"gain {gain.mean():.2f} dB, {(gain < -1).float().mean():.1%} lose a dB, "
+        f"change {255 * change.sqrt().mean():.2f} levels"
+    )
+
+
+def export(network: LightsNetwork, folder: Path) -> None:
+    """Write lights.onnx for the CPU and lights.safetensors for a GPU."""
+    weights = {name: tensor.contiguous() for name, tensor in network.state_dict().items()}
+    save_file(weights, folder / "lights.safetensors")
+    torch.onnx.export(
+        network,
+        (torch.zeros(1, 6, 32, 32),),
+        folder / "lights.onnx",
+        input_names=["planes"],
+        output_names=["gains"],
+        dynamic_axes={"planes": {2: "rows", 3: "columns"}},
+        opset_version=17,
+        dynamo=False,
+    )
+
+
+def train(panoramas: Path, run: Path, minutes: float, checks: int = 300) -> None:
+    """The schedule follows CPU time, so a run fits its budget on any machine."""
+    torch.manual_seed(0)
+    network = LightsNetwork().to(memory_format=torch.channels_last)  # pyright: ignore[reportCallIssue]
+    named = dict(network.named_parameters())
+    hidden = {name for name, p in named.items() if p.ndim == 4 and "head" not in name}
+    optimisers = [
+        Muon([p for name, p in named.items() if name in hidden], RATE, 0.03, like_adam=True),
+        torch.optim.Adam([p for name, p in named.items() if name not in hidden], RATE, (0.9, 0.98)),
+    ]
+    parts, step, spent = [network, *optimisers], 0, 0.0
+    run.mkdir(parents=True, exist_ok=True)
+    if (run / "state.pt").exists():
+        states, step, spent = torch.load(run / "state.pt")
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+
+    scenes, rng = Scenes(panoramas / "held-out"), np.random.default_rng(0)
+    held_out = [example(scenes, rng) for _ in range(checks)]
+    scenes, rng = Scenes(panoramas / "training"), np.random.default_rng(step + 1)
+    pool = [example(scenes, rng) for _ in range(checks)]
+    began, saved, done = time.process_time() - spent, spent, spent / (60 * minutes)
+    while done < 1:
+        pool = [*pool, *(example(scenes, rng) for _ in range(FRESH))][-POOL:]
+        reaches = torch.from_numpy(rng.integers(len(REACHES), size=PAIRS))
+        batch = [pool[index] for index in rng.integers(len(pool), size=PAIRS)]
+        error, change = errors(lambda x: leaky_relu(network.signed_gains(x), 0.1), batch, reaches)
+        network.zero_grad()
+        # A root for each scene, so that the hopeless ones do not drown the rest.
+        (error + STEADINESS * change + UNSEEN**2).sqrt().mean().backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5, error_if_nonfinite=True)
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = RATE * min((step + 1) / 100, 1.01 - done)
+            optimiser.step()
+        step, spent = step + 1, time.process_time() - began
+        done = spent / (60 * minutes)
+        if spent - saved > min(120, saved + 40) or done >= 1:
+            saved = spent
+            torch.save(([part.state_dict() for part in parts], step, spent), run / "next.pt")
+            (run / "next.pt").replace(run / "state.pt")
+            export(network, run)
+            print(f"step {step}, {done:.0%}: {validate(network, held_out)}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("panoramas", type=Path)
+    parser.add_argument("run", type=Path)
+    parser.add_argument("--minutes", type=float, default=25, help="of CPU time")
+    args = parser.parse_args()
+    torch.set_flush_denormal(True)
+    cv2.setNumThreads(1)
+    train(args.panoramas, args.run, args.minutes)
+
+
+if __name__ == "__main__":
+    main()
