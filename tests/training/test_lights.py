@@ -22,8 +22,7 @@ def test_the_true_gain_leaves_less_error_than_none(panoramas):
     scenes, rng = Scenes(panoramas / "training"), np.random.default_rng(0)
     pairs, reaches = [example(scenes, rng) for _ in range(6)], torch.full((6,), 2)
     _, lost, clipped = torch.cat([pair.light for pair in pairs]).unbind(1)
-    plain, _ = errors(lambda planes: torch.zeros(()), pairs, reaches)
-    ideal, _ = errors(lambda planes: lost / (clipped + 1e-4), pairs, reaches)
+    ideal, _, plain = errors(lambda planes: lost / (clipped + 1e-4), pairs, reaches)
     assert ideal.mean() < plain.mean() / 20
 
 

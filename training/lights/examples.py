@@ -13,7 +13,7 @@ from torch import Tensor
 from focuspull.models.lens.lights import survey
 
 from .camera import Camera
-from .scenes import Scenes
+from .scenes import Scenes, add_specks
 
 CELLS = 96
 """On each side of a frame."""
@@ -46,13 +46,18 @@ def _frame(rng: Generator, light: np.ndarray, camera: Camera, cell: int) -> tupl
 
 def example(scenes: Scenes, rng: Generator) -> Pair:
     """The camera drifts between the frames, and the light flickers."""
-    cell = int(rng.choice((1, 2, 3, 4), p=(0.68, 0.17, 0.05, 0.1)))
-    light, camera = scenes.draw(rng, CELLS + STEP + 2, cell), Camera.random(rng)
+    cell, cells = int(rng.choice((1, 2, 3, 4), p=(0.72, 0.15, 0.05, 0.08))), CELLS + STEP + 2
+    specks = cell == 1 and rng.random() < 0.14
+    light = scenes.ground(rng, cells) if specks else scenes.draw(rng, cells, cell)
+    camera = Camera() if specks and rng.random() < 0.5 else Camera.random(rng)
     side = CELLS * cell
     if rng.random() < 0.15:  # A letterbox, or the network's own padding.
         light[-rng.integers(4, 20) * cell :] = 0
-    across, down = (STEP + rng.uniform(-1, 1, 2)) * cell
+    across, down = drift = (STEP + rng.uniform(-1, 1, 2)) * cell
     moved = cv2.warpAffine(light, np.array([[1, 0, -across], [0, 1, -down]]), (side, side))
+    views = [light[:side, :side], moved]
+    if specks:
+        add_specks(rng, views, drift)
     moved *= np.float32(2 ** rng.normal(0, 0.06))
-    frames = [_frame(rng, view, camera, cell) for view in (light[:side, :side], moved)]
+    frames = [_frame(rng, view, camera, cell) for view in views]
     return Pair(*map(torch.stack, zip(*frames, strict=True)))

@@ -45,6 +45,10 @@ def _lamp_colour(rng: Generator) -> np.ndarray:
     return (colour / colour.max()).astype(np.float32)
 
 
+def _even(rng: Generator, side: int) -> np.ndarray:
+    return np.full((side, side, 3), between(rng, 0.0005, 0.4) * _tint(rng, 0.3 * rng.integers(2)))
+
+
 def _blurred(plane: np.ndarray, sigma: float) -> np.ndarray:
     if sigma < 4:
         return cv2.GaussianBlur(plane, (0, 0), sigma)
@@ -66,7 +70,7 @@ def _shape(rng: Generator, cover: np.ndarray, centre: np.ndarray, radius: float,
     angle = rng.uniform(0, np.pi) * (rng.random() < 0.6)
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     points = np.rint((centre + radius * corners @ turn) * 2**SHIFT).astype(np.int32)
-    cv2.fillPoly(cover, [points], 255, cv2.LINE_AA if rng.random() < 0.8 else cv2.LINE_8, SHIFT)
+    cv2.fillPoly(cover, [points], 255, cv2.LINE_AA if rng.random() < 0.65 else cv2.LINE_8, SHIFT)
 
 
 def add_lamps(rng: Generator, light: np.ndarray, cell: int) -> None:
@@ -88,6 +92,18 @@ def add_lamps(rng: Generator, light: np.ndarray, cell: int) -> None:
     light += seen[..., None] * (between(rng, 2, 150 / (1 + radius) ** 0.5) * _lamp_colour(rng))
 
 
+def add_specks(rng: Generator, views: list[np.ndarray], drift: np.ndarray) -> None:
+    """Lamps of a few pixels, sampled afresh in each view, so that they alias as a sensor's do."""
+    side, (down, across) = len(views[0]), np.indices((17, 17), np.float32) - 8
+    colour = _lamp_colour(rng) ** rng.choice((0, 1))
+    for place in rng.uniform(18, side - 10, (rng.integers(4, 12), 2)):
+        radius, peak, glow = between(rng, 0.45, 2.4), between(rng, 0.7, 9), between(rng, 1e-4, 0.01)
+        for view, (x, y) in zip(views, (place, place - drift), strict=True):
+            square = ((across - x % 1) ** 2 + (down - y % 1) ** 2) / radius**2
+            bell = peak * (np.exp(-square) + glow / (1 + square / 6) ** 2)
+            view[int(y) - 8 : int(y) + 9, int(x) - 8 : int(x) + 9] += bell[..., None] * colour
+
+
 class Scenes:
     def __init__(self, folder: Path) -> None:
         self._panoramas = [read_panorama(path) for path in sorted(folder.glob("*.hdr"))]
@@ -104,6 +120,10 @@ class Scenes:
     def draw(self, rng: Generator, cells: int, cell: int) -> np.ndarray:
         """(side, side, 3), with `cell` pixels to each of its `cells`."""
         side, kind = cells * cell, rng.random()
+        if kind > 0.93:  # A title, or a plain set.
+            light = _even(rng, side)
+            self._add_white_things(rng, light, cell, shaded=0.2)
+            return light
         if kind < (0.72 if cell == 1 else 0.35):
             light = self._view(rng, cells, cell, at_a_light=True)
             if rng.random() < 0.1 and light[::4, ::4].clip(0, 1).mean() > 0.1:
@@ -111,10 +131,10 @@ class Scenes:
             return light
         if (ground := rng.random()) < 0.6:
             light = self._view(rng, cells, cell, at_a_light=False)
-        elif ground < 0.72:
+        elif ground < 0.78:
             light = self._photo(rng, side) * between(rng, 0.3, 2.2)
         else:
-            light = np.full((side, side, 3), between(rng, 0.0005, 0.4) * _tint(rng, 0.3))
+            light = _even(rng, side)
         if whites := rng.random() < (0.45 if ground > 0.6 or light.mean() > 0.08 else 0.1):
             self._add_white_things(rng, light, cell)
         if not whites or rng.random() < 0.2:
@@ -122,6 +142,12 @@ class Scenes:
             for _ in range(rng.integers(1, 4)):
                 add_lamps(rng, light, cell)
         return light
+
+    def ground(self, rng: Generator, cells: int) -> np.ndarray:
+        """A dim or even scene at one pixel to the cell, with nothing that clips."""
+        if rng.random() < 0.5:
+            return self._view(rng, cells, 1, at_a_light=False).clip(0, 1) * between(rng, 0.02, 0.5)
+        return _even(rng, cells)
 
     def _view(self, rng: Generator, cells: int, cell: int, at_a_light: bool) -> np.ndarray:
         index = rng.choice(len(self._odds), p=self._odds)
@@ -156,8 +182,10 @@ class Scenes:
         top, left = rng.integers(np.array(photo.shape[:2]) - span + 1)
         return cv2.resize(photo[top : top + span, left : left + span], (side, side))
 
-    def _add_white_things(self, rng: Generator, light: np.ndarray, cell: int) -> None:
-        """Shirts, paper, walls and lettering. They clip, but are hardly brighter than white."""
+    def _add_white_things(
+        self, rng: Generator, light: np.ndarray, cell: int, shaded: float = 0.7
+    ) -> None:
+        """Shirts, paper, walls and lettering. They clip, and are to be given nothing back."""
         side = len(light)
         for _ in range(rng.integers(1, 4)):
             cover, place = np.zeros((side, side), np.uint8), rng.uniform(0, side, 2)
@@ -166,13 +194,13 @@ class Scenes:
                 size, corner = between(rng, 0.25, 1) * cell, (int(place[0] / 3), int(place[1]))
                 cv2.putText(cover, text, corner, 0, size, 255, round(2 * size) + 1, cv2.LINE_AA)
             else:
-                _shape(rng, cover, place, between(rng, 4, 70) * cell, rng.choice((0, 1, 1, 3, 3)))
-            alpha = _blurred(cover / np.float32(255), between(rng, 0.1, 0.4 + 0.3 * cell))[
+                _shape(rng, cover, place, between(rng, 5, 90) * cell, rng.choice((0, 1, 1, 3, 3)))
+            alpha = _blurred(cover / np.float32(255), between(rng, 0.05, 0.4 + 0.3 * cell))[
                 ..., None
             ]
             surface = np.float32(1)
-            if not lettering and rng.random() < 0.7:
+            if not lettering and rng.random() < shaded:
                 folds = rng.normal(0, between(rng, 0.03, 0.35), rng.integers(2, 16, 2))
                 shading = cv2.resize(np.exp2(folds).astype(np.float32), (side, side))
                 surface = shading[..., None] * (between(rng, 0.9, 1.5) * _tint(rng, 0.1))
-            light += alpha * (surface - light)
+            light += alpha * (np.minimum(surface, 1) - light)

@@ -1,6 +1,6 @@
 """Train the estimate of clipped light. Run it again to resume.
 
-python -m training.lights.train PANORAMAS RUN --minutes 25
+python -m training.lights.train PANORAMAS RUN
 
 PANORAMAS holds the folders `training` and `held-out`, of Radiance .hdr files.
 """
@@ -32,7 +32,7 @@ PAIRS, FRESH, POOL = 12, 2, 3000
 RATE = 3e-3
 REACHES = 2, 3, 4, 6, 9
 """Half the side of a square aperture, in pairs of cells."""
-STEADINESS = 8.0
+STEADINESS = 12.0
 """The weight of the change from one frame to the next, beside that of the error."""
 UNSEEN = 0.004
 """An RMS error of one 8-bit level, below which a scene counts for little."""
@@ -62,19 +62,21 @@ def _aligned(frames: Tensor) -> tuple[Tensor, Tensor]:
 
 def errors(
     estimate: Callable[[Tensor], Tensor], pairs: list[Pair], reaches: Tensor
-) -> tuple[Tensor, Tensor]:
-    """Each pair's mean squares: of the error, and of its change between the frames."""
+) -> tuple[Tensor, ...]:
+    """Each pair's mean squares: the error, its change between frames, and the error with no gain."""
     planes, light = map(torch.cat, zip(*pairs, strict=True))
     planes, (kept, lost, clipped) = planes.permute(0, 3, 1, 2), light.unbind(1)
     with torch.autocast("cpu", torch.bfloat16):
         added = estimate(planes).contiguous() * clipped
     apertures = _apertures()[reaches].repeat_interleave(2, dim=0)[:, None]
-    seen = _seen(kept + added, apertures)
-    miss, effect = seen - _seen(kept + lost, apertures), seen - _seen(kept, apertures)
-    (first, second), size = _aligned(miss), torch.add(*_aligned(effect)).abs() + 2 * UNSEEN
-    # The last factor is 1. Its gradient keeps a dimmer disc from passing for a steadier one.
-    change = (first - second) * (size.detach() / size)
-    return miss.square().unflatten(0, (-1, 2)).flatten(1).mean(1), change.square().mean((1, 2, 3))
+    seen, plain, truth = (_seen(kept + extra, apertures) for extra in (added, 0, lost))
+    (first, second), true = _aligned(seen - plain), torch.sub(*_aligned(truth - plain))
+    # The factor is 1. Its gradient keeps a dimmer disc from passing for a steadier one.
+    size = (first + second).abs() + 2 * UNSEEN
+    miss, change = seen - truth, (first - second) * (size.detach() / size) - true
+    return tuple(
+        part.square().reshape(len(pairs), -1).mean(1) for part in (miss, change, plain - truth)
+    )
 
 
 def _decibels(square: Tensor) -> Tensor:
@@ -84,8 +86,7 @@ def _decibels(square: Tensor) -> Tensor:
 @torch.no_grad()
 def validate(network: LightsNetwork, pairs: list[Pair]) -> str:
     reaches = torch.arange(len(pairs)) % len(REACHES)
-    error, change = errors(network, pairs, reaches)
-    before, _ = errors(lambda planes: torch.zeros(()), pairs, reaches)
+    error, change, before = errors(network, pairs, reaches)
     gain = _decibels(before) - _decibels(error)
     return (
         f"gain {gain.mean():.2f} dB, {(gain < -1).float().mean():.1%} lose a dB, "
@@ -135,10 +136,13 @@ def train(panoramas: Path, run: Path, minutes: float, checks: int = 300) -> None
         pool = [*pool, *(example(scenes, rng) for _ in range(FRESH))][-POOL:]
         reaches = torch.from_numpy(rng.integers(len(REACHES), size=PAIRS))
         batch = [pool[index] for index in rng.integers(len(pool), size=PAIRS)]
-        error, change = errors(lambda x: leaky_relu(network.signed_gains(x), 0.1), batch, reaches)
+        error, change, before = errors(
+            lambda x: leaky_relu(network.signed_gains(x), 0.02), batch, reaches
+        )
         network.zero_grad()
-        # A root for each scene, so that the hopeless ones do not drown the rest.
-        (error + STEADINESS * change + UNSEEN**2).sqrt().mean().backward()
+        # Hopeless scenes must not drown the rest, least of all those that lost next to nothing.
+        loss = (error + STEADINESS * change + UNSEEN**2).sqrt() / (before + UNSEEN**2) ** 0.1
+        loss.mean().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5, error_if_nonfinite=True)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = RATE * min((step + 1) / 100, 1.01 - done)
@@ -157,7 +161,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("panoramas", type=Path)
     parser.add_argument("run", type=Path)
-    parser.add_argument("--minutes", type=float, default=25, help="of CPU time")
+    parser.add_argument("--minutes", type=float, default=20, help="of CPU time")
     args = parser.parse_args()
     torch.set_flush_denormal(True)
     cv2.setNumThreads(1)
