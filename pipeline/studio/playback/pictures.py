@@ -57,7 +57,8 @@ class Pictures(Readers):
         if picture is None:
             frame = self._seeker(lines).read(index)
             width, height = frame.picture.size
-            picture = self._larges.put((index, lines), frame.picture, 3 * width * height)
+            light = sum(part.nbytes for part in frame.picture.missing or () if part is not None)
+            picture = self._larges.put((index, lines), frame.picture, 3 * width * height + light)
         return picture
 
     def close(self) -> None:
