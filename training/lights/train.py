@@ -63,7 +63,7 @@ def _aligned(frames: Tensor) -> tuple[Tensor, Tensor]:
 def errors(
     estimate: Callable[[Tensor], Tensor], pairs: list[Pair], reaches: Tensor
 ) -> tuple[Tensor, ...]:
-    """Each pair's mean squares: the error, its change between frames, and the error with no gain."""
+    """Each pair's mean squares: the error, its change between frames, and that of no gain."""
     planes, light = map(torch.cat, zip(*pairs, strict=True))
     planes, (kept, lost, clipped) = planes.permute(0, 3, 1, 2), light.unbind(1)
     with torch.autocast("cpu", torch.bfloat16):
