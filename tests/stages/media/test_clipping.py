@@ -32,12 +32,14 @@ def blurred(picture, highlights=0.4):
 
 
 @pytest.mark.parametrize(("signal", "limit"), CLIPS.values(), ids=CLIPS)
-def test_a_lamp_that_clipped_gets_its_light_back(signal, limit):
+def test_a_lamp_that_clipped_gets_what_it_would_in_standard_range(signal, limit):
     light = lamp(90, 68, 2.5, 8 * limit)
     picture = coded(light, signal, limit)
     assert picture.clip_level**2.2 == pytest.approx(limit, rel=0.03)
+    standard = coded(light / limit, Signal(signal.layout), 1)
     plain, lit = ((blurred(picture, highlights) ** 2.2).sum() for highlights in (0, 0.4))
-    assert abs(lit - light.sum()) < 0.6 * abs(plain - light.sum())
+    assert lit > 1.5 * plain
+    assert lit / limit == pytest.approx((blurred(standard) ** 2.2).sum(), rel=0.15)
 
 
 @pytest.mark.parametrize("signal", [S_LOG, Signal(TEN_BITS, transfer=PQ)], ids=["log", "PQ"])
