@@ -16,7 +16,7 @@ lens:
   blades: 0         # 0 is round; 3 or more is a polygon
   rotation: 0       # degrees
   gamma: 2.2        # 1 to 5; higher favours the bright parts of the blur
-  highlights: 0.4   # how far clipped lights bloom; 0 is off
+  highlights: 0.4   # clipped light: 0 is off, 0.4 as estimated, more exaggerates
   sharp_zone: null  # disparity kept sharp either side of the focus; null fits the subject
   squeeze: 1        # 2 gives the tall ovals of an anamorphic lens
   cats_eye: 0       # 0 to 1: how much discs are clipped toward the corners

@@ -16,7 +16,7 @@ const LENS = {
     snap: (blades) => (blades < 2.5 ? 0 : Math.round(blades)),
   },
   "lens.rotation": { label: "Rotation", min: 0, max: 180, step: 1, text: fixed(0, "°") },
-  "lens.highlights": { label: "Highlights", title: "Boost of clipped lights", ...share },
+  "lens.highlights": { label: "Highlights", title: "Clipped light given back; 0.4 is the estimate", ...share },
   "lens.gamma": { label: "Gamma", ...share, min: 1, max: 5, step: 0.05 },
   "lens.sharp_zone": {
     label: "Sharp zone", title: "The band of disparity that stays in focus",
