@@ -23,6 +23,9 @@ FLAT, SLOPE = 0.97, 0.86
 """Shares of the top's value, down to which pixels are part of the top, and part of its slopes."""
 PROOF = (0.35, 0.6)
 """The top's share of both, over which it comes to be flat. A bell's is 0.2."""
+GLOW, LEAST_GLOW = 0.3, 0.25
+"""A lamp that clipped has a glow: pixels down to the first share of the top's value, and at least
+the second share of its number. A flat patch with none was drawn or recorded as it is."""
 
 
 def clip_level(plane: np.ndarray, signal: Signal) -> float:
@@ -43,9 +46,10 @@ def clip_level(plane: np.ndarray, signal: Signal) -> float:
     top = float(np.interp(cv2.erode(plane, np.ones((3, 3), np.uint8)).max(), codes, table))
     if top < least:
         return end
-    flat, sloping = (
+    flat, sloping, glowing = (
         np.count_nonzero(plane >= int(np.interp(share * top, table, codes)))
-        for share in (FLAT, SLOPE)
+        for share in (FLAT, SLOPE, GLOW)
     )
+    sure = np.interp(flat / sloping, PROOF, (0, 1)) * min((glowing / flat - 1) / LEAST_GLOW, 1)
     # In doubt the level rises, and what counts as clipped fades out with no jump.
-    return min(float(np.interp(flat / sloping, PROOF, (max(end, top / SLOPE), top))), end)
+    return min(float(np.interp(sure, (0, 1), (max(end, top / SLOPE), top))), end)
