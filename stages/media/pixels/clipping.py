@@ -23,6 +23,8 @@ FLAT, SLOPE = 0.97, 0.86
 """Shares of the top's value, down to which pixels are part of the top, and part of its slopes."""
 PROOF = (0.35, 0.6)
 """The top's share of both, over which it comes to be flat. A bell's is 0.2."""
+REACHED = (0.93, 0.98)
+"""Shares of the curve's end, over which the brightest pixel comes to have reached it."""
 GLOW, LEAST_GLOW = 0.3, 0.25
 """A lamp that clipped has a glow: pixels down to the first share of the top's value, and at least
 the second share of its number. A flat patch with none was drawn or recorded as it is."""
@@ -42,14 +44,16 @@ def clip_level(plane: np.ndarray, signal: Signal) -> float:
     least = (LEAST_NITS / colour.PQ_WHITE if signal.curve == colour.PQ else light) ** (
         1 / colour.GAMMA
     )
+    # In doubt the level rises until nothing counts as clipped, so that there is no jump.
+    peak = float(np.interp(plane.max(), codes, table))
+    otherwise = float(np.interp(peak / end, REACHED, (max(end, peak / SLOPE), end)))
     # Eroding takes off specks, and the ringing round a compressed lamp.
     top = float(np.interp(cv2.erode(plane, np.ones((3, 3), np.uint8)).max(), codes, table))
     if top < least:
-        return end
+        return otherwise
     flat, sloping, glowing = (
         np.count_nonzero(plane >= int(np.interp(share * top, table, codes)))
         for share in (FLAT, SLOPE, GLOW)
     )
     sure = np.interp(flat / sloping, PROOF, (0, 1)) * min((glowing / flat - 1) / LEAST_GLOW, 1)
-    # In doubt the level rises, and what counts as clipped fades out with no jump.
-    return min(float(np.interp(sure, (0, 1), (max(end, top / SLOPE), top))), end)
+    return float(np.interp(sure, (0, 1), (otherwise, top)))
