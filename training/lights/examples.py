@@ -47,7 +47,7 @@ def _frame(rng: Generator, light: np.ndarray, camera: Camera, cell: int) -> tupl
 def example(scenes: Scenes, rng: Generator) -> Pair:
     """The camera drifts between the frames, and the light flickers."""
     cell, cells = int(rng.choice((1, 2, 3, 4), p=(0.72, 0.15, 0.05, 0.08))), CELLS + STEP + 2
-    specks = cell == 1 and rng.random() < 0.14
+    specks = cell == 1 and rng.random() < 0.18
     light = scenes.ground(rng, cells) if specks else scenes.draw(rng, cells, cell)
     camera = Camera() if specks and rng.random() < 0.5 else Camera.random(rng)
     side = CELLS * cell

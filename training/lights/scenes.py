@@ -94,14 +94,14 @@ def add_lamps(rng: Generator, light: np.ndarray, cell: int) -> None:
 
 def add_specks(rng: Generator, views: list[np.ndarray], drift: np.ndarray) -> None:
     """Lamps of a few pixels, sampled afresh in each view, so that they alias as a sensor's do."""
-    side, (down, across) = len(views[0]), np.indices((17, 17), np.float32) - 8
+    side, (down, across) = len(views[0]), np.indices((29, 29), np.float32) - 14
     colour = _lamp_colour(rng) ** rng.choice((0, 1))
-    for place in rng.uniform(18, side - 10, (rng.integers(4, 12), 2)):
-        radius, peak, glow = between(rng, 0.45, 2.4), between(rng, 0.7, 9), between(rng, 1e-4, 0.01)
+    for place in rng.uniform(20, side - 16, (rng.integers(2, 8), 2)):
+        radius, peak, glow = between(rng, 0.45, 5.0), between(rng, 0.7, 12), between(rng, 1e-4, 0.01)
         for view, (x, y) in zip(views, (place, place - drift), strict=True):
             square = ((across - x % 1) ** 2 + (down - y % 1) ** 2) / radius**2
             bell = peak * (np.exp(-square) + glow / (1 + square / 6) ** 2)
-            view[int(y) - 8 : int(y) + 9, int(x) - 8 : int(x) + 9] += bell[..., None] * colour
+            view[int(y) - 14 : int(y) + 15, int(x) - 14 : int(x) + 15] += bell[..., None] * colour
 
 
 class Scenes:
@@ -120,7 +120,7 @@ class Scenes:
     def draw(self, rng: Generator, cells: int, cell: int) -> np.ndarray:
         """(side, side, 3), with `cell` pixels to each of its `cells`."""
         side, kind = cells * cell, rng.random()
-        if kind > 0.93:  # A title, or a plain set.
+        if kind > 0.9:  # A title, or a plain set.
             light = _even(rng, side)
             self._add_white_things(rng, light, cell, shaded=0.2)
             return light

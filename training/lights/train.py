@@ -141,7 +141,7 @@ def train(panoramas: Path, run: Path, minutes: float, checks: int = 300) -> None
         )
         network.zero_grad()
         # Hopeless scenes must not drown the rest, least of all those that lost next to nothing.
-        loss = (error + STEADINESS * change + UNSEEN**2).sqrt() / (before + UNSEEN**2) ** 0.1
+        loss = (error + STEADINESS * change + UNSEEN**2).sqrt() / (before + UNSEEN**2) ** 0.2
         loss.mean().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5, error_if_nonfinite=True)
         for optimiser in optimisers:
