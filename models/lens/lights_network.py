@@ -12,6 +12,9 @@ MOST_LOG = 7.0
 """No gain is over e to this power, which is ten stops."""
 SLACK = 0.4
 """Taken off every gain, so that a surface which only just clips gets none at all."""
+DOUBTFUL = 0.2
+"""A gain under this is dropped, and one under twice this reduced. It is what the network gives a
+blank sky, which may or may not be brighter than white, and it would draw a glow along the edge."""
 
 
 def survey(image: Tensor, white: float, cell: int) -> Tensor:
@@ -60,4 +63,5 @@ class LightsNetwork(nn.Module):
         return torch.exp(self.head(features).float().clamp(max=MOST_LOG)) - SLACK
 
     def forward(self, planes: Tensor) -> Tensor:
-        return self.signed_gains(planes).relu()
+        gains = self.signed_gains(planes)
+        return torch.minimum(gains, 2 * (gains - DOUBTFUL)).relu()

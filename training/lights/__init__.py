@@ -5,8 +5,8 @@ paper and lettering, which clip and must not glow. A camera gives it a shoulder,
 4:2:0 and compression. The loss is the error in the blurred picture. A frame is drawn with no memory
 of the last, so a second loss holds two frames of a drifting, wavering scene to one answer.
 
-The shipped weights come from one run whose loss and mix of scenes were adjusted on the way, so
-this recipe will not repeat them exactly.
+The shipped weights had 21 minutes, and then 20 more at half the rate. The loss and the mix of
+scenes were adjusted on the way, so this recipe will not repeat them exactly.
 
 They saw these panoramas at 1024x512. All are by Poly Haven's photographers
 (polyhaven.com/hdris), under CC0. Each is listed under the GitHub repository that our copy came

@@ -97,7 +97,11 @@ def add_specks(rng: Generator, views: list[np.ndarray], drift: np.ndarray) -> No
     side, (down, across) = len(views[0]), np.indices((29, 29), np.float32) - 14
     colour = _lamp_colour(rng) ** rng.choice((0, 1))
     for place in rng.uniform(20, side - 16, (rng.integers(2, 8), 2)):
-        radius, peak, glow = between(rng, 0.45, 5.0), between(rng, 0.7, 12), between(rng, 1e-4, 0.01)
+        radius, peak, glow = (
+            between(rng, 0.45, 5.0),
+            between(rng, 0.7, 12),
+            between(rng, 1e-4, 0.01),
+        )
         for view, (x, y) in zip(views, (place, place - drift), strict=True):
             square = ((across - x % 1) ** 2 + (down - y % 1) ** 2) / radius**2
             bell = peak * (np.exp(-square) + glow / (1 + square / 6) ** 2)

@@ -161,7 +161,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("panoramas", type=Path)
     parser.add_argument("run", type=Path)
-    parser.add_argument("--minutes", type=float, default=21, help="of CPU time")
+    parser.add_argument("--minutes", type=float, default=40, help="of CPU time")
     args = parser.parse_args()
     torch.set_flush_denormal(True)
     cv2.setNumThreads(1)

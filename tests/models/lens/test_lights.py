@@ -11,14 +11,6 @@ from tests.support.lamps import clipped, lamp
 from tests.support.optics import ENGINES, flat, grey
 
 
-def unmet(reason):
-    """A target that the shipped weights miss. Better ones must take the mark off."""
-    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
-
-
-TWINKLES = unmet("the disc varies by 7% to 17%")
-
-
 def through(image, highlights, engine="classical", blur=14):
     """The light behind the lens."""
     far = flat(*image.shape[:2], 0)
@@ -59,9 +51,7 @@ def test_highlights_scales_the_estimate():
     assert added(image, 1).sum() == pytest.approx(2.5 * added(image, 0.4).sum(), rel=0.02)
 
 
-@pytest.mark.parametrize(
-    "radius", [0.5, 2, *(pytest.param(r, marks=TWINKLES) for r in (0.7, 1, 4))]
-)
+@pytest.mark.parametrize("radius", [0.5, 0.7, 1, 2, 4])
 def test_a_drifting_lamp_does_not_twinkle(radius):
     views = [lamp(90 + step, 68 + step / 2, radius, 4) for step in np.linspace(0, 2, 9)]
     lit, recorded = ([disc(view, highlights)[0] for view in views] for highlights in (0.4, 0))
@@ -85,7 +75,6 @@ def test_a_white_shirt_gets_little_of_what_a_lamp_of_its_size_gets():
     assert added(grey(shirt)).sum() < 0.25 * added(clipped(light)).sum()
 
 
-@unmet("their edges gain up to 0.14")
 @pytest.mark.parametrize("ground", [0.05, 0.45])
 def test_a_white_shirt_and_the_sky_do_not_light_up(ground):
     plane = flat(270, 360, ground)

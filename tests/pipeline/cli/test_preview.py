@@ -93,7 +93,7 @@ def test_a_large_clip_is_previewed_from_its_proxy(folder, monkeypatch, focus):
 @pytest.mark.parametrize("lines", [360, 480])
 def test_a_preview_shows_the_discs_of_lamps_that_are_too_small_for_it(folder, lines):
     def night(index, size):
-        return np.rint(255 * clipped(lamp(200.5, 300.5, 1.2, 40, size[::-1]))).astype(np.uint8)
+        return np.rint(255 * clipped(lamp(200.5, 300.5, 1.2, 90, size[::-1]))).astype(np.uint8)
 
     def disc(command, *words):
         job = "night.mp4", *JOB[1:], "blur=24", "encode.codec=ffv1", "-o", f"{command}.mkv"
