@@ -28,6 +28,9 @@ REACHED = (0.93, 0.98)
 GLOW, LEAST_GLOW = 0.3, 0.25
 """A lamp that clipped has a glow: pixels down to the first share of the top's value, and at least
 the second share of its number. A flat patch with none was drawn or recorded as it is."""
+BEYOND, STRAYS = 1.15, (0.02, 0.06)
+"""Ringing seldom reaches this multiple of the top's value. A top is no limit if pixels do, as many
+as these shares of its own."""
 
 
 def clip_level(plane: np.ndarray, signal: Signal) -> float:
@@ -51,9 +54,11 @@ def clip_level(plane: np.ndarray, signal: Signal) -> float:
     top = float(np.interp(cv2.erode(plane, np.ones((3, 3), np.uint8)).max(), codes, table))
     if top < least:
         return otherwise
-    flat, sloping, glowing = (
+    flat, sloping, glowing, beyond = (
         np.count_nonzero(plane >= int(np.interp(share * top, table, codes)))
-        for share in (FLAT, SLOPE, GLOW)
+        for share in (FLAT, SLOPE, GLOW, BEYOND)
     )
     sure = np.interp(flat / sloping, PROOF, (0, 1)) * min((glowing / flat - 1) / LEAST_GLOW, 1)
+    if BEYOND * top < end:
+        sure *= np.interp(beyond / flat, STRAYS, (1, 0))
     return float(np.interp(sure, (0, 1), (otherwise, top)))

@@ -104,9 +104,14 @@ def test_a_worker_uses_the_drivers_model_or_fails(send, monkeypatch, tmp_path):
 def test_a_clip_is_split_into_long_parts_and_never_in_mid_move():
     focus = SimpleNamespace(focus=[Cue(0, 1), Cue(29.5, 0)], blur=[])
     plan = SimpleNamespace(
-        start=0, stop=1000, focus=focus, clip=SimpleNamespace(times=np.arange(1000) / 10)
+        has_action=False,
+        start=0,
+        stop=1000,
+        focus=focus,
+        clip=SimpleNamespace(times=np.arange(1000) / 10),
     )
     assert split_points(plan, [0, 50, 300, 320, 400, 700, 990], workers=2) == [320, 700]
+    assert split_points(SimpleNamespace(has_action=True), [320, 700], workers=2) == []
 
 
 def working_actor(process):
