@@ -22,7 +22,7 @@ from torch.nn.functional import leaky_relu
 
 from focuspull.models.lens.lights_network import LightsNetwork
 
-from ..hybrid.muon import Muon
+from ..resuming import resumed
 from .camera import GAMMA
 from .examples import CELLS, STEP, Pair, example
 from .scenes import Scenes
@@ -114,18 +114,8 @@ def train(panoramas: Path, run: Path, minutes: float, checks: int = 300) -> None
     """The schedule follows CPU time, so a run fits its budget on any machine."""
     torch.manual_seed(0)
     network = LightsNetwork().to(memory_format=torch.channels_last)  # pyright: ignore[reportCallIssue]
-    named = dict(network.named_parameters())
-    hidden = {name for name, p in named.items() if p.ndim == 4 and "head" not in name}
-    optimisers = [
-        Muon([p for name, p in named.items() if name in hidden], RATE, 0.03, like_adam=True),
-        torch.optim.Adam([p for name, p in named.items() if name not in hidden], RATE, (0.9, 0.98)),
-    ]
-    parts, step, spent = [network, *optimisers], 0, 0.0
-    run.mkdir(parents=True, exist_ok=True)
-    if (run / "state.pt").exists():
-        states, step, spent = torch.load(run / "state.pt")
-        for part, state in zip(parts, states, strict=True):
-            part.load_state_dict(state)
+    optimisers, step, spent = resumed(network, RATE, run)
+    parts = [network, *optimisers]
 
     scenes, rng = Scenes(panoramas / "held-out"), np.random.default_rng(0)
     held_out = [example(scenes, rng) for _ in range(checks)]

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from ..hybrid.muon import Muon
+from ..resuming import resumed
 from .examples import TILES, Example, Examples
 from .network import MattingNetworks, export
 
@@ -92,18 +92,8 @@ def train(pool: Path, run: Path, minutes: float) -> None:
     """The schedule follows CPU time, so a run fits its budget on any machine."""
     torch.manual_seed(0)
     networks = MattingNetworks().to(memory_format=torch.channels_last)  # pyright: ignore[reportCallIssue]
-    named = dict(networks.named_parameters())
-    hidden = {name for name, p in named.items() if p.ndim == 4 and "head" not in name}
-    optimisers = [
-        Muon([p for name, p in named.items() if name in hidden], RATE, 0.03, like_adam=True),
-        torch.optim.Adam([p for name, p in named.items() if name not in hidden], RATE, (0.9, 0.98)),
-    ]
-    parts, step, spent = [networks, *optimisers], 0, 0.0
-    run.mkdir(parents=True, exist_ok=True)
-    if (run / "state.pt").exists():
-        states, step, spent = torch.load(run / "state.pt")
-        for part, state in zip(parts, states, strict=True):
-            part.load_state_dict(state)
+    optimisers, step, spent = resumed(networks, RATE, run)
+    parts = [networks, *optimisers]
 
     examples, rng = Examples(pool / "training"), np.random.default_rng(step)
     began, saved, done = time.process_time() - spent, spent, spent / (60 * minutes)
