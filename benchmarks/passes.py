@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 
 from focuspull.models import Renderer
-from focuspull.models.matting import layers, networks, on_cpu
+from focuspull.models.matting import layers, on_cpu
 from focuspull.models.matting.shrink import shrink, small_size
 from focuspull.models.renderer import framing
 from focuspull.models.renderer.cpu import backend
@@ -30,7 +30,6 @@ from .outlines import Scene, outline_psnr, scenes
 from .quality import held_out
 
 BLUR, NEAR, FAR = 24, 0.8, 0.1
-INNER = slice(networks.HALO, -networks.HALO)
 
 Switches = dict[str, tuple[Any, str, Callable[..., Any]]]
 """For each pass: a module, one of its functions, and what stands in for that."""
@@ -40,12 +39,15 @@ def _nothing(*_: Any, **__: Any) -> None:
     pass
 
 
-def _coarse_only(tiles: np.ndarray, features: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, ...]:
-    return features[:, 0, INNER, INNER], tiles[:, INNER, INNER]
+def _coarse_only(_: Any, tiles: Any, found: Any, prior: np.ndarray) -> tuple[np.ndarray, ...]:
+    logit = found[0][: len(prior), : prior.shape[1], 0] + prior
+    alpha = 0.5 + 0.5 * np.tanh(0.5 * tiles.sample(logit[None], prior.shape)[:, 0])
+    return alpha, np.zeros((*alpha.shape, 3), np.float32)
 
 
-def _no_colour(tiles: np.ndarray, *rest: np.ndarray, fine: Any = on_cpu.refined) -> tuple[Any, ...]:
-    return fine(tiles, *rest)[0], tiles[:, INNER, INNER]
+def _no_colour(*given: Any, run: Any = on_cpu.fine) -> tuple[np.ndarray, ...]:
+    alpha, tint = run(*given)
+    return alpha, 0 * tint
 
 
 def _no_guess(gbuffer: Any, guess: np.ndarray, *band: int, run: Any = scatter.split_pixels) -> None:
@@ -72,8 +74,8 @@ RENDERER: Switches = {
 MATTE: Switches = {
     "Depth edges": (layers, "depth_edges", _nothing),
     "Kept clear": (layers, "clear_of", lambda edges, *_: edges),
-    "Fine network": (on_cpu, "refined", _coarse_only),
-    "Freed colour": (on_cpu, "refined", _no_colour),
+    "Fine network": (on_cpu, "fine", _coarse_only),
+    "Freed colour": (on_cpu, "fine", _no_colour),
     "Freed colour, own matte": (layers, "freed_colour", lambda image, _: image),
     "Two surfaces": (framing, "mixed_pixels", _nothing),
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..runtime.regions import any_in_cells, boxes_apart
 
-WEIGHTS = Path(__file__).parents[1] / "weights"
+WEIGHTS = Path(__file__).parents[1] / "weights" / "matte.safetensors"
 FEATURES = 6
 """How many planes the coarse network hands to the fine one. The first is the opacity's logit."""
 COLOURS = 11
@@ -29,8 +29,7 @@ STRIP = 640
 @functools.cache
 def digest() -> str:
     """Of both networks' weights."""
-    files = sorted(WEIGHTS.glob("matte-*.onnx"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return hashlib.sha256(WEIGHTS.read_bytes()).hexdigest()
 
 
 def _strips(wanted: np.ndarray) -> Iterator[tuple[slice, slice]]:
@@ -42,13 +41,16 @@ def _strips(wanted: np.ndarray) -> Iterator[tuple[slice, slice]]:
             yield slice(y, y + height), slice(left, min(left + STRIP, x + width))
 
 
-def runs(wanted: np.ndarray) -> Iterator[tuple[Any, list[tuple[Any, Any]]]]:
-    """For each run of the coarse network, indices of planes' last two axes: what it sees, and for
-    each of its two answers, where in the whole that goes and which part of it."""
+def in_strips(
+    wanted: np.ndarray, network: Callable[[tuple[slice, slice]], Sequence[Any]], *wholes: Any
+) -> None:
+    """Fill the `wanted` part of `wholes` with what the coarse `network` makes of some rows and
+    columns. They are its answers' last two axes, and all but the first answer are at half size."""
     for strip in _strips(wanted):
-        seen = [slice(max(part.start - MARGIN, 0), part.stop + MARGIN) for part in strip]
-        origins = (0, 0), (seen[0].start, seen[1].start)
-        yield (..., *seen), [(_at(strip, origins[0], n), _at(strip, origins[1], n)) for n in (1, 2)]
+        rows, columns = (slice(max(part.start - MARGIN, 0), part.stop + MARGIN) for part in strip)
+        for index, (whole, part) in enumerate(zip(wholes, network((rows, columns)), strict=True)):
+            step = 2 if index else 1
+            whole[_at(strip, (0, 0), step)] = part[_at(strip, (rows.start, columns.start), step)]
 
 
 def _at(strip: tuple[slice, slice], origin: tuple[int, int], step: int) -> Any:

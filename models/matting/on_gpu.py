@@ -19,7 +19,7 @@ from torch.nn import functional as F
 
 from ..runtime.inference import DeviceModel
 from ..runtime.transfer import Transfer
-from .networks import COLOURS, FEATURES, GRID, HALO, WEIGHTS, runs
+from .networks import COLOURS, FEATURES, GRID, HALO, WEIGHTS, in_strips
 from .opacity import Matter, Refined
 from .outline_tiles import SIDE, OutlineTiles
 from .shrink import low_pass
@@ -54,12 +54,11 @@ class GpuMatter:
         inputs = F.pad(inputs, (0, -width % GRID, 0, -height % GRID), "replicate")
         features = inputs.new_zeros(1, FEATURES, *inputs.shape[2:])
         colours = inputs.new_zeros(1, COLOURS, *(side // 2 for side in inputs.shape[2:]))
-        for seen, places in runs(wanted):
-            found = self._networks.coarse(*inputs[seen].split([3, 2], 1))
-            for whole, planes, (into, out_of) in zip(
-                (features, colours), found, places, strict=True
-            ):
-                whole[into] = planes[out_of]
+
+        def network(seen: tuple[slice, slice]) -> tuple[Tensor, Tensor]:
+            return self._networks.coarse(*inputs[:, :, seen[0], seen[1]].split([3, 2], 1))
+
+        in_strips(wanted, network, features, colours)
         return _received(features[0, 0, :height, :width]), (features, colours)
 
     def fine(self, chosen: OutlineTiles, found: Any, prior: np.ndarray) -> Iterator[Refined]:
@@ -99,7 +98,7 @@ def _received(tensor: Tensor) -> np.ndarray:
 
 def _load(_: str) -> MattingNetworks:
     networks = MattingNetworks()
-    networks.load_state_dict(load_file(WEIGHTS / "matte.safetensors"))
+    networks.load_state_dict(load_file(WEIGHTS))
     return networks
 
 

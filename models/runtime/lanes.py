@@ -10,23 +10,32 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import math
 import operator
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.datamodel.models import PrimitiveModel
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, overload, register_model
+from numba.np.arrayobj import populate_array
 
 Lanes = Any
 LANES = 8
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Uninitialised float32 memory that starts on a cache line, so that no lanes straddle two."""
+    memory = np.empty(math.prod(shape) + 16, np.float32)
+    return memory[-memory.ctypes.data % 64 // 4 :][: len(memory) - 16].reshape(shape)
 
 
 def _njit(**options: Any) -> Any:
@@ -48,11 +57,14 @@ class _LanesModel(PrimitiveModel):
         super().__init__(manager, kind, _FLOATS)
 
 
+_SQUARE, _ROW = types.UniTuple(_LANES, LANES), types.Array(types.float32, 1, "C")
+
+
 @functools.cache
-def _source_digest() -> str:
-    """A digest of all the code and constants that a kernel can take in: lens, renderer, lanes."""
+def _source_digest(package: str) -> str:
+    """Of all the code and constants that a kernel can take in: its package's, the lens's, these."""
     here = Path(__file__)
-    folders = (here.parents[1] / name for name in ("lens", "renderer"))
+    folders = (here.parents[1] / name for name in ("lens", package))
     files = [here, *sorted(file for folder in folders for file in folder.rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:10]
 
@@ -63,7 +75,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     numba notices a change only in the kernel's own file, so the digest of every file that it might
     take code from goes into the name of the cache entry.
     """
-    function.__qualname__ += "_" + _source_digest()
+    package = function.__module__.partition(".models.")[2].partition(".")[0]
+    function.__qualname__ += "_" + _source_digest(package)
     return _njit(nogil=True, cache=True)(function)
 
 
@@ -192,6 +205,28 @@ def _store_rgb(e: _Emitter) -> None:
     e.build.store(e.shuffle(red_green, blue, order), e.address(4, 3 * LANES), align=4)
 
 
+def _turned(e: _Emitter) -> Any:
+    rows = cgutils.unpack_tuple(e.build, e.values[0])
+    for step in (1, 2, 4):
+        low = [i if not i & step else LANES + i - step for i in range(LANES)]
+        high = [i + step if not i & step else LANES + i for i in range(LANES)]
+        pairs = [(rows[i & ~step], rows[i | step]) for i in range(LANES)]
+        rows = [e.shuffle(*pair, high if i & step else low) for i, pair in enumerate(pairs)]
+    return e.context.make_tuple(e.build, _SQUARE, rows)
+
+
+def _flattened(e: _Emitter) -> Any:
+    array = e.context.make_array(e.kinds[0])(e.context, e.build, e.values[0])
+    row, size = e.context.make_array(_ROW)(e.context, e.build), array.itemsize
+    populate_array(row, array.data, [array.nitems], [size], size, None)
+    return row._getvalue()
+
+
+def _load_one(e: _Emitter) -> Any:
+    value = e.build.load(e.address(1, 1), align=4)
+    return e.shuffle(value, value, [0] * LANES)
+
+
 def _select(e: _Emitter, element: Callable[[Any], Any], places: Any) -> Any:
     places, result = e.build.fptosi(places, _INTS), _FLOATS(None)
     for lane in map(_INT, range(LANES)):
@@ -223,12 +258,16 @@ def _across(combine: Callable[[_Emitter, Any, Any], Any]) -> tuple[Callable[...,
     return whole, _primitive(_LANES, lambda e: fold(e, 2, 1))
 
 
+flattened = _primitive(_ROW, _flattened)
+"""flattened(array): its values as one row. `ravel` would need numba's runtime"""
 splat = _primitive(_LANES, lambda e: e.lanes(0))
 """splat(number)"""
 ramp = _primitive(_LANES, lambda e: _FLOATS([float(lane) for lane in range(LANES)]))
 """ramp(): 0, 1, ... 7"""
 load = _primitive(_LANES, lambda e: e.build.load(e.address(1, LANES), align=4))
 """load(array, *index)"""
+load_one = _primitive(_LANES, _load_one)
+"""load_one(array, *index): that value in every lane"""
 store = _primitive(types.none, lambda e: e.build.store(e.lanes(1), e.address(2, LANES), align=4))
 """store(array, lanes, *index)"""
 load_pairs = _interleaved(2)
@@ -237,6 +276,8 @@ load_rgb = _interleaved(3)
 """load_rgb(array, *index): red, green and blue from interleaved values"""
 store_rgb = _primitive(types.none, _store_rgb)
 """store_rgb(array, red, green, blue, *index)"""
+turned = _primitive(_SQUARE, _turned)
+"""turned(eight lanes): their transpose"""
 prefetch = _primitive(types.none, _prefetch)
 """prefetch(array, *index): start to bring a line of sixteen values into the cache"""
 lookup = _primitive(_LANES, _lookup)
@@ -271,3 +312,12 @@ overload(abs)(lambda x: (lambda x: absolute(x)) if x == _LANES else None)
 total, group_total = _across(lambda e, a, b: e.build.fadd(a, b))
 least, group_least = _across(lambda e, a, b: e.pick("<", a, b))
 most, group_most = _across(lambda e, a, b: e.pick(">", a, b))
+
+
+@inline
+def exp2(log: Lanes) -> Lanes:
+    """Two to a power between -126 and 127, to a few parts in ten million."""
+    whole = floor(log + 0.5)
+    f = log - whole
+    tail = 0.05550327 + f * (0.00961806 + f * (0.00134004 + f * 0.00015461))
+    return (1 + f * (0.69314720 + f * (0.24022651 + f * tail))) * from_bits((whole + 127) * 2.0**23)

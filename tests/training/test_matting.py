@@ -1,12 +1,10 @@
 import numpy as np
-import onnxruntime
 import pytest
 import torch
 
 from focuspull.models.matting.torch_networks import MattingNetworks
 from training.matting import strands
 from training.matting.examples import Examples
-from training.matting.export import export
 from training.matting.pool import SIDE
 from training.matting.train import draw, losses
 
@@ -36,15 +34,3 @@ def test_every_layer_learns_from_a_batch(examples):
     batch = draw(examples, np.random.default_rng(0), 32, paired=True)
     sum(losses(networks, batch, paired=True).values()).backward()
     assert all(0 < weights.grad.abs().max() < np.inf for weights in networks.parameters())
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_the_exported_network_is_the_trained_one_at_another_size(examples, tmp_path):
-    torch.manual_seed(0)
-    networks = MattingNetworks().eval()
-    export(networks, tmp_path)
-    batch = draw(examples, np.random.default_rng(0), 48, paired=False)
-    inputs = {name: batch[name][:1, :, :40].contiguous() for name in ("picture", "hints")}
-    session = onnxruntime.InferenceSession(tmp_path / "matte-coarse.onnx")
-    features = session.run(None, {name: planes.numpy() for name, planes in inputs.items()})[0]
-    assert np.allclose(features, networks.coarse(**inputs)[0].detach(), atol=1e-2)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from safetensors.torch import save_file
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -18,7 +19,6 @@ from focuspull.models.matting.torch_networks import MattingNetworks
 
 from ..resuming import resumed
 from .examples import TILES, Example, Examples
-from .export import export
 
 Batch = dict[str, Tensor]
 
@@ -118,7 +118,10 @@ def train(pool: Path, run: Path, minutes: float) -> None:
             saved = spent
             torch.save(([part.state_dict() for part in parts], step, spent), run / "next.pt")
             (run / "next.pt").replace(run / "state.pt")
-            export(networks.eval(), run)
+            weights = {
+                name: part.contiguous() for name, part in networks.eval().state_dict().items()
+            }
+            save_file(weights, run / "matte.safetensors")
             print(f"step {step}, {done:.0%}:", validate(networks, pool), flush=True)
 
 

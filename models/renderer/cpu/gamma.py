@@ -9,6 +9,7 @@ from ...runtime.lanes import (
     Lanes,
     absolute,
     copysign,
+    exp2,
     floor,
     from_bits,
     if_above,
@@ -47,14 +48,8 @@ def log_of_power(value: Lanes, exponent: float) -> Lanes:
 
 @inline
 def power(value: Lanes, log: Lanes) -> Lanes:
-    """The power, to a few parts in ten million, and mirrored for negative values."""
-    whole = floor(log + 0.5)
-    f = log - whole
-    tail = 0.05550327 + f * (0.00961806 + f * (0.00134004 + f * 0.00015461))
-    result = (1 + f * (0.69314720 + f * (0.24022651 + f * tail))) * from_bits(
-        (whole + 127) * _MANTISSA
-    )
-    return if_above(minimum(log + 100, absolute(value) - 1e-30), 0, copysign(result, value), 0)
+    """The power, mirrored for negative values."""
+    return if_above(minimum(log + 100, absolute(value) - 1e-30), 0, copysign(exp2(log), value), 0)
 
 
 @kernel

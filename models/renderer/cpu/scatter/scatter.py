@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from ....lens.aperture import Aperture
-from ....runtime.lanes import LANES
+from ....runtime.lanes import LANES, aligned
 from ....runtime.threads import is_alone, parallel
 from ...mixed_pixels import PIXEL_X, PIXEL_Y, MixedPixels
 from ...occlusion import CELL, PATCH_TAPS, search_taps
@@ -45,10 +45,9 @@ def _buffer(name: str, *shape: int) -> np.ndarray:
     size = math.prod(shape)
     kept = vars(_own) if is_alone() else _kept
     memory = kept.get(name)
-    if memory is None or len(memory) < size + 16:
-        memory = kept[name] = np.empty(size + size // 4 + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
-    return memory[start : start + size].reshape(shape)
+    if memory is None or len(memory) < size:
+        memory = kept[name] = aligned(size + size // 4)
+    return memory[:size].reshape(shape)
 
 
 def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:

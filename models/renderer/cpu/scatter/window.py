@@ -12,6 +12,7 @@ import numpy as np
 
 from ....runtime.lanes import (
     LANES,
+    aligned,
     clamp,
     if_above,
     least,
@@ -65,9 +66,9 @@ class Scratch(NamedTuple):
 
 def scratch() -> Scratch:
     taps = (2 * REACH + 1) ** 2
-    memory = np.empty(3 * SHEET + 16, np.float32)
-    aligned = memory[-memory.ctypes.data % 64 // 4 :]
-    return Scratch(aligned, np.empty(2 * taps, np.int32), np.empty((taps, 2), np.float32))
+    return Scratch(
+        aligned(3 * SHEET), np.empty(2 * taps, np.int32), np.empty((taps, 2), np.float32)
+    )
 
 
 @routine
