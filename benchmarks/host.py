@@ -25,6 +25,7 @@ from focuspull.models.lens.grain import measure_noise
 from focuspull.models.matting.on_cpu import CpuMatter
 from focuspull.models.renderer.framing import framed
 from focuspull.models.renderer.render_input import RenderInput
+from focuspull.models.runtime.extremes import extremes
 from focuspull.pipeline import load_job
 from focuspull.pipeline.chain import Chain
 from focuspull.pipeline.cli.process import tune
@@ -59,7 +60,7 @@ def hosts_part(inputs: Iterator[RenderInput], *_: object) -> Iterator[np.ndarray
         assert given.transfer
         picture = framed(given, True)
         measure_noise(picture.image)
-        np.ptp(picture.defocus)
+        extremes(picture.defocus)
         sent = [array.copy() for array in (picture.defocus, *given.transfer.arrays)]
         yield np.concatenate([plane.ravel() for plane in sent[1:4]])
 

@@ -85,7 +85,8 @@ def _render_input(frame: Frame, inside: tuple[slice, slice], lens: LensSettings)
     if missing:
         image, gains = missing.restored(image, inside)
     checked = make_input(image, layers.disparity[inside], **_arguments(frame, lens))
-    return checked._replace(matte=mixed, clip_level=frame.picture.clip_level, gains=gains)
+    clip_level = frame.picture.clip_level
+    return checked._replace(matte=mixed, clip_level=clip_level, gains=gains, spare=True)
 
 
 def _through_lens(

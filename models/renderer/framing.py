@@ -7,14 +7,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..lens.settings import LensState
-from ..runtime.lanes import kernel
-from ..runtime.threads import parallel
-from .mixed_pixels import Matte, Mixed, MixedPixels, listed, mixed_pixels
-from .occlusion import MOSTLY
+from .defocus import defocus_of
+from .matte_table import listed, mixed_pixels
+from .mixed_pixels import Matte, Mixed, MixedPixels
 from .render_input import RenderInput
 from .specks import remove_specks
-from .tables import MAX_RADIUS, defocus_of
 
 
 class Framed(NamedTuple):
@@ -51,26 +48,6 @@ def _magnify_matte(
     return near, Matte(alpha, colour, np.where(back > 0, far / np.maximum(back, 1e-20), whole))
 
 
-@kernel
-def _fill_defocus(
-    disparity: np.ndarray, lens: np.ndarray, defocus: np.ndarray, start: int, stop: int
-) -> None:
-    """The twin of `defocus_of`. `lens` holds the blur, the focus and the zone's radius."""
-    blur, focus, zone, widest = lens[0], lens[1], lens[2], np.float32(MAX_RADIUS)
-    for y in range(start, stop):
-        for x in range(disparity.shape[1]):
-            signed = (disparity[y, x] - focus) * blur
-            bound = min(max(abs(signed) - zone, np.float32(0)) * np.float32(2), widest)
-            defocus[y, x] = max(min(signed, bound), -bound)
-
-
-def _defocus(disparity: np.ndarray, lens: LensState) -> np.ndarray:
-    defocus = np.empty(disparity.shape, np.float32)
-    numbers = np.array([lens.blur, lens.focus, (lens.sharp_zone or 0) * lens.blur], np.float32)
-    parallel(_fill_defocus, len(defocus), disparity, numbers, defocus)
-    return defocus
-
-
 def framed(given: RenderInput, occlusion: bool) -> Framed:
     """Without `occlusion` the map is taken as it is, specks and all."""
     image, disparity, matte, lens = given.image, given.disparity, given.matte, given.lens
@@ -85,13 +62,11 @@ def framed(given: RenderInput, occlusion: bool) -> Framed:
             disparity, matte = _magnify_matte(image, disparity, planes, lens.zoom)
         image = magnify(image, lens.zoom, cv2.INTER_CUBIC)
     if matte is None:
-        defocus, mixed = _defocus(disparity, lens), None
+        defocus, mixed = defocus_of(disparity, lens), None
     else:
         disparity, pixels, matted = listed(disparity, matte)
-        defocus = _defocus(disparity, lens)
-        behind = pixels.alpha <= MOSTLY
-        defocus.put(pixels.places[behind], defocus_of(pixels.far[behind], lens))
-        mixed = mixed_pixels(image, disparity, pixels, matted, lens)
+        defocus = defocus_of(disparity, lens)
+        mixed = mixed_pixels(image, disparity, pixels, matted, lens, defocus)
     if occlusion:
         remove_specks(defocus, lens.blur)
     return Framed(image, defocus, mixed, gains)

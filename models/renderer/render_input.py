@@ -36,17 +36,21 @@ class RenderInput(NamedTuple):
     """(3, H, W): how many times its own light each value has lost, where that is known already."""
     transfer: Transfer | None = None
     """How a GPU gets `image` and gives the result, if not as floats. The lens must not breathe."""
+    spare: bool = False
+    """Whether `image` may be written over after all, which saves a copy."""
 
 
 def _floats(name: str, array: np.ndarray) -> tuple[np.ndarray, float, float]:
     """`array` as the kernels take it, and its least and greatest value."""
+    from ..runtime.extremes import extremes
+
     array = np.asarray(array)
     if array.dtype.kind != "f":
         raise InputError(f"{name} holds {array.dtype}; use float32, scaled from 0 to 1")
     if not array.size:
         raise InputError(f"{name} has shape {array.shape}; use at least one pixel")
     array = np.require(array, np.float32, ("C", "A", "W"))
-    low, high = float(array.min()), float(array.max())
+    low, high = extremes(array)
     if not math.isfinite(high - low):
         raise InputError(f"{name} holds NaN or infinity; replace them, as numpy.nan_to_num does")
     return array, low, high

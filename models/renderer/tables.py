@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..lens.aperture import Aperture
-from ..lens.settings import LensState, signed_defocus
 
 MAX_RADIUS = 1000
 """The widest disc, in pixels: `REACH` pixels at the smallest size."""
@@ -44,7 +43,7 @@ DEPTH_LEVEL_STARTS = (7.0, 34.0, 90.0, 220.0, 440.0)
 OPAQUE = 0.03
 """Less of the aperture than this left open counts for ever less: it is rounding, not a gap."""
 UNCHANGED = 1e-6
-"""Light that has changed by less than this share of itself was only rounded."""
+"""A value that has changed by less than this, and this share of itself, was only rounded."""
 MOST_LOG = 50
 """No light is above 2 to this power, so that its square is still a float32."""
 WIDEST_SHIFT = 0.8
@@ -60,12 +59,6 @@ small to be clipped."""
 RIM, LENGTH, OVAL, TOWARD_X, TOWARD_Y = range(5)
 """Planes of a table of taps: the rim's distance for a radius of 1, the tap's own distance, the
 rim's distance were there no blades, and the tap's direction before squeezing."""
-
-
-def defocus_of(disparity: np.ndarray, lens: LensState) -> np.ndarray:
-    """The signed defocus, in pixels, within what the layers cover."""
-    defocus = signed_defocus(disparity, lens.blur, lens.focus, lens.sharp_zone or 0.0)
-    return np.clip(defocus, -MAX_RADIUS, MAX_RADIUS, out=defocus)
 
 
 class Tables(NamedTuple):

@@ -222,6 +222,11 @@ def _flattened(e: _Emitter) -> Any:
     return row._getvalue()
 
 
+def _any_above(e: _Emitter) -> Any:
+    bits = e.build.bitcast(e.build.fcmp_ordered(">", e.lanes(0), e.lanes(1)), ir.IntType(LANES))
+    return e.build.icmp_unsigned("!=", bits, bits.type(0))
+
+
 def _load_one(e: _Emitter) -> Any:
     value = e.build.load(e.address(1, 1), align=4)
     return e.shuffle(value, value, [0] * LANES)
@@ -299,6 +304,8 @@ if_above = _primitive(
     ),
 )
 """if_above(a, b, then, otherwise)"""
+any_above = _primitive(types.boolean, _any_above)
+"""any_above(a, b)"""
 absolute = _primitive(_LANES, lambda e: e.call("fabs", e.lanes(0)))
 floor = _primitive(_LANES, lambda e: e.call("floor", e.lanes(0)))
 sqrt = _primitive(_LANES, lambda e: e.call("sqrt", e.lanes(0)))

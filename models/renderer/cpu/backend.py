@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from ...lens.grain import DITHER, NO_NOISE, field_offset, measure_noise, noise_field
+from ...lens.grain import DITHER, NO_NOISE, Noise, field_offset, measure_noise, noise_field
 from ...runtime.lanes import LANES
 from ...runtime.threads import parallel
 from ..framing import framed
@@ -24,10 +24,9 @@ def _wrapped_field() -> np.ndarray:
 
 
 def _finished(
-    out: np.ndarray, image: np.ndarray, defocus: np.ndarray, given: RenderInput
+    out: np.ndarray, image: np.ndarray, defocus: np.ndarray, noise: Noise, given: RenderInput
 ) -> np.ndarray:
     height, width = defocus.shape
-    noise = measure_noise(image) if given.lens.grain else NO_NOISE
     if spare := -width % LANES:
         out, image = (np.pad(array, ((0, 0), (0, spare), (0, 0))) for array in (out, image))
         defocus = np.pad(defocus, ((0, 0), (0, spare)))
@@ -49,11 +48,12 @@ def render_on_cpu(given: RenderInput, engine: str) -> np.ndarray:
     lens, occlusion = given.lens, engine != "classical"
     picture, numbers = framed(given, occlusion), relighting(given)
     image, defocus, mixed, _ = picture
-    lit = relit(picture, given.clip_level, numbers) if numbers else image
+    noise = measure_noise(image) if lens.grain else NO_NOISE
+    lit = relit(picture, given.clip_level, numbers, given.spare) if numbers else image
     out = scatter(lit, defocus, lens.gamma, lens.aperture, occlusion, mixed)
     if engine in ("hybrid", "neural"):
         unmatted = None if mixed is None else mixed.unmatted
         repair(lit, defocus, out, lens.gamma, fuse=engine == "hybrid", unmatted=unmatted)
     if lens.grain or given.dither:
-        return _finished(out, image, defocus, given)
+        return _finished(out, lit, defocus, noise, given)
     return out.clip(*given.limits, out=out)

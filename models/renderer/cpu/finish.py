@@ -23,6 +23,7 @@ from ...runtime.lanes import (
     LANES,
     Lanes,
     absolute,
+    any_above,
     clamp,
     floor,
     inline,
@@ -31,7 +32,6 @@ from ...runtime.lanes import (
     load_rgb,
     maximum,
     minimum,
-    most,
     permute,
     sqrt,
     store_rgb,
@@ -93,7 +93,7 @@ def finish(
             lost = maximum(
                 noise_lost(load(defocus, y, x), area), clamp(change * (1 / (3 * VEILED)))
             )
-            if most(lost) <= 0:
+            if not any_above(lost, 0):
                 _store_within(out, red, green, blue, limits, y, x)
                 continue
 

@@ -11,6 +11,8 @@ from ...lens.lights import cell_size, estimate_gains, survey
 from ...runtime.lanes import (
     LANES,
     Lanes,
+    absolute,
+    any_above,
     clamp,
     floor,
     if_above,
@@ -20,7 +22,6 @@ from ...runtime.lanes import (
     load_rgb,
     maximum,
     minimum,
-    most,
     permute,
     ramp,
     routine,
@@ -32,8 +33,8 @@ from ..framing import Framed
 from ..relighting import Relighting
 from .gamma import log_of_power, power
 
-SHARE = 3
-"""The scratch row after those of the red, green and blue gains."""
+SHARE, RADII = 3, 4
+"""The scratch rows after those of the red, green and blue gains."""
 
 
 @inline
@@ -57,19 +58,20 @@ def _prepare_row(
             into[x] = upper[x] + (lower[x] - upper[x]) * between
         scratch[plane, 0], into[columns] = into[0], into[columns - 1]
 
-    here, radii = defocus[y], scratch[SHARE]
-    above, below = defocus[max(y - rim, 0)], defocus[min(y + rim, height - 1)]
-    for x in range(width):
-        radii[x] = min(abs(here[x]), abs(above[x]), abs(below[x]))
-    left, right, later = here, here[rim:], radii[rim:]
-    for x in range(width - rim):
-        radii[x] = min(radii[x], abs(right[x]))
-    for x in range(width - rim):
-        later[x] = min(later[x], abs(left[x]))
-    for x in range(0, width, LANES):
+    above, below, radii = max(y - rim, 0), min(y + rim, height - 1), scratch[RADII]
+    for first in range(0, width, LANES):
+        x = min(first, width - LANES)
+        store(radii, absolute(load(defocus, y, x)), rim + x)
+    for x in range(rim):
+        radii[x] = radii[rim + width + x] = np.inf
+    for first in range(0, width, LANES):
+        x = min(first, width - LANES)
+        radius = minimum(absolute(load(defocus, above, x)), absolute(load(defocus, below, x)))
+        radius = minimum(radius, minimum(load(radii, x), load(radii, 2 * rim + x)))
+        blurred = _rise((minimum(radius, load(radii, rim + x)) - 1) * (1 / numbers.full_radius))
         inset = minimum(minimum(ramp() + x, width - 1 - x - ramp()), min(y, height - 1 - y))
-        blurred = _rise((load(scratch, SHARE, x) - 1) * (1 / numbers.full_radius))
-        store(scratch, blurred * _rise(inset * (1 / numbers.border)) * numbers.strength, SHARE, x)
+        share = blurred * _rise(inset * (1 / numbers.border)) * numbers.strength
+        store(scratch, share, SHARE, x)
 
 
 @inline
@@ -89,12 +91,11 @@ def relight(
     gains: np.ndarray,
     gaining: np.ndarray,
     numbers: Relighting,
-    out: np.ndarray,
     scratch: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Fill rows of `out` (H, 3·W) from `image`. `gains` is (3, rows, columns).
+    """Relight rows of `image` (H, 3·W) in place. `gains` is (3, rows, columns).
 
     `gaining` is 0 where none of them reaches a run of pixels that starts in that cell.
     """
@@ -103,23 +104,29 @@ def relight(
         prepared, row = False, int(max((y + 0.5) * pace - 0.5, 0.0))
         for first in range(0, width, LANES):
             x = min(first, width - LANES)
+            if not gaining[row, int(x * pace)]:
+                continue
             red, green, blue = load_rgb(image, y, 3 * x)
-            bright = most(maximum(maximum(red, green), blue)) > numbers.foot
-            if bright and gaining[row, int(x * pace)]:
-                if not prepared:
-                    _prepare_row(defocus, gains, numbers, y, scratch)
-                    prepared = True
-                place, share = (x + 0.5) * pace + 0.5, load(scratch, SHARE, x)
-                column = int(place)
-                places = ramp() * pace + (place - column)
-                red = _relit(red, load(scratch, 0, column), places, share, numbers)
-                green = _relit(green, load(scratch, 1, column), places, share, numbers)
-                blue = _relit(blue, load(scratch, 2, column), places, share, numbers)
-            store_rgb(out, red, green, blue, y, 3 * x)
+            if not any_above(maximum(maximum(red, green), blue), numbers.foot):
+                continue
+            if not prepared:
+                _prepare_row(defocus, gains, numbers, y, scratch)
+                prepared = True
+            # A last run overlaps the one before, whose pixels have their light already.
+            share = if_above(first - x, ramp(), 0, load(scratch, SHARE, x))
+            place = (x + 0.5) * pace + 0.5
+            column = int(place)
+            places = ramp() * pace + (place - column)
+            red = _relit(red, load(scratch, 0, column), places, share, numbers)
+            green = _relit(green, load(scratch, 1, column), places, share, numbers)
+            blue = _relit(blue, load(scratch, 2, column), places, share, numbers)
+            store_rgb(image, red, green, blue, y, 3 * x)
 
 
-def relit(picture: Framed, clip_level: float, numbers: Relighting) -> np.ndarray:
-    """The picture with its clipped light, or the same array if it has lost none."""
+def relit(
+    picture: Framed, clip_level: float, numbers: Relighting, spare: bool = False
+) -> np.ndarray:
+    """The picture with its clipped light: the same array if it has lost none, or is `spare`."""
     image, gains, (height, width) = picture.image, picture.gains, picture.defocus.shape
     if gains is None:
         gains = estimate_gains(survey(image, clip_level, cell_size(height, width)))
@@ -127,8 +134,8 @@ def relit(picture: Framed, clip_level: float, numbers: Relighting) -> np.ndarray
     gaining = cv2.dilate((gains.max(axis=0) > 0).view(np.uint8), reach)
     if not gaining.any():
         return image
-    out, rows = np.empty_like(image), (SHARE + 1, max(width, gains.shape[2]) + 2 * LANES)
-    given = image.reshape(height, -1), picture.defocus, gains, gaining, numbers
-    lines = out.reshape(height, -1)
-    parallel(lambda *band: relight(*given, lines, np.zeros(rows, np.float32), *band), height)
-    return out
+    lit = image if spare else image.copy()
+    rows = RADII + 1, max(width, gains.shape[2]) + 2 * (LANES + int(numbers.rim))
+    given = lit.reshape(height, -1), picture.defocus, gains, gaining, numbers
+    parallel(lambda *band: relight(*given, np.zeros(rows, np.float32), *band), height)
+    return lit

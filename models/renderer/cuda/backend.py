@@ -72,7 +72,7 @@ def _start(given: RenderInput, engine: str, networks: Networks | None, stream: S
             unmatted = None if matte is None else matte.unmatted
             out = networks(lit, defocus, base, gamma, engine == "hybrid", unmatted).contiguous()
         if lens.grain or given.dither:
-            _add_grain(stream, out, image, defocus, noise, given)
+            _add_grain(stream, out, lit, defocus, noise, given)
         return transfer.pack(out.clamp_(*given.limits), *sent)
 
     return finish

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from ...lens.aperture import Aperture
+from ...runtime.extremes import extremes
 from ...runtime.lanes import LANES
 from ..cpu.gamma import MARGIN
 from ..mixed_pixels import FAR_DEFOCUS, NEAR_DEFOCUS, MixedPixels
@@ -45,7 +46,7 @@ def send_matte(stream: Stream, mixed: MixedPixels) -> DeviceMatte:
 
 def defocus_span(defocus: np.ndarray, mixed: MixedPixels | None) -> tuple[float, float]:
     """The least and the greatest defocus of any surface."""
-    low, high = defocus.min(), defocus.max()
+    low, high = extremes(defocus)
     if mixed is not None:
         low = mixed.table[:, FAR_DEFOCUS].min(initial=low)
         high = mixed.table[:, NEAR_DEFOCUS].max(initial=high)
@@ -167,5 +168,5 @@ def scatter(
         if high > layer[IN] and low < layer[OUT]:
             _add_layer(gbuffer, layer, taps, discs, barrel, total)
     out = empty(height, width, 3)
-    launch("encode", out, total, planes, image, float(gamma), out)
+    launch("encode", out, total, image, float(gamma), out)
     return out

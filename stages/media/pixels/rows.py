@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ....models.runtime.lanes import LANES, absolute, any_above, clamp, load, load_rgb, splat, store
+
 RUN = 16
 """Pixels that must all be unchanged. Single ones match by chance inside a blurred area."""
 _RUN_VALUES = 3 * RUN
@@ -127,36 +129,28 @@ def read_rows(coded: Coded, image: np.ndarray, start: int, stop: int) -> None:
 
 
 @_kernel
-def _restore(out: np.ndarray, raw: np.ndarray, tolerance: float, changed: np.ndarray) -> None:
+def _restore(out: np.ndarray, raw: np.ndarray, tolerance: float) -> None:
     """Put `raw` in `out` along each run where only clipping parts them: [Lossless round trip]."""
-    limit = f32(tolerance)
-    for x in range(out.size):
-        changed[x] = abs(out[x] - min(max(raw[x], f32(0)), f32(1))) > limit
-    words = changed.view(np.uint64)
-    for run in range(changed.size // _RUN_VALUES):
-        any_changed = np.uint64(0)
-        for word in range(_RUN_VALUES // 8):
-            any_changed |= words[run * (_RUN_VALUES // 8) + word]
-        if not any_changed:
-            first = run * _RUN_VALUES
-            for x in range(np.uint64(first), np.uint64(min(first + _RUN_VALUES, out.size))):
-                out[x] = raw[x]
+    for first in range(0, out.size, _RUN_VALUES):
+        for x in range(first, first + _RUN_VALUES, LANES):
+            if any_above(absolute(load(out, x) - clamp(load(raw, x))), tolerance):
+                break
+        else:
+            for x in range(first, first + _RUN_VALUES, LANES):
+                store(out, load(raw, x), x)
 
 
 @_kernel
-def _separate(
-    row: np.ndarray, m: np.ndarray, share: np.float32, first: np.ndarray, second: np.ndarray,
-    third: np.ndarray,
-) -> None:  # fmt: skip
-    """Set the first plane's row, and add this row's `share` to the other two."""
-    y0, y1, y2 = m[0, 0], m[0, 1], m[0, 2]
-    u0, u1, u2 = m[1, 0] * share, m[1, 1] * share, m[1, 2] * share
-    v0, v1, v2 = m[2, 0] * share, m[2, 1] * share, m[2, 2] * share
-    for x in range(row.size // 3):
-        r, g, b = row[3 * x], row[3 * x + 1], row[3 * x + 2]
-        first[x] = y0 * r + y1 * g + y2 * b
-        second[x] += u0 * r + u1 * g + u2 * b
-        third[x] += v0 * r + v1 * g + v2 * b
+def _separate(row: np.ndarray, matrix: np.ndarray, share: float, planes: np.ndarray) -> None:
+    """Set the first plane's row, and add this row's `share` to the other two, from their second."""
+    y0, y1, y2 = splat(matrix[0, 0]), splat(matrix[0, 1]), splat(matrix[0, 2])
+    u0, u1, u2 = splat(matrix[1, 0]), splat(matrix[1, 1]), splat(matrix[1, 2])
+    v0, v1, v2 = splat(matrix[2, 0]), splat(matrix[2, 1]), splat(matrix[2, 2])
+    for x in range(0, row.size // 3, LANES):
+        r, g, b = load_rgb(row, 3 * x)
+        store(planes, y0 * r + y1 * g + y2 * b, 0, x)
+        store(planes, load(planes, 1, x + 1) + share * (u0 * r + u1 * g + u2 * b), 1, x + 1)
+        store(planes, load(planes, 2, x + 1) + share * (v0 * r + v1 * g + v2 * b), 2, x + 1)
 
 
 @_kernel
@@ -188,28 +182,27 @@ def write_rows(image: np.ndarray, how: Writing, start: int, stop: int) -> None:
     """Fill chroma rows [start, stop) of the target, and their luma, from (H, 3 W) `image`."""
     target, peak, white, source, tolerance = how
     height, width = target.first.shape
-    scratch = np.empty((6, width + 4), np.float32)
-    row, raw = np.empty(3 * width, np.float32), np.empty(3 * width, np.float32)
-    first, second, third = scratch[3], scratch[4], scratch[5]
-    changed = np.zeros((width + RUN - 1) // RUN * _RUN_VALUES, np.uint8)
+    padded = width + -width % RUN
+    scratch, planes = np.empty((3, width + 4), np.float32), np.empty((3, padded + 4), np.float32)
+    row, raw = np.zeros(3 * padded, np.float32), np.zeros(3 * padded, np.float32)
+    first, second, third = planes[0], planes[1], planes[2]
     for line in range(start, stop):
         top, count = line, 1
         if target.down:
             top = line // target.fields * 2 * target.fields + line % target.fields
             count = 2 if top + target.fields < height else 1
-        for x in range(width + 4):
+        for x in range(padded + 4):
             second[x] = third[x] = 0
         for y in range(top, top + count * target.fields, target.fields):
             _clip(image[y], f32(1 / white), row)
             if target.curve.size:
-                for x in range(row.size):
+                for x in range(3 * width):
                     row[x] = np.sqrt(row[x])
-                _look_up(row, target.curve)
+                _look_up(row[: 3 * width], target.curve)
             if tolerance >= 0:
                 _read_row(source, y, scratch, raw, f32(-8), f32(8))
-                _restore(row, raw, tolerance, changed)
-            share = f32(1 / count)
-            _separate(row, target.matrix, share, first, second[1:], third[1:])
+                _restore(row, raw, tolerance)
+            _separate(row, target.matrix, 1 / count, planes)
             _round(first, target.matrix[0, 3], f32(peak), target.first[y])
         _write_chroma(second, target, target.matrix[1, 3], f32(peak), target.second[line])
         _write_chroma(third, target, target.matrix[2, 3], f32(peak), target.third[line])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ....runtime.lanes import LANES, kernel, load_pairs, maximum, minimum, store
 from ...hybrid.constants import (
     BACK_REACH,
     BACK_SLACK,
@@ -42,19 +43,51 @@ def _mean_halved(planes: np.ndarray) -> np.ndarray:
     return np.atleast_3d(cv2.resize(planes, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
 
 
-def largest_halved(plane: np.ndarray, pick: np.ufunc = np.maximum) -> np.ndarray:
-    """The largest value in each 2×2 block, or another `pick`."""
-    if len(plane) % 2 or plane.shape[1] % 2:
-        plane = np.pad(plane, [(0, len(plane) % 2), (0, plane.shape[1] % 2), (0, 0)], "edge")
-    rows = pick(plane[::2], plane[1::2])
-    return pick(rows[:, ::2], rows[:, 1::2])
+@kernel
+def _halve(defocus: np.ndarray, nearest: np.ndarray, farthest: np.ndarray, out: np.ndarray) -> None:
+    for y in range(out.shape[1]):
+        for x in range(0, out.shape[2], LANES):
+            (a, b), (c, d) = (
+                load_pairs(defocus, 2 * y, 2 * x),
+                load_pairs(defocus, 2 * y + 1, 2 * x),
+            )
+            store(out, (a + b + c + d) * 0.125, 0, y, x)
+            (a, b), (c, d) = (
+                load_pairs(nearest, 2 * y, 2 * x),
+                load_pairs(nearest, 2 * y + 1, 2 * x),
+            )
+            store(out, maximum(maximum(a, b), maximum(c, d)) * 0.5, 1, y, x)
+            (a, b), (c, d) = (
+                load_pairs(farthest, 2 * y, 2 * x),
+                load_pairs(farthest, 2 * y + 1, 2 * x),
+            )
+            store(out, minimum(minimum(a, b), minimum(c, d)) * 0.5, 2, y, x)
+
+
+def defocus_halved(*planes: np.ndarray) -> list[np.ndarray]:
+    """A level's last three fields, at the next level down. An odd row or column counts twice."""
+    height, width = planes[0].shape[:2]
+    spare, flat = ((0, height % 2), (0, -width % (2 * LANES))), [each[..., 0] for each in planes]
+    if height % 2 or width % (2 * LANES):
+        flat = [np.pad(each, spare, "edge") for each in flat]
+    out = np.empty((3, len(flat[0]) // 2, flat[0].shape[1] // 2), np.float32)
+    _halve(*flat, out)
+    return list(np.ascontiguousarray(out[..., : -(-width // 2), None]))
+
+
+def largest_halved(plane: np.ndarray) -> np.ndarray:
+    """The largest value in each 2×2 block."""
+    return 2 * defocus_halved(plane, plane, plane)[1]
 
 
 def halved(level: ArrayLevel) -> ArrayLevel:
-    """The next level down. An odd last row or column counts twice. Empty colours stay empty."""
-    image, base, defocus = (_mean_halved(each) if each.size else each for each in level[:3])
-    farthest = largest_halved(level.farthest, np.minimum)
-    return ArrayLevel(image, base, defocus / 2, largest_halved(level.nearest) / 2, farthest / 2)
+    return ArrayLevel(*map(_mean_halved, level[:2]), *defocus_halved(*level[2:]))
+
+
+def quartered(defocus: np.ndarray) -> ArrayLevel:
+    """The level at a quarter of an (H, W) map's size, without colours."""
+    colourless, planes = np.empty(0, np.float32), [defocus[..., None]] * 3
+    return ArrayLevel(colourless, colourless, *defocus_halved(*defocus_halved(*planes)))
 
 
 def _favour(defocus: np.ndarray) -> np.ndarray:

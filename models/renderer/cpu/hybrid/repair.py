@@ -91,8 +91,7 @@ def repair(
 
     The arguments are those of `Networks.forward`, as C-ordered arrays.
     """
-    colourless = np.empty(0, np.float32)
-    quarter = _Pyramid(colourless, colourless, defocus).level(FINEST)
+    quarter = levels.quartered(defocus)
     bound = levels.error_bound(quarter, unmatted)
     if not bound.any():
         return

@@ -8,6 +8,7 @@ from ....runtime.lanes import (
     LANES,
     Lanes,
     absolute,
+    any_above,
     clamp,
     floor,
     if_above,
@@ -17,7 +18,6 @@ from ....runtime.lanes import (
     load_rgb,
     maximum,
     minimum,
-    most,
     permute,
     prefetch,
     ramp,
@@ -74,7 +74,7 @@ def _enlarge(
                     tile[NARROW, row, plane, column] = value
                 weights += tile[NARROW, row, 3, column]
                 column += 1
-    if most(weights) <= 0:
+    if not any_above(weights, 0):
         return False
     for x in range(0, BLOCK, LANES):
         first = int((x + 0.5) / factor + 0.5)
@@ -129,36 +129,32 @@ def _lay_down(gbuffer: GBuffer, place: tuple[int, int, int], tile: np.ndarray) -
             for plane in range(4):
                 sums = load(tile, SUMS, y, plane, x) + taken * load(tile, LAYER, y, plane, x)
                 store(tile, sums, SUMS, y, plane, x)
-    return most(widest) > 0
+    return any_above(widest, 0)
 
 
 @inline
-def _fetch_ahead(gbuffer: GBuffer, image: np.ndarray, y: int, left: int, out: np.ndarray) -> None:
+def _fetch_ahead(image: np.ndarray, y: int, left: int, out: np.ndarray) -> None:
     """Ask for a row of the next block. A CPU cannot foresee runs this short, and would wait."""
-    if left + 2 * BLOCK <= gbuffer.width:
-        for x in range(3 * left, 3 * (left + BLOCK), 16):
-            prefetch(image, y, x)
-            prefetch(out, y, x)
-        for plane in range(4):
-            prefetch(gbuffer.planes, plane, y, left + 2 * MARGIN + 15)
-            prefetch(gbuffer.planes, plane, y, left + 2 * MARGIN + 31)
+    for x in range(3 * left, min(3 * (left + BLOCK), image.shape[1]), 16):
+        prefetch(image, y, x)
+        prefetch(out, y, x)
+
+
+@inline
+def _changed(value: Lanes, source: Lanes) -> Lanes:
+    """A value that only rounding has changed goes out as it came in."""
+    return if_above(absolute(value - source), UNCHANGED * (1 + absolute(source)), value, source)
 
 
 @routine
 def _encode(
-    gbuffer: GBuffer,
-    image: np.ndarray,
-    exponent: float,
-    box: Box,
-    tile: np.ndarray,
-    out: np.ndarray,
+    image: np.ndarray, exponent: float, box: Box, tile: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write the block's sums. A pixel that only rounding has changed goes out as it came in."""
+    """Write the block's sums."""
     top, left, rows, columns = box
-    planes = gbuffer.planes
     for y in range(rows):
-        _fetch_ahead(gbuffer, image, top + y, left + BLOCK, out)
-        for x in range(0, columns, LANES):
+        _fetch_ahead(image, top + y, left + BLOCK, out)
+        for x in range(0, BLOCK, LANES):
             scale = 1 / maximum(load(tile, SUMS, y, 3, x), 1e-20)
             for plane in range(3):
                 store(tile, load(tile, SUMS, y, plane, x) * scale, SUMS, y, plane, x)
@@ -173,16 +169,11 @@ def _encode(
                 store(tile, encoded, LAYER, y, plane, x)
     for y in range(rows):
         for x in range(0, columns, LANES):
-            source = load_rgb(image, top + y, 3 * (left + x))
-            for plane in range(3):
-                before = load(planes, plane, top + y, MARGIN + left + x)
-                change = absolute(load(tile, SUMS, y, plane, x) - before) - UNCHANGED * absolute(
-                    before
-                )
-                value = if_above(change, 0, load(tile, LAYER, y, plane, x), source[plane])
-                store(tile, value, LAYER, y, plane, x)
-            red, green = load(tile, LAYER, y, 0, x), load(tile, LAYER, y, 1, x)
-            store_rgb(out, red, green, load(tile, LAYER, y, 2, x), top + y, 3 * (left + x))
+            red, green, blue = load_rgb(image, top + y, 3 * (left + x))
+            red = _changed(load(tile, LAYER, y, 0, x), red)
+            green = _changed(load(tile, LAYER, y, 1, x), green)
+            blue = _changed(load(tile, LAYER, y, 2, x), blue)
+            store_rgb(out, red, green, blue, top + y, 3 * (left + x))
 
 
 @kernel
@@ -232,4 +223,4 @@ def composite(
                     )
                 if found and not _lay_down(gbuffer, place, tile):
                     break
-            _encode(gbuffer, image, 1 / gamma, (top, left, rows, columns), tile, out)
+            _encode(image, 1 / gamma, (top, left, rows, columns), tile, out)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....runtime.lanes import LANES, kernel, load, maximum, most, routine, store
+from ....runtime.lanes import LANES, any_above, kernel, load, maximum, routine, store
 from ...tables import BLOCK, LEVEL, REACH, Tables
 from .sources import GBuffer, disc, fade_of, fetch
 from .window import ROW, SIDE, Scratch, gather_window, reach_of
@@ -22,7 +22,7 @@ def fill_window(
     for y in range(-reach, BLOCK + reach):
         for x in range(-reach // LANES * LANES, BLOCK + reach, LANES):
             red, green, blue, weight, radius = fetch(gbuffer, layer, fade, top + y, left + x)
-            if most(weight) > 0:
+            if any_above(weight, 0):
                 radius, scale = disc(tables.discs, False, radius / maximum(weight, 1e-20))
                 red, green, blue, weight = red * scale, green * scale, blue * scale, weight * scale
             else:

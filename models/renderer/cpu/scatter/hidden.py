@@ -12,6 +12,7 @@ from ....runtime.lanes import (
     LANES,
     Lanes,
     absolute,
+    any_above,
     clamp,
     group_least,
     group_most,
@@ -123,7 +124,7 @@ def search(
                 x = min(max(column + int(taps[tap, 1]), 0), last_column)
                 farthest = load(cells, FARTHEST, y, x)
                 drop = own - farthest - fall
-                if most(drop) <= 0:
+                if not any_above(drop, 0):
                     continue
                 evidence = clamp(drop * taps[tap, 3])
                 sure = maximum(sure, evidence)

@@ -57,8 +57,9 @@ def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
 def _snap_edges(gbuffer: GBuffer, unmatted: np.ndarray) -> None:
     planes, sides = gbuffer.planes, gbuffer.split  # The split planes are not needed yet.
     votes = np.zeros((*gbuffer.is_split.shape, 2), np.float32)
-    parallel(vote_on_sides, len(votes), planes, unmatted, sides, votes)
-    parallel(take_sides, planes.shape[1], planes, sides, trend(votes))
+    voting = np.zeros((planes.shape[1], planes.shape[2] // LANES), bool)
+    parallel(vote_on_sides, len(votes), planes, unmatted, sides, voting, votes)
+    parallel(take_sides, planes.shape[1], planes, sides, voting, trend(votes))
 
 
 def _split_at_edges(gbuffer: GBuffer) -> None:

@@ -13,6 +13,7 @@ from ....runtime.lanes import (
     LANES,
     Lanes,
     absolute,
+    any_above,
     clamp,
     if_above,
     inline,
@@ -20,7 +21,6 @@ from ....runtime.lanes import (
     load,
     maximum,
     minimum,
-    most,
     ramp,
     splat,
     sqrt,
@@ -103,27 +103,26 @@ def vote_on_sides(
     planes: np.ndarray,
     unmatted: np.ndarray,
     sides: np.ndarray,
+    voting: np.ndarray,
     votes: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
     """Fill rows of blocks of `sides`, and add to `votes`: each block's mean vote and weight.
 
+    `voting` marks the runs of eight pixels that have any `sides`.
     `unmatted` is 0 in the cells where a matte has the edges right already.
     """
     for y in range(start * BLOCK, min(stop * BLOCK, planes.shape[1])):
         for x in range(MARGIN, planes.shape[2] - MARGIN, LANES):
-            own = load(planes, DEFOCUS, y, x)
-            store(sides, own, FAR, y, x)
-            store(sides, own, NEAR, y, x)
-            store(sides, 0, VOTE, y, x)
             low, high = span(planes, SPAN_TAPS, y, x)
-            if most(high - low) <= LEAST_STEP:
+            if not any_above(high - low, LEAST_STEP):
                 continue
             row, cell, last = y // CELL, (x - MARGIN) // CELL, unmatted.shape[1] - 1
             left, right = unmatted[row, min(cell, last)], unmatted[row, min(cell + 1, last)]
             if left + right <= 0:
                 continue
+            own, voting[y, x // LANES] = load(planes, DEFOCUS, y, x), True
             # A pixel on a flat is one of the two sides itself, whatever else is close by.
             below, above = span(planes, NEIGHBOUR_TAPS, y, x)
             slope = minimum(own - below, above - own) / maximum(high - low, 1e-6)
@@ -150,12 +149,19 @@ def trend(votes: np.ndarray) -> np.ndarray:
 
 @kernel
 def take_sides(
-    planes: np.ndarray, sides: np.ndarray, trends: np.ndarray, start: int, stop: int
+    planes: np.ndarray,
+    sides: np.ndarray,
+    voting: np.ndarray,
+    trends: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     """Rewrite the defocus in rows [start, stop) of `planes`."""
     end = planes.shape[2] - MARGIN
     for y in range(start, stop):
         for x in range(MARGIN, end, LANES):
+            if not voting[y, x // LANES]:
+                continue
             vote = load(sides, VOTE, y, x) + trends[y // BLOCK, (x - MARGIN) // BLOCK]
             side = if_above(vote, 0, load(sides, NEAR, y, x), load(sides, FAR, y, x))
             store(planes, side, DEFOCUS, y, x)

@@ -10,6 +10,7 @@ from ....runtime.lanes import (
     LANES,
     Lanes,
     absolute,
+    any_above,
     clamp,
     if_above,
     inline,
@@ -170,7 +171,7 @@ def survey(gbuffer: GBuffer, layers: np.ndarray, widest: np.ndarray, start: int,
                                 shares += share(
                                     defocus if gbuffer.occlusion else absolute(defocus), fade
                                 )
-                        found = most(shares) > 0
+                        found = any_above(shares, 0)
                         if found:
                             break
                 gbuffer.present[layer, row, column] = found
@@ -248,7 +249,7 @@ def deposit(
                     any_weight += load(lines, 0, 3, at)
             if row < 0:
                 continue
-            if y0 + factor < -margin or most(any_weight) <= 0:
+            if y0 + factor < -margin or not any_above(any_weight, 0):
                 for plane in range(5):
                     for x in range(0, BLOCK, LANES):
                         store(sources, zero, slot, row, plane, x)

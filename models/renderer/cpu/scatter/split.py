@@ -7,13 +7,13 @@ import numpy as np
 from ....runtime.lanes import (
     LANES,
     Lanes,
+    any_above,
     floor,
     if_above,
     inline,
     kernel,
     load,
     maximum,
-    most,
     permute,
     ramp,
     splat,
@@ -52,7 +52,7 @@ def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> 
             for y in range(max(row * cells - 1, 0), min(row * cells + cells + 1, guess.shape[1])):
                 sure += load(guess, SURE, y, MARGIN + column * cells - 1)
                 sure += load(guess, SURE, y, MARGIN + column * cells + 1)
-            gbuffer.is_split[row, column] |= most(sure) > 0
+            gbuffer.is_split[row, column] |= any_above(sure, 0)
         for y in range(row * BLOCK, min(row * BLOCK + BLOCK, height)):
             for x in range(0, width, LANES):
                 if not gbuffer.is_split[row, x // BLOCK]:

@@ -14,6 +14,7 @@ from ....runtime.lanes import (
     LANES,
     Lanes,
     absolute,
+    any_above,
     clamp,
     floor,
     if_above,
@@ -22,7 +23,6 @@ from ....runtime.lanes import (
     load,
     maximum,
     minimum,
-    most,
     permute,
     ramp,
     routine,
@@ -71,7 +71,7 @@ def _borrow(
     planes, split, top = gbuffer.planes, gbuffer.split, place[0] * CELL
     for step in range(0, BLOCK, LANES):
         gain = permute(gains, floor((ramp() + step) * (1 / CELL)))
-        if most(gain) <= 0:
+        if not any_above(gain, 0):
             continue
         x = place[1] * CELL + step
         for y in range(top, min(top + CELL, planes.shape[1])):
@@ -124,7 +124,7 @@ def add_texture(
             light = red, green, load(guess, 2, row, at) * scale
             rate = 1 / (PATCH_SLACK + PATCH_SHARE * maximum(near - far, 0))
             for tap in range(len(taps)):
-                if most(wanted) <= 0:
+                if not any_above(wanted, 0):
                     break
                 dy, dx = int(taps[tap, 0]), int(taps[tap, 1])
                 y, x = row + dy, column + dx
@@ -136,7 +136,7 @@ def add_texture(
                 )
                 fits = clamp(2 - maximum(nearest - far, far - farthest) * rate)
                 fits *= clamp(ramp() + x) * clamp((columns - 1 - x) - ramp())
-                if most(wanted * fits) > 0:
+                if any_above(wanted * fits, 0):
                     alike, gain = _likeness(patches, y, at + dx, light)
                     taken = wanted * fits * alike
                     _borrow(gbuffer, patches, (row, column), (dy, dx), taken * gain * taps[tap, 2])

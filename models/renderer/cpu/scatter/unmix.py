@@ -9,13 +9,13 @@ import numpy as np
 
 from ....runtime.lanes import (
     Lanes,
+    any_above,
     clamp,
     if_above,
     inline,
     load,
     maximum,
     minimum,
-    most,
     splat,
     store,
 )
@@ -62,7 +62,7 @@ def _mean(sums: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
 def unmix(planes: np.ndarray, split: np.ndarray, y: int, x: int) -> None:
     """Rewrite the eight split pixels from (x, y), where they touch a step in defocus."""
     low, high = span(planes, CROSS_TAPS, y, x)
-    if most(high - low) <= UNMIX_STEP:
+    if not any_above(high - low, UNMIX_STEP):
         return
     own, zero = load(planes, DEFOCUS, y, x), splat(0)
     is_near = if_above(high - own, own - low, 0, 1)

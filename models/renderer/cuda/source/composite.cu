@@ -18,17 +18,18 @@ KERNEL lay_down(Grid<float4> sums, int factor, int occlusion, Grid<float4> front
     total(y, x) = before + light * fminf(open / light.w, 1.f);
 }
 
-// Where only rounding has changed the light, give back the very value that came in.
-INLINE float encoded(float light, float before, float source, float exponent) {
-    return fabsf(light - before) > UNCHANGED * fabsf(before) ? power(light, exponent) : source;
+// A value that only rounding has changed goes out as it came in.
+INLINE float encoded(float light, float source, float exponent) {
+    const float value = power(light, exponent);
+    return fabsf(value - source) > UNCHANGED * (1.f + fabsf(source)) ? value : source;
 }
 
-KERNEL encode(Grid<float4> total, Grid<float4> planes, Grid<float3> image, float gamma, Grid<float3> out) {
+KERNEL encode(Grid<float4> total, Grid<float3> image, float gamma, Grid<float3> out) {
     const int y = thread_y(), x = thread_x();
     if (!out.has(y, x)) return;
-    const float4 sum = total(y, x), before = planes(y, x);
+    const float4 sum = total(y, x);
     const float3 light = rgb(sum) * (1.f / fmaxf(sum.w, 1e-20f)), source = image(y, x);
-    out(y, x) = make_float3(encoded(light.x, before.x, source.x, 1.f / gamma),
-                            encoded(light.y, before.y, source.y, 1.f / gamma),
-                            encoded(light.z, before.z, source.z, 1.f / gamma));
+    out(y, x) = make_float3(encoded(light.x, source.x, 1.f / gamma),
+                            encoded(light.y, source.y, 1.f / gamma),
+                            encoded(light.z, source.z, 1.f / gamma));
 }
