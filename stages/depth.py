@@ -10,6 +10,7 @@ import numpy as np
 from ..models.depth import Estimator, chosen, load_estimator
 from ..models.errors import InputError
 from ..models.motion import letterbox
+from ..models.runtime.threads import cores, side_by_side
 from .cues import TIME_TOLERANCE
 from .record import WHOLE_PICTURE, SmallFrame
 
@@ -26,6 +27,8 @@ FLASH_LEVELS = 25
 """The least such jump, in 8-bit levels."""
 MOVING, MOVING_SHARE = 0.6, 0.1
 """Flow that differs from the camera's by so many of its pixels counts as this share lost."""
+MOST_AT_ONCE = 8
+"""Frames in the network at once, which bounds its memory."""
 LIT_LEVEL, MOST_GAIN = 160, 6.0
 """A dim picture's highlights are lifted to this 8-bit level, by no more than that factor."""
 
@@ -117,6 +120,24 @@ def depth(
     frames: Iterable[SmallFrame], settings: DepthSettings, device: str
 ) -> Iterator[SmallFrame]:
     """Set `frame.disparity` on key frames, or on every frame when unsteadied or at `best`."""
+
+    def estimated(decided: tuple[SmallFrame, Estimator | None]) -> SmallFrame:
+        frame, estimator = decided
+        frame.disparity = _estimate(estimator, frame) if estimator else None
+        return frame
+
+    return side_by_side(estimated, _decided(frames, settings, device), depth_width())
+
+
+def depth_width() -> int:
+    """How many frames may be under way, a few of which are key frames."""
+    return min(cores() // 2, MOST_AT_ONCE)
+
+
+def _decided(
+    frames: Iterable[SmallFrame], settings: DepthSettings, device: str
+) -> Iterator[tuple[SmallFrame, Estimator | None]]:
+    """Each frame, and the estimator if it is a key frame. No map has a say in that."""
     estimator, keys = None, None
     every_frame = not settings.steady or settings.quality == "best"
     for frame, last in _with_last_of_shot(frames):
@@ -126,5 +147,4 @@ def depth(
             keys, due = _KeyFrames(frame), True
         else:
             due = keys.due(frame, last)
-        frame.disparity = _estimate(estimator, frame) if due else None
-        yield frame
+        yield frame, estimator if due else None

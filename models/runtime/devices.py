@@ -21,7 +21,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from ..errors import InputError
-from .timing import submit
+from .timing import counted
 
 Result = TypeVar("Result")
 
@@ -38,7 +38,8 @@ def on_gpu_thread(device: str, work: Callable[[], Result]) -> Result:
     torch's MPS back end kills the process when two threads use it (pytorch/pytorch#197805). On
     CUDA, taking turns keeps the networks' peaks of memory apart; the lens has streams of its own.
     """
-    return submit(_gpu_threads.setdefault(device, ThreadPoolExecutor(1, device)), work).result()
+    thread = _gpu_threads.setdefault(device, ThreadPoolExecutor(1, device))
+    return thread.submit(counted(work)).result()
 
 
 def check_device(name: str, key: str = "render.device") -> None:

@@ -20,7 +20,7 @@ from torch import Tensor, nn
 from torch.onnx import register_custom_op_symbolic  # pyright: ignore[reportPrivateImportUsage]
 
 from .devices import cause
-from .sessions import open_session
+from .sessions import open_session, optimise
 
 OPSET = 20
 TOLERANCE, EIGHT_BIT_TOLERANCE = 2e-3, 0.5
@@ -76,10 +76,11 @@ def export(network: nn.Module, step: NetworkStep, file: Path) -> None:
     options = {"input_names": list(free), "dynamic_axes": free, "dynamo": False}
     torch.onnx.export(traced, tuple(first), file, opset_version=OPSET, **options)
     feed = dict(zip(free, (each.numpy() for each in second), strict=True))
-    _check(file, feed, expected, TOLERANCE)
     if step.eight_bit:
+        _check(file, feed, expected, TOLERANCE)
         _quantise(file, step.eight_bit)
-        _check(file, feed, expected, EIGHT_BIT_TOLERANCE)
+    optimise(file)
+    _check(file, feed, expected, EIGHT_BIT_TOLERANCE if step.eight_bit else TOLERANCE)
 
 
 def _quantise(file: Path, pattern: str) -> None:

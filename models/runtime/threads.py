@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import functools
 import os
+import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain, islice, pairwise
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from itertools import islice, pairwise
+from queue import SimpleQueue
 from typing import TypeVar
 
-from .timing import submit
+from .timing import counted, timed
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -71,7 +72,7 @@ def parallel(work: Callable[..., object], count: int, *arguments: object) -> Non
         work(*arguments, 0, count)
         return
     edges = [count * band // bands for band in range(bands + 1)]
-    for done in [submit(_pool(), work, *arguments, *band) for band in pairwise(edges)]:
+    for done in [_pool().submit(counted(work), *arguments, *band) for band in pairwise(edges)]:
         done.result()
 
 
@@ -86,25 +87,67 @@ def frames_at_once(pixels: int) -> int:
 def side_by_side(
     work: Callable[[Item], Result], items: Iterable[Item], width: int
 ) -> Iterator[Result]:
-    """`map`, with up to `width` items under way.
+    """`map`, with up to `width` items under way. No result waits for a later item to come.
 
     A frame has many steps too small to split, so whole frames keep the cores busier. Where they are
-    too few to fill the cores, their kernels are split as well.
+    too few to fill the cores, their kernels are split as well, as the first one's always are.
     """
     width, items = min(width, cores()), iter(items)
-    first = list(islice(items, min(width, 2)))
-    if len(first) < 2:
-        yield from map(work, chain(first, items))
+    yield from map(work, islice(items, 1 if width > 1 else None))
+    if width <= 1:
         return
     pool = ThreadPoolExecutor(width, "frame", setattr, (_thread, "alone", 2 * width > cores()))
+    under_way: SimpleQueue[Future[Result] | BaseException | None] = SimpleQueue()
+    room, dropped = threading.Semaphore(width + 1), threading.Event()
+
+    def feed() -> None:
+        try:
+            while room.acquire() and not dropped.is_set():
+                under_way.put(pool.submit(counted(work), next(items)))
+        except StopIteration:
+            under_way.put(None)
+        except BaseException as error:
+            under_way.put(error)
+
+    def result() -> list[Result]:
+        with timed(None):
+            found = under_way.get()
+        if isinstance(found, BaseException):
+            raise found
+        return [found.result()] if found else []
+
+    (feeder := threading.Thread(target=counted(feed), name="feed", daemon=True)).start()
     try:
-        under_way: deque[Future[Result]] = deque(submit(pool, work, item) for item in first)
-        first.clear()
-        for item in items:
-            under_way.append(submit(pool, work, item))
-            if len(under_way) > width:
-                yield under_way.popleft().result()
-        while under_way:
-            yield under_way.popleft().result()
+        while parcel := result():
+            yield parcel.pop()
+            room.release()
     finally:
+        dropped.set()
+        room.release()
+        if feeder is not threading.current_thread() and not sys.is_finalizing():
+            feeder.join()
         pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def _helpers(count: int) -> tuple[ThreadPoolExecutor, threading.Semaphore]:
+    return ThreadPoolExecutor(max(count, 1), "helper"), threading.Semaphore(count)
+
+
+def together(*works: Callable[[], Result]) -> list[Result]:
+    """The results of `works`, which may call this too. A free helper takes any but the last.
+
+    There is a helper for each further core, which bounds the memory in use.
+    """
+    (pool, free), outcomes = _helpers(cores() - 1), list[Future[Result]]()
+    try:
+        for count, work in enumerate(works, 1):
+            if count < len(works) and free.acquire(blocking=False):
+                outcomes.append(pool.submit(counted(work)))
+                outcomes[-1].add_done_callback(lambda _: free.release())
+            else:
+                (outcome := Future[Result]()).set_result(work())
+                outcomes.append(outcome)
+    finally:
+        wait(outcomes)
+    return [each.result() for each in outcomes]

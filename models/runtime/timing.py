@@ -9,7 +9,6 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -57,12 +56,12 @@ def timed(watch: Stopwatch | None) -> Iterator[None]:
         _switch(before)
 
 
-def submit(pool: Executor, work: Callable[..., Result], *args: Any) -> Future[Result]:
-    """`pool.submit`, with the work counted on the caller's stopwatch."""
+def counted(work: Callable[..., Result]) -> Callable[..., Result]:
+    """`work`, to be counted on this thread's stopwatch on whichever thread it is done."""
     watch = getattr(_thread, "watch", None)
 
-    def counted() -> Result:
+    def elsewhere(*args: Any) -> Result:
         with timed(watch):
             return work(*args)
 
-    return pool.submit(counted)
+    return elsewhere

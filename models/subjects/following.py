@@ -6,12 +6,14 @@ start, so any span can be made again, exactly, without those before it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..runtime.threads import together
 from .inbetween import Inbetweener, KeyPicture
 from .masks import Sighting
 
@@ -23,6 +25,7 @@ class Finder(Protocol):
         """The subject on a key frame.
 
         `near` are the key frames on one or both sides, and `recent` those that show it well.
+        Frames within one span may be asked for at once.
         """
         ...
 
@@ -84,40 +87,43 @@ class Follower:
         `seen` is the sighting at `start.last_seen`.
         """
         last = self._anchors.get(end) or self._finder.find(end, [start], [seen])
-        between = list(self._between(start, last, seen))
+        between = self._between(start, last, seen)
         keys = [each for each in (seen, *between, last) if each.crop and _is_reliable(each)]
         if end not in self._anchors:
             calm = not any(each.crop for each in between)
             last = replace(last, last_seen=(keys or [seen])[-1].index, calm=calm)
         return [*between, last]
 
-    def _between(self, start: Sighting, end: Sighting, seen: Sighting) -> Iterator[Sighting]:
+    def _between(self, start: Sighting, end: Sighting, seen: Sighting) -> list[Sighting]:
         """Carry the masks inward from both ends, or where that is in doubt, halve the span."""
         indices = range(start.index, end.index, 1 if end.index > start.index else -1)[1:]
-        if not indices:
-            return
-        if not start.bounds and not end.bounds:
-            yield from (Sighting(index, start.mask, quality=0.0) for index in indices)
-            return
+        if not indices or not (start.bounds or end.bounds):
+            return [Sighting(index, start.mask, quality=0.0) for index in indices]
         if start.bounds and end.bounds and (carried := self._carried(start, end, indices)):
-            yield from carried
-            return
+            return carried
         known = [each for each in (start, end) if _is_reliable(each)] or [seen]
         middle = self._finder.find(indices[len(indices) // 2], [start, end], known)
-        yield from self._between(start, middle, seen)
-        yield middle
-        yield from self._between(middle, end, seen)
+        halves = (partial(self._between, *ends, seen) for ends in ((start, middle), (middle, end)))
+        before, after = together(*halves)
+        return [*before, middle, *after]
 
     def _carried(self, start: Sighting, end: Sighting, indices: range) -> list[Sighting] | None:
         inbetweener = Inbetweener(self._picture(start), self._picture(end))
-        middle, found = (start.index + end.index) / 2, {}
-        for index in sorted(indices, key=lambda index: abs(index - middle)):
-            share = (index - start.index) / (end.index - start.index)
-            mask, doubt = inbetweener.at(self._thumb(index), share)
-            if doubt > self._effort.doubt:
-                return None
-            found[index] = Sighting(index, mask, quality=min(start.quality, end.quality))
-        return [found[index] for index in indices]
+        middle, found, doubted = (start.index + end.index) / 2, {}, []
+
+        def carry(index: int) -> None:
+            if not doubted:
+                share = (index - start.index) / (end.index - start.index)
+                mask, doubt = inbetweener.at(self._thumb(index), share)
+                found[index] = Sighting(index, mask, quality=min(start.quality, end.quality))
+                if doubt > self._effort.doubt:
+                    doubted.append(index)
+
+        likeliest, *rest = sorted(indices, key=lambda index: abs(index - middle))
+        carry(likeliest)
+        if not doubted:
+            together(*(partial(carry, index) for index in rest))
+        return None if doubted else [found[index] for index in indices]
 
     def _picture(self, key: Sighting) -> KeyPicture:
         return KeyPicture(self._thumb(key.index), key.mask)

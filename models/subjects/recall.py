@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,7 @@ class SegmenterFinder:
         self._segmenter, self._thumb, self._anchors = segmenter, thumb, anchors
         self._encoding = functools.lru_cache(4)(self._encode)
         self._memories: dict[int, Memory] = {}
+        self._remembering = threading.Lock()
 
     def find(self, index: int, near: Sequence[Sighting], recent: Sequence[Sighting]) -> Sighting:
         """Look round the `near` sightings, and again wherever the answer shows a better crop."""
@@ -41,7 +43,8 @@ class SegmenterFinder:
             places.append(expected_bounds(key, self._thumb(index)) or places[0])
         nearest = sorted(self._anchors.values(), key=lambda each: abs(each.index - index))
         known = {each.index: each for each in (*recent, *nearest[:ANCHORS]) if each.bounds}
-        memories = [self._memory(each) for each in known.values()]
+        with self._remembering:
+            memories = [self._memory(each) for each in known.values()]
         shape = self._thumb(index).shape[:2]
         whole = Crop.whole(shape)
         crop = functools.reduce(Crop.union, places).with_room(shape) if places else whole

@@ -51,8 +51,11 @@ class MaskMaker:
     device: str
     followers: dict[tuple, Follower] = field(default_factory=dict)
     """By the key of their masks. They hold encoded pictures, and may be dropped at any time."""
-    following: threading.RLock = field(default_factory=threading.RLock)
-    """Held meanwhile, since the scene follows again what the cache has lost."""
+    _turns: dict[tuple, threading.Lock] = field(default_factory=dict)
+
+    def following(self, key: tuple) -> threading.Lock:
+        """Held while those masks are made: the scene follows again what the cache has lost."""
+        return self._turns.setdefault(key, threading.Lock())
 
     @property
     def outlines(self) -> bool:
@@ -79,6 +82,10 @@ class MaskMaker:
         key = self.key("pick", target.kind, target.value)
         found = self._stored(key, index, lambda: self._outline(target, index))
         return found if found.bounds else None
+
+    def foresee(self, index: int) -> None:
+        """The detector's look at a frame that is about to be picked on, which needs no depth."""
+        detect(self.footage.readers.thumb(index), self.device)
 
     def required(self, subject: NamedSubject) -> Sighting:
         """A named subject's outline on the frame on which it is picked."""

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...models.runtime.threads import together
 from ...models.subjects.masks import Sighting, overlap
 from ..cues import AUTO, Move, Target, moves
 from ..record import Bodies, Body, SmallFrame
@@ -29,6 +30,9 @@ SAME = 0.6
 NEIGHBOURS = 2
 """The most people in a shot who get a mask without having been picked."""
 
+STRETCH = 0.5
+"""Seconds for which subjects are followed side by side before they wait for one another."""
+
 BLACK, DIM = 12, 64
 """The 8-bit levels that a picture must reach to show anything, and for things to be recognised."""
 FADE_IN = 1.5
@@ -40,14 +44,25 @@ def subjects(
 ) -> Iterator[tuple[ShotSubjects, SmallFrame]]:
     """The footage's frames up to `stop`, with their `subjects`, each beside those of its shot."""
     footage, shot = maker.footage, None
+    if _opens_with_a_pick(maker, plan) and footage.start < stop:
+        together(partial(maker.foresee, footage.start), partial(footage.reach, footage.start))
     for index in range(footage.start, stop):
         frame = footage.frame(index)
         if shot is None or frame.motion.cut:
             maker.followers.clear()
             shot = ShotSubjects(maker, plan, index, {})
+        shot.follow_ahead(index)
         shot.advance(index)
         frame.subjects = shot.bodies(index, plan.depths)
         yield shot, frame
+
+
+def _opens_with_a_pick(maker: MaskMaker, plan: SubjectPlan) -> bool:
+    """And with nothing analysed, so that the detector has yet to look."""
+    footage = maker.footage
+    picks = any(cue.to.kind in PICKS for cue in plan.cues) or not plan.cues
+    fresh = not footage.readers.own and not footage.cache.read_frame(footage.start)
+    return maker.outlines and plan.cues_outline and picks and fresh
 
 
 def check_picks(maker: MaskMaker, plan: SubjectPlan) -> None:
@@ -91,9 +106,24 @@ class ShotSubjects:
         self.named = {each.name: found for each in plan.named if (found := self._named(each))}
         self.targets: list[tuple[Hashable, range, Followed | Body]] = []
         """Each one's key, and the frames on which it counts."""
+        self._followed = start
         self._whole = range(start, self._footage.clip.frames)
         self._waiting: deque[tuple[Move, Target, int]] | None = None
         """The cues that get no outline, and the frame after each one's last."""
+
+    def follow_ahead(self, index: int) -> None:
+        """Where several subjects are outlined, follow them side by side for a stretch."""
+        if index <= self._followed:
+            return
+        followed = (
+            t for _, frames, t in self.targets if index in frames and isinstance(t, Followed)
+        )
+        present = dict.fromkeys(target.choice(index).subject for target in followed)
+        tracks = [each.track for each in present if each.outlined and isinstance(each.track, Track)]
+        if len(tracks) > 1:
+            ahead = min(index + round(STRETCH * self._footage.clip.rate), self._plan.stop - 1)
+            last = self._followed = self._footage.nearest(self.start, max(ahead, index))
+            together(*(partial(track.prepare, index, last) for track in tracks))
 
     def advance(self, index: int) -> None:
         if self._waiting is None:

@@ -52,8 +52,12 @@ class Track:
             return found
         if stored:
             raise NotReady("subject")
-        with self._maker.following:
-            return run.follow(index)
+        return run.follow(index)
+
+    def prepare(self, first: int, last: int) -> None:
+        """Follow it over those frames, so that they are stored."""
+        self.at(first)
+        self.at(last)
 
     def alpha(self, index: int) -> None:
         return None
@@ -103,6 +107,10 @@ class _Run:
         return self._maker.store.read(self._key, index)
 
     def follow(self, index: int) -> Sighting:
+        with self._maker.following(self._key):
+            return self.stored(index) or self._follow(index)
+
+    def _follow(self, index: int) -> Sighting:
         way = self._way
         if (index - self._reached[0].index) * way <= 0:
             self._reached = self._first, self._first
@@ -137,8 +145,8 @@ class _Run:
             thumb = maker.footage.readers.thumb
             follower = Follower(self._finder(), self._effort, thumb, self._anchors)
             maker.followers[self._key] = follower
-            if len(maker.followers) > MOST_FOLLOWERS:
-                del maker.followers[next(iter(maker.followers))]
+            for oldest in list(maker.followers)[:-MOST_FOLLOWERS]:
+                maker.followers.pop(oldest, None)
         span = follower.span(start, seen, end)
         for sighting in span:
             maker.store.write(self._key, sighting)

@@ -36,6 +36,8 @@ _own = threading.local()
 
 @contextlib.contextmanager
 def _taking_turns() -> Iterator[None]:
+    if is_alone():
+        _kept.clear()  # A video's first frame leaves them behind.
     with contextlib.nullcontext() if is_alone() else _turn:
         yield
 
