@@ -25,6 +25,7 @@ from .enlarge import enlarge
 from .foreground import freed_colour
 from .notice import Notice
 from .on_cpu import CpuMatter
+from .outline_tiles import SIDE
 from .shrink import shrink, small_size
 from .traced import Device, Store, Trace, traced
 
@@ -64,27 +65,31 @@ def _lay(
     mixed: Mixed,
     image: np.ndarray,
     corners: np.ndarray,
-    sides: np.ndarray,
+    sides: tuple[np.ndarray, ...],
     alpha: np.ndarray,
     tints: np.ndarray,
 ) -> int:
     """Write tiles into `full`, and list and count their `mixed` pixels.
 
-    `sides` has each tile's near and far disparity, and its freedom.
+    `sides` has the tiles' near and far disparity, and their freedom.
     """
-    (height, width), read, count = full.shape, 0, 0
-    for tile, row, column in np.ndindex(alpha.shape):
-        y, x, part = corners[tile, 0] + row, corners[tile, 1] + column, alpha[tile, row, column]
-        near, far = sides[tile, 0, row, column], sides[tile, 1, row, column]
-        if y < height and x < width and sides[tile, 2, row, column] > 0:
-            full[y, x] = near if part > 0 else far
-            if 0 < part < 1 and near - far > LEAST_GAP:
-                mixed.places[count] = y * width + x
-                mixed.alpha[count], mixed.far[count] = part, far
-                for channel in range(3):
-                    mixed.colour[count, channel] = image[y, x, channel] + tints[read, channel]
-                count += 1
-        read += 0 < part < 1
+    (height, width), (nears, fars, freedoms), read, count = full.shape, sides, 0, 0
+    places, opacities, colours, behind = mixed
+    for tile in range(len(alpha)):
+        for row in range(SIDE):
+            y, left = corners[tile, 0] + row, corners[tile, 1]
+            for column in range(SIDE):
+                at, x = (tile, 0, row, column), left + column
+                part, near, far = alpha[tile, row, column], nears[at], fars[at]
+                soft = 0 < part < 1
+                if y < height and x < width and freedoms[at] > 0:
+                    full[y, x] = near if part > 0 else far
+                    if soft and near - far > LEAST_GAP:
+                        places[count], opacities[count], behind[count] = y * width + x, part, far
+                        for channel in range(3):
+                            colours[count, channel] = image[y, x, channel] + tints[read, channel]
+                        count += 1
+                read += soft
     return count
 
 
@@ -119,8 +124,8 @@ def _learned(
         free = cv2.resize(free, full.shape[::-1])
         full = cv2.copyTo(full, free, enlarge(disparity, image).copy())
     for edges, trace in found:
-        planes = np.stack([edges.near, edges.far, edges.freedom])
-        sides = trace.tiles.sample(planes, small.shape)
+        planes = edges.near, edges.far, edges.freedom
+        sides = tuple(trace.tiles.sample(plane[None], small.shape) for plane in planes)
         count = len(trace.tints)
         alpha, far = np.empty((2, count), np.float32)
         mixed = Mixed(np.empty(count, np.intp), alpha, np.empty((count, 3), np.float32), far)

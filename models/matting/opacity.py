@@ -62,20 +62,18 @@ class Opacity:
     def __init__(self, matter: Matter, edges: Edges, wanted: np.ndarray) -> None:
         self._matter = matter
         prior = PRIOR * (1 - edges.freedom) ** 2 * edges.side
-        known = cv2.dilate(abs(edges.side), square(5))
         seen = cv2.dilate(wanted.view(np.uint8), square(5))
-        side, outline = edges.side, None
-        for size in _sizes(matter.shape, edges.side.shape):
-            if outline is not None:
-                rounded = cv2.GaussianBlur(cv2.resize(outline, size), (0, 0), 1)
+        side, masked = edges.side, edges.masked
+        for later, size in enumerate(_sizes(matter.shape, edges.side.shape)):
+            if later:
+                rounded = cv2.GaussianBlur(cv2.resize(_sigmoid(self.logit), size), (0, 0), 1)
                 side = cv2.GaussianBlur(2 * ramp(rounded, 0.35, 0.6) - 1, (0, 0), 0.7)
-                side *= cv2.resize(known, size)
-            masked = cv2.resize(edges.masked, size) if outline is None else np.ones_like(side)
+                side *= cv2.resize(cv2.dilate(abs(edges.side), square(5)), size)
+                masked = np.ones_like(side)
             within = cv2.resize(seen, size) > 0
             logit, self._found = matter.coarse(np.stack([side, masked]), within)
             self.prior = cv2.resize(prior, size)
-            self.logit = np.where(within, logit + self.prior, PRIOR * side)
-            outline = _sigmoid(self.logit)
+            self.logit = np.add(logit, self.prior, out=PRIOR * side, where=within)
         low, high = cv2.erode(self.logit, square(3)), cv2.dilate(self.logit, square(3))
         self.doubt = ramp(np.maximum(low, -high), SURE + 1, SURE)
         self.doubt *= cv2.resize(wanted.astype(np.float32), self.logit.shape[::-1]) > 0

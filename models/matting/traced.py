@@ -86,7 +86,7 @@ def _key(image: np.ndarray, edges: Edges, wanted: np.ndarray) -> str:
     """Samples stand for the picture and the outer hints, since the store is one clip's."""
     key = hashlib.sha256(repr((REVISION, networks.digest(), image.shape)).encode())
     hints = edges.side[::4, ::4], edges.side[wanted], edges.freedom[wanted], edges.masked[0]
-    for array in (image[::8, ::8], np.packbits(wanted), *hints):
+    for array in (image[::16, ::16], np.packbits(wanted), *hints):
         key.update(np.ascontiguousarray(array).data)
     return key.hexdigest()[:24]
 

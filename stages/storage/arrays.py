@@ -12,19 +12,34 @@ import numpy as np
 def pack_arrays(arrays: dict[str, np.ndarray], **header: object) -> bytes:
     """Int16 arrays, after a line of JSON with `header` and their shapes."""
     header["arrays"] = [[name, array.shape] for name, array in arrays.items()]
-    parts = [json.dumps(header).encode(), b"\n"]
+    parts: list[Any] = [json.dumps(header).encode(), b"\n"]
     for array in arrays.values():
-        steps = array.astype("<i2", order="C")
-        steps[1:] -= array[:-1]
-        parts.append(steps.reshape(-1, 1).view(np.uint8).T.tobytes())
+        if array.size:
+            rows = np.ascontiguousarray(array, np.int16).reshape(len(array), -1)
+            parts.append(_row_steps(rows).data)
     return b"".join(parts)
 
 
 @numba.njit(nogil=True, cache=True)
-def _add_rows(low: np.ndarray, high: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(out)):
-        for at in range(out.shape[1]):
-            out[row, at] = (out[row - 1, at] if row else 0) + (high[row, at] << 8 | low[row, at])
+def _row_steps(rows: np.ndarray) -> np.ndarray:
+    """Each row less the one before: all the low bytes, then all the high ones."""
+    values, width = rows.ravel(), rows.shape[1]
+    steps, halves = values.copy(), np.empty((2, rows.size), np.uint8)
+    later = steps[width:]
+    for at in range(len(later)):
+        later[at] -= values[at]
+    for at in range(len(steps)):
+        halves[0, at], halves[1, at] = steps[at] & 255, steps[at] >> 8 & 255
+    return halves
+
+
+@numba.njit(nogil=True, cache=True)
+def _add_rows(low: np.ndarray, high: np.ndarray, width: int, out: np.ndarray) -> None:
+    for at in range(len(out)):
+        out[at] = high[at] << 8 | low[at]
+    later = out[width:]
+    for at in range(len(later)):
+        later[at] += out[at]
 
 
 def unpack_arrays(packed: bytes) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -37,6 +52,5 @@ def unpack_arrays(packed: bytes) -> tuple[dict[str, np.ndarray], dict[str, Any]]
         offset += 2 * count
         arrays[name] = np.empty(shape, np.int16)
         if count:
-            low, high = halves.reshape(2, shape[0], -1)
-            _add_rows(low, high, arrays[name].reshape(shape[0], -1))
+            _add_rows(halves[:count], halves[count:], count // shape[0], arrays[name].ravel())
     return arrays, header
