@@ -20,21 +20,26 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from focuspull.models.runtime.network import Network
+from focuspull.models.runtime.threads import side_by_side, together
+from focuspull.models.subjects import following
 from focuspull.pipeline import load_job
 from focuspull.pipeline.chain import OUTLINE_SHARE, Chain
 from focuspull.pipeline.cli.process import tune
 from focuspull.pipeline.job.plan import Plan, make_plan
 from focuspull.pipeline.run import picture_output
 from focuspull.pipeline.runner import Runner
+from focuspull.stages.depth import depth_width
 from focuspull.stages.encode import encode
 from focuspull.stages.frame import each_frame
 from focuspull.stages.media.write.encoder import Encoder
+from focuspull.stages.subjects import shot
 
 WORKERS = 1, 2, 8, 16
 THREADED = {1: (1, 1.0), 2: (2, 1.6), 8: (4, 3.0), 16: (4, 3.0)}
@@ -43,8 +48,12 @@ GIL = 0.08
 """The share of our own work that holds the GIL. `py-spy record --gil` finds less."""
 SLICE = 0.01
 """Seconds after which a core may go to other work."""
-SHARES = {"outline": OUTLINE_SHARE, "render": 1.0}
-"""The stages that take several frames at once."""
+SPREAD: dict[str, Callable[..., Iterator[Any]]] = {
+    "depth": lambda work, frames: side_by_side(work, frames, depth_width()),
+    "outline": partial(each_frame, share=OUTLINE_SHARE),
+    "render": each_frame,
+}
+"""The stages that take several frames at once, and how."""
 
 
 class Work(NamedTuple):
@@ -52,8 +61,12 @@ class Work(NamedTuple):
     threaded: bool
 
 
-Deeds = list[Work | str]
-"""Work, and the names of the stages that were asked for an item."""
+class Fork(NamedTuple):
+    branches: list[Deeds]
+
+
+Deeds = list[Work | Fork | str]
+"""Work, work that was done `together`, and the names of the stages that were asked for an item."""
 
 
 class Recorder:
@@ -83,6 +96,20 @@ class Recorder:
             self.items[name].append(deeds)
             yield item
 
+    def together(self, *works: Callable[[], Any]) -> list[Any]:
+        """Stages are asked for items first, since the branches take turns at that."""
+        self._note()
+        results, branches = [], []
+        for work in works:
+            self._open.append([])
+            results.append(work())
+            self._note()
+            deeds = self._open.pop()
+            self._open[-1] += [deed for deed in deeds if isinstance(deed, str)]
+            branches.append([deed for deed in deeds if not isinstance(deed, str)])
+        self._open[-1].append(Fork(branches))
+        return results
+
     def threaded(self, call: Callable[..., Any]) -> Callable[..., Any]:
         def noted(*args: Any, **keys: Any) -> Any:
             self._note()
@@ -96,6 +123,8 @@ class Recorder:
 def recorded(plan: Plan) -> Recorder:
     recorder, output = Recorder(), picture_output(plan)
     with (
+        patch.object(following, "together", recorder.together),
+        patch.object(shot, "together", recorder.together),
         patch.object(Network, "run", recorder.threaded(Network.run)),
         patch.object(Encoder, "encode", recorder.threaded(lambda *a, f=Encoder.encode: [*f(*a)])),
     ):
@@ -121,6 +150,13 @@ class Cores:
         yield
         self._free.release(count)
 
+    def do_all(self, deeds: Deeds) -> None:
+        for deed in deeds:
+            if isinstance(deed, Fork):
+                together(*(partial(self.do_all, branch) for branch in deed.branches))
+            elif isinstance(deed, Work):
+                self.do(deed)
+
     def do(self, work: Work) -> None:
         left = work.seconds / (self._speed if work.threaded else 1)
         while (part := min(left, SLICE)) > 1e-4:
@@ -145,19 +181,19 @@ def replayed(trace: Recorder, plan: Plan, workers: int) -> float:
             for deed in deeds:
                 if isinstance(deed, str):
                     next(running[deed], None)
-                elif name in SHARES:
+                elif name in SPREAD:
                     frame.work.append(deed)
                 else:
-                    cores.do(deed)
+                    cores.do_all([deed])
             yield frame
 
     def drawn(frame: Any) -> Any:
-        deque(map(cores.do, frame.work), maxlen=0)
+        cores.do_all(frame.work)
         return frame
 
     with patch.dict(os.environ, NUMBA_NUM_THREADS=str(workers)), Runner() as runner:
         for name in list(trace.small)[::-1]:  # A stage is first asked after the one that reads it.
-            frames = each_frame(drawn, items(name), SHARES[name]) if name in SHARES else items(name)
+            frames = SPREAD[name](drawn, items(name)) if name in SPREAD else items(name)
             running[name] = runner.stage(name, frames, trace.small[name])
         times = [time.perf_counter() for _ in running["encode"]]
     return (len(times) - 1) / (times[-1] - times[0])

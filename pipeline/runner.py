@@ -14,8 +14,9 @@ from ..models.runtime.timing import Stopwatch, timed
 
 Item = TypeVar("Item")
 
-QUEUE_LENGTH = 2
-LONGEST_QUEUE = 16
+QUEUE_LENGTH = 1
+"""For full-size frames, of which each stage has a few in hand already."""
+SHORTEST_QUEUE, LONGEST_QUEUE = 2, 16
 """For small items, which wait in a queue as long as there are cores. Analysis works in bursts, from
 one key frame to the next, and a shorter queue would make its stages take turns."""
 POLL_SECONDS = 0.05
@@ -69,8 +70,8 @@ class Runner:
         The stage ends when that is closed or dropped.
         """
         dropped = threading.Event()
-        length = min(cores(), LONGEST_QUEUE) if small else 0
-        channel: queue.Queue[list[Item]] = queue.Queue(max(length, QUEUE_LENGTH))
+        length = min(max(cores(), SHORTEST_QUEUE), LONGEST_QUEUE) if small else QUEUE_LENGTH
+        channel: queue.Queue[list[Item]] = queue.Queue(length)
         self._watches.setdefault(name, Stopwatch())
         thread = threading.Thread(
             target=self._pump, args=(name, items, channel, dropped), name=name, daemon=True

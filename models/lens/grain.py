@@ -61,20 +61,25 @@ NO_NOISE = Noise(np.zeros(KNOTS, np.float32), 0.0, 0.0)
 
 
 def _patches(image: np.ndarray) -> np.ndarray:
-    """(n, 3, PATCH, PATCH): patches on a fixed grid, so a still scene measures the same."""
+    """(n, PATCH, PATCH, 3): patches on a fixed grid, so a still scene measures the same."""
     rows, columns = image.shape[0] // PATCH, image.shape[1] // PATCH
     step = -(-max(rows, columns) // PATCHES)
     grid = image[: rows * PATCH, : columns * PATCH].reshape(rows, PATCH, columns, PATCH, 3)
-    return grid[::step, :, ::step].transpose(0, 2, 4, 1, 3).reshape(-1, 3, PATCH, PATCH)
+    return grid[::step, :, ::step].swapaxes(1, 2).reshape(-1, PATCH, PATCH, 3)
 
 
-def _without_slope(patches: np.ndarray) -> np.ndarray:
+@functools.cache
+def _planes() -> np.ndarray:
+    """Three flat patches that are at right angles, and span every mean and slope."""
     across = np.arange(PATCH, dtype=np.float32) - (PATCH - 1) / 2
     x, y = np.meshgrid(across, across)
     basis = np.stack([np.ones_like(x), x, y]).reshape(3, -1)
-    basis /= np.linalg.norm(basis, axis=1, keepdims=True)
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
+
+
+def _without_slope(patches: np.ndarray) -> np.ndarray:
     flat = patches.reshape(len(patches), -1)
-    slopes = np.einsum("nk,kp->np", np.einsum("np,kp->nk", flat, basis), basis)
+    slopes = np.einsum("nk,kp->np", np.einsum("np,kp->nk", flat, _planes()), _planes())
     return (flat - slopes).reshape(patches.shape)
 
 
@@ -82,7 +87,7 @@ def measure_noise(image: np.ndarray) -> Noise:
     """The noise of an encoded (H, W, 3) picture, read from its flattest patches."""
     if min(image.shape[:2]) < PATCH:
         return NO_NOISE
-    red, green, blue = _patches(image).swapaxes(0, 1)
+    red, green, blue = _patches(image).transpose(3, 0, 1, 2)
     luma = LUMA[0] * red + LUMA[1] * green + LUMA[2] * blue
     level = luma.mean(axis=(1, 2))
     residue = _without_slope(luma)

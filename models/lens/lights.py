@@ -19,6 +19,7 @@ import cv2
 import numba
 import numpy as np
 
+from ..runtime.regions import box_round
 from ..runtime.sessions import open_session
 from ..runtime.threads import parallel
 
@@ -107,11 +108,14 @@ def clipped_light(image: np.ndarray, white: float, size: tuple[int, int]) -> np.
     return cv2.resize(cv2.merge(lost), size, interpolation=cv2.INTER_AREA)
 
 
-def pixel_gains(light: np.ndarray, lost: np.ndarray) -> np.ndarray:
-    """(3, H, W) gains that add `lost` to `light`, both linear and (H, W, 3).
+def pixel_gains(image: np.ndarray, lost: np.ndarray, gamma: float) -> np.ndarray:
+    """(3, H, W) gains that add `lost`, which is linear, to an encoded (H, W, 3) `image`.
 
     `lost` is known to a cell, so each part of it goes to the bright pixels within that reach.
     """
-    box = np.ones(2 * math.ceil(min(light.shape[:2]) / LINES) + 1, np.float32)
-    gains = cv2.sepFilter2D(lost / (cv2.sepFilter2D(light, -1, box, box) + 1e-4), -1, box, box)
-    return np.ascontiguousarray(gains.transpose(2, 0, 1))
+    reach = math.ceil(min(image.shape[:2]) / LINES)
+    gains, window = np.zeros((3, *image.shape[:2]), np.float32), np.ones(2 * reach + 1, np.float32)
+    if (part := lost[box := box_round(lost, 2 * reach)]).size:
+        light = cv2.sepFilter2D(cv2.pow(image[box], gamma), -1, window, window) + 1e-4
+        gains[:, box[0], box[1]] = cv2.split(cv2.sepFilter2D(part / light, -1, window, window))
+    return gains

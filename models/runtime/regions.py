@@ -12,6 +12,17 @@ def any_in_cells(wanted: np.ndarray, side: int) -> np.ndarray:
     return cv2.dilate(wanted.view(np.uint8), window, anchor=(0, 0))[::side, ::side]
 
 
+def box_round(planes: np.ndarray, margin: int = 0) -> tuple[slice, slice]:
+    """The rows and columns of (H, W, C) `planes` that hold all but zeros, and a `margin`."""
+    x, y, width, height = cv2.boundingRect((planes != 0).view(np.uint8).reshape(len(planes), -1))
+    if not width:
+        return slice(0, 0), slice(0, 0)
+    left, right = x // planes.shape[2], (x + width - 1) // planes.shape[2] + 1
+    return slice(max(y - margin, 0), y + height + margin), slice(
+        max(left - margin, 0), right + margin
+    )
+
+
 def boxes_apart(cells: np.ndarray) -> np.ndarray:
     """Rows of x, y, width and height that do not touch, and hold all of the uint8 `cells`."""
     cells = cells.copy()

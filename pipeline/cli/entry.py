@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -78,6 +79,7 @@ def launch() -> NoReturn:
         # A stage may still be inside a library call, and must not hold the process open.
         sys.stderr.flush()
         os._exit(status)
+    gc.freeze()  # Or Python would sweep all that is loaded several times on its way out.
     sys.exit(status)
 
 

@@ -37,9 +37,10 @@ def _row_steps(rows: np.ndarray) -> np.ndarray:
 def _add_rows(low: np.ndarray, high: np.ndarray, width: int, out: np.ndarray) -> None:
     for at in range(len(out)):
         out[at] = high[at] << 8 | low[at]
-    later = out[width:]
-    for at in range(len(later)):
-        later[at] += out[at]
+    for start in range(width, len(out), width):
+        row, before = out[start : start + width], out[start - width : start]
+        for at in range(width):
+            row[at] += before[at]
 
 
 def unpack_arrays(packed: bytes) -> tuple[dict[str, np.ndarray], dict[str, Any]]:

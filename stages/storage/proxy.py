@@ -14,6 +14,7 @@ import numpy as np
 from isal import isal_zlib as zlib
 
 from ...models.lens.lights import digest
+from ...models.runtime.regions import box_round
 from ..decode import decode, display_size, thumbnails
 from ..frame import Frame
 from ..media.pixels.missing_light import MissingLight
@@ -110,4 +111,11 @@ def _pack_light(missing: MissingLight) -> bytes:
 
 def _unpack_light(packed: bytes) -> MissingLight:
     arrays = unpack_arrays(packed)[0].items()
-    return MissingLight(**{name: np.expm1(part / np.float32(LIGHT_STEPS)) for name, part in arrays})
+    return MissingLight(**{name: _light(steps) for name, steps in arrays})
+
+
+def _light(steps: np.ndarray) -> np.ndarray:
+    """Most of a picture lacks none."""
+    light, box = np.zeros(steps.shape, np.float32), box_round(steps)
+    light[box] = np.exp(steps[box] * np.float32(1 / LIGHT_STEPS)) - 1
+    return light

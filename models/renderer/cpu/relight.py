@@ -80,6 +80,8 @@ def _relit(value: Lanes, gains: Lanes, places: Lanes, share: Lanes, numbers: Rel
     gain, following = permute(gains, low), permute(gains, minimum(low + 1, LANES - 1))
     clipped = clamp((value - numbers.foot) * numbers.slope)
     added = (gain + (following - gain) * (places - low)) * share * clipped * clipped
+    if not any_above(added, 0):
+        return value
     factor = power(1 + added, log_of_power(1 + added, 1 / numbers.gamma))
     return if_above(added, 0, value * factor, value)
 

@@ -26,6 +26,8 @@ class MissingLight(NamedTuple):
     """What `roll_off` took from log or HDR."""
 
     def resized(self, size: tuple[int, int]) -> MissingLight:
+        if self.clipped.shape[1::-1] == size:
+            return self
         parts = (part for part in self if part is not None)
         return MissingLight(*(cv2.resize(p, size, interpolation=cv2.INTER_AREA) for p in parts))
 
@@ -33,11 +35,9 @@ class MissingLight(NamedTuple):
         self, image: np.ndarray, part: tuple[slice, slice]
     ) -> tuple[np.ndarray, np.ndarray]:
         """For `image`, which is that `part` of the preview: what to render, and its gains."""
-        light = cv2.pow(image, GAMMA)
         if self.rolled_off is not None:
-            light += self.rolled_off[part]
-            image = cv2.pow(light, 1 / GAMMA)
-        return image, pixel_gains(light, self.clipped[part])
+            image = cv2.pow(cv2.pow(image, GAMMA) + self.rolled_off[part], 1 / GAMMA)
+        return image, pixel_gains(image, self.clipped[part], GAMMA)
 
     def shown(self, rendered: np.ndarray) -> np.ndarray:
         """The render of `restored`, in standard range again."""
