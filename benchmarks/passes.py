@@ -57,9 +57,12 @@ def _no_guess(gbuffer: Any, guess: np.ndarray, *band: int, run: Any = scatter.sp
 
 def _no_unmixing(gbuffer: Any, *rest: Any, run: Any = scatter.split_pixels) -> None:
     run(gbuffer, *rest)
-    rows = slice(rest[-2] * scatter.BLOCK, rest[-1] * scatter.BLOCK)
-    gbuffer.split[: scatter.ALPHA, rows] = gbuffer.planes[:, rows]
-    gbuffer.split[scatter.ALPHA, rows] = 1
+    for row, column in np.argwhere(gbuffer.starts >= 0):
+        if rest[-2] <= row < rest[-1]:
+            y, x = row * scatter.BLOCK, column * scatter.BLOCK + scatter.MARGIN
+            own = gbuffer.planes[:, y : y + scatter.BLOCK, x : x + scatter.BLOCK].swapaxes(0, 1)
+            split = gbuffer.split[gbuffer.starts[row, column] :][: len(own), :, : own.shape[2]]
+            split[:, : scatter.ALPHA], split[:, scatter.ALPHA] = own, 1
 
 
 RENDERER: Switches = {

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from ..models.matting.layers import Layers
     from ..models.matting.traced import Arrays, Store
 
+LARGE = 4e6
+"""A frame of more pixels waits for the lens as planes, which take an eighth of the memory."""
+
 
 def outline(
     frame: Frame,
@@ -36,6 +39,7 @@ def outline(
     learned = quality != "fast" and not exact
     mattes = [body.alpha for body in record.subjects.values() if body.alpha is not None]
     if (learned or mattes) and (lens.blur or unseen):
+        given = frame.image
         frame.layers = layers_of(
             frame.pixels(),
             record.disparity,
@@ -47,6 +51,8 @@ def outline(
             store=store,
             gpu=None if device == "cpu" else partial(_on_gpu, frame, device),
         )
+        if size[0] * size[1] > LARGE:
+            frame.image = given
     return frame
 
 

@@ -14,7 +14,7 @@ from ..storage.lru import LruCache
 from ..storage.replay import stored_frame
 from .readers import Readers
 
-MEMORY_BYTES = 96 << 20
+MEMORY_BYTES = 64 << 20
 
 
 class NotReady(Exception):

@@ -116,13 +116,13 @@ def _lay_down(gbuffer: GBuffer, place: tuple[int, int, int], tile: np.ndarray) -
     from a layer into the next.
     """
     top, left = place[1] * BLOCK, MARGIN + place[2] * BLOCK
-    is_split = gbuffer.is_split[place[1], place[2]]
+    line = gbuffer.starts[place[1], place[2]]
     widest = splat(0 if gbuffer.occlusion else 1)
     for y in range(min(BLOCK, gbuffer.planes.shape[1] - top)):
         for x in range(0, min(BLOCK, gbuffer.planes.shape[2] - MARGIN - left), LANES):
             covered, weight = load(tile, SUMS, y, 3, x), load(tile, LAYER, y, 3, x)
             taken = splat(1)
-            rest = 1 - load(gbuffer.split, ALPHA, top + y, left + x) if is_split else splat(0)
+            rest = 1 - load(gbuffer.split, line + y, ALPHA, x) if line >= 0 else splat(0)
             if gbuffer.occlusion:
                 taken = minimum(still_open(covered, rest) / maximum(weight, 1e-20), 1)
                 widest = maximum(widest, still_open(covered + taken * weight, rest))

@@ -22,8 +22,8 @@ from .gather import Blocks, gather
 from .hidden import FARTHEST, search, summarise
 from .mixed import remove_near_parts, split_mixed
 from .snap import take_sides, trend, vote_on_sides
-from .sources import ALPHA, BACK, BACK_DEFOCUS, GBuffer, deposit, deposit_scratch, survey
-from .split import split_pixels
+from .sources import ALPHA, BACK, BACK_DEFOCUS, HIDDEN, GBuffer, deposit, deposit_scratch, survey
+from .split import mark_hiding, split_pixels
 from .texture import add_texture, widen
 from .window import scratch
 
@@ -56,40 +56,57 @@ def _dilate(flags: np.ndarray, blocks: int) -> np.ndarray:
     return cv2.dilate(flags, np.ones((2 * blocks + 1, 2 * blocks + 1), np.uint8))
 
 
-def _snap_edges(gbuffer: GBuffer, unmatted: np.ndarray) -> None:
-    planes, sides = gbuffer.planes, gbuffer.split  # The split planes are not needed yet.
-    votes = np.zeros((*gbuffer.is_split.shape, 2), np.float32)
-    voting = np.zeros((planes.shape[1], planes.shape[2] // LANES), bool)
+def _snap_edges(planes: np.ndarray, unmatted: np.ndarray, sides: np.ndarray) -> None:
+    height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
+    votes = np.zeros((-(-height // BLOCK), -(-width // BLOCK), 2), np.float32)
+    voting = np.zeros((height, planes.shape[2] // LANES), bool)
     parallel(vote_on_sides, len(votes), planes, unmatted, sides, voting, votes)
-    parallel(take_sides, planes.shape[1], planes, sides, voting, trend(votes))
+    parallel(take_sides, height, planes, sides, voting, trend(votes))
 
 
-def _split_at_edges(gbuffer: GBuffer) -> None:
+def _with_room(gbuffer: GBuffer, wanted: np.ndarray) -> GBuffer:
+    """For the `wanted` blocks to be split."""
+    count = np.count_nonzero(wanted)
+    gbuffer.starts[wanted] = BLOCK * np.arange(count)
+    return gbuffer._replace(split=_buffer("split", count * BLOCK, HIDDEN + 1, BLOCK))
+
+
+def _split_at_edges(gbuffer: GBuffer, wanted: np.ndarray) -> GBuffer:
     height = gbuffer.planes.shape[1]
-    rows, columns = -(-height // CELL), gbuffer.is_split.shape[1] * BLOCK // CELL + 2 * MARGIN
+    rows, columns = -(-height // CELL), wanted.shape[1] * BLOCK // CELL + 2 * MARGIN
     cells, guess = _buffer("cells", 6, rows, columns), _buffer("guess", 5, rows, columns)
     parallel(lambda *band: summarise(gbuffer.planes, cells, np.empty((6, LANES), "f"), *band), rows)
     parallel(search, rows, cells, search_taps(), float(cells[FARTHEST].min()), guess)
-    parallel(split_pixels, len(gbuffer.is_split), gbuffer, guess)
-    if gbuffer.is_split.any():
+    mark_hiding(guess, wanted)
+    if wanted.any():
+        parallel(split_pixels, len(wanted), gbuffer := _with_room(gbuffer, wanted), guess)
         widen(cells, patches := _buffer("patches", 5, rows, columns))
         parallel(add_texture, rows, gbuffer, cells, patches, guess, PATCH_TAPS)
+    return gbuffer
 
 
-def _split_with_matte(gbuffer: GBuffer, table: np.ndarray) -> None:
-    rows, columns = table[:, [PIXEL_Y, PIXEL_X]].T.astype(np.intp) // BLOCK
-    gbuffer.is_split[rows, columns] = True
-    lights = np.empty((len(table), 3), np.float32)
+def _split_whole(gbuffer: GBuffer, wanted: np.ndarray) -> GBuffer:
+    """Into a front surface that has all the light, and nothing behind it."""
+    gbuffer = _with_room(gbuffer, wanted)
+    blocks = gbuffer.split.reshape(-1, BLOCK, HIDDEN + 1, BLOCK).swapaxes(1, 2)
+    for split, (y, x) in zip(blocks, np.argwhere(wanted) * BLOCK + (0, MARGIN), strict=True):
+        own = gbuffer.planes[:, y : y + BLOCK, x : x + BLOCK]
+        split = split[:, : own.shape[1], : own.shape[2]]
+        split[:ALPHA], split[ALPHA], split[BACK:] = own, 1, 0
+        split[[DEFOCUS, BACK_DEFOCUS]] = np.abs(own[DEFOCUS])
+    return gbuffer
+
+
+def _split(gbuffer: GBuffer, mixed: MixedPixels | None) -> GBuffer:
+    wanted = np.zeros(gbuffer.starts.shape, bool)
+    if mixed is None:
+        return _split_at_edges(gbuffer, wanted) if gbuffer.occlusion else gbuffer
+    table, lights = mixed.table, np.empty((len(mixed.table), 3), np.float32)
+    wanted[tuple(table[:, [PIXEL_Y, PIXEL_X]].T.astype(np.intp) // BLOCK)] = True
     parallel(remove_near_parts, len(table), gbuffer.planes, table, lights)
-    if gbuffer.occlusion:
-        _split_at_edges(gbuffer)
-    else:
-        for row, column in np.argwhere(gbuffer.is_split) * BLOCK + (0, MARGIN):
-            block = np.s_[:, row : row + BLOCK, column : column + BLOCK]
-            split = gbuffer.split[block]
-            split[:ALPHA], split[ALPHA], split[BACK:] = gbuffer.planes[block], 1, 0
-            split[[DEFOCUS, BACK_DEFOCUS]] = np.abs(split[DEFOCUS])
+    gbuffer = (_split_at_edges if gbuffer.occlusion else _split_whole)(gbuffer, wanted)
     parallel(split_mixed, len(table), gbuffer, table, lights)
+    return gbuffer
 
 
 def _allocate(gbuffer: GBuffer, layers: np.ndarray) -> tuple[np.ndarray, Blocks]:
@@ -158,21 +175,19 @@ def scatter(
     grid = -(-height // BLOCK), -(-width // BLOCK)
     gbuffer = GBuffer(
         _buffer("planes", 4, height, padded + 2 * MARGIN),
-        _buffer("split", 10 if occlusion or mixed else 0, height, padded + 2 * MARGIN),
-        np.zeros(grid, np.uint8),
+        _buffer("split", 0, HIDDEN + 1, BLOCK),
+        np.full(grid, -1, np.int32),
         np.empty((len(tables.layers), *grid), np.uint8),
         width,
         occlusion,
     )
     into = image, defocus, float(gamma), occlusion, gbuffer.planes
     parallel(lambda *band: linearise(*into, np.empty(padded + 2 * MARGIN, "f"), *band), height)
+    memory = aligned(3, *gbuffer.planes.shape[1:])  # The result's, which the snap borrows first.
     if occlusion:
-        cells = -(-height // CELL), 1
-        _snap_edges(gbuffer, np.ones(cells, np.float32) if mixed is None else mixed.unmatted)
-    if mixed is not None:
-        _split_with_matte(gbuffer, mixed.table)
-    elif occlusion:
-        _split_at_edges(gbuffer)
+        everywhere = np.ones((-(-height // CELL), 1), np.float32)
+        _snap_edges(gbuffer.planes, everywhere if mixed is None else mixed.unmatted, memory)
+    gbuffer = _split(gbuffer, mixed)
     widest = np.empty(grid, np.float32)
     parallel(survey, grid[0], gbuffer, tables.layers, widest)
     reached, blocks = _allocate(gbuffer, tables.layers)
@@ -180,7 +195,7 @@ def scatter(
 
     blurred = _dilate((widest > SHARP).astype(np.uint8), 1).astype(bool)
     sharp = ~(blurred | reached[tables.layers[:, LEVEL] > 0].any(axis=0))
-    out = np.empty_like(image)
+    out = memory.ravel()[: image.size].reshape(image.shape)
     frame = gbuffer, tables, barrel, blocks, reached, sharp, image, float(gamma), out
     parallel(lambda *band: composite(*frame, scratch(), tiles(), *band), grid[0])
     return np.ascontiguousarray(out.reshape(height, padded, 3)[:, :width])

@@ -43,13 +43,20 @@ class GBuffer(NamedTuple):
     planes: np.ndarray
     """(4, H, padded W): linear light and defocus."""
     split: np.ndarray
-    """(10, H, padded W): two surfaces for each pixel, in the blocks where `is_split` is set."""
-    is_split: np.ndarray
-    """(block rows, block columns) uint8."""
+    """(n·BLOCK, 10, BLOCK): two surfaces for each pixel, in the few blocks that need them."""
+    starts: np.ndarray
+    """(block rows, block columns) int32: each block's first line in `split`, or -1."""
     present: np.ndarray
     """(layers, block rows, block columns) uint8: whether the layer has a source in the block."""
     width: int
     occlusion: bool
+
+
+@inline
+def in_split(gbuffer: GBuffer, y: int, x: int) -> tuple[int, int]:
+    """A pixel's line in `split`, which is negative if it has none, and its column."""
+    start = gbuffer.starts[np.uintp(y) // np.uintp(BLOCK), np.uintp(x) // np.uintp(BLOCK)]
+    return start + (y & BLOCK - 1) if start >= 0 else -1, x & BLOCK - 1
 
 
 @inline
@@ -69,9 +76,9 @@ def share(defocus: Lanes, fade: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
 @inline
 def _two_shares(split: np.ndarray, fade: tuple[Lanes, ...], y: int, x: int) -> tuple[Lanes, Lanes]:
     """The shares of a split pixel's surfaces. The hidden one joins only layers behind the front."""
-    front, alpha = load(split, DEFOCUS, y, x), load(split, ALPHA, y, x)
-    behind = clamp((front - fade[2]) * fade[3] * HIDING_RATE) * load(split, HIDDEN, y, x)
-    back = share(load(split, BACK_DEFOCUS, y, x), fade) * (1 - alpha + alpha * behind)
+    front, alpha = load(split, y, DEFOCUS, x), load(split, y, ALPHA, x)
+    behind = clamp((front - fade[2]) * fade[3] * HIDING_RATE) * load(split, y, HIDDEN, x)
+    back = share(load(split, y, BACK_DEFOCUS, x), fade) * (1 - alpha + alpha * behind)
     return share(front, fade), back
 
 
@@ -107,21 +114,22 @@ def fetch(
     row, column = np.uintp(y) // np.uintp(BLOCK), np.uintp(x) // np.uintp(BLOCK)
     if not gbuffer.present[np.uintp(layer), row, column]:
         return zero, zero, zero, zero, zero
-    x += MARGIN
-    if gbuffer.is_split[row, column]:
-        front, back = _two_shares(split, fade, y, x)
-        red = front * load(split, 0, y, x) + back * load(split, BACK, y, x)
-        green = front * load(split, 1, y, x) + back * load(split, BACK + 1, y, x)
-        blue = front * load(split, 2, y, x) + back * load(split, BACK + 2, y, x)
-        front *= load(split, ALPHA, y, x)
+    line, at = in_split(gbuffer, y, x)
+    if line >= 0:
+        front, back = _two_shares(split, fade, line, at)
+        red = front * load(split, line, 0, at) + back * load(split, line, BACK, at)
+        green = front * load(split, line, 1, at) + back * load(split, line, BACK + 1, at)
+        blue = front * load(split, line, 2, at) + back * load(split, line, BACK + 2, at)
+        front *= load(split, line, ALPHA, at)
         weight = front + back
-        radius = front * absolute(load(split, DEFOCUS, y, x))
-        radius += back * absolute(load(split, BACK_DEFOCUS, y, x))
+        radius = front * absolute(load(split, line, DEFOCUS, at))
+        radius += back * absolute(load(split, line, BACK_DEFOCUS, at))
     else:
-        defocus = load(planes, DEFOCUS, y, x)
+        at = MARGIN + x
+        defocus = load(planes, DEFOCUS, y, at)
         weight = share(defocus if gbuffer.occlusion else absolute(defocus), fade)
-        red, green = weight * load(planes, 0, y, x), weight * load(planes, 1, y, x)
-        blue, radius = weight * load(planes, 2, y, x), weight * absolute(defocus)
+        red, green = weight * load(planes, 0, y, at), weight * load(planes, 1, y, at)
+        blue, radius = weight * load(planes, 2, y, at), weight * absolute(defocus)
     if beside:
         red, green, blue = permute(red, lanes), permute(green, lanes), permute(blue, lanes)
         weight, radius = permute(weight, lanes), permute(radius, lanes)
@@ -139,38 +147,37 @@ def disc(discs: np.ndarray, reduced: bool, radius: Lanes) -> tuple[Lanes, Lanes]
 @kernel
 def survey(gbuffer: GBuffer, layers: np.ndarray, widest: np.ndarray, start: int, stop: int) -> None:
     """Fill rows of blocks of `gbuffer.present`, and of `widest`: each block's largest radius."""
-    height, width = gbuffer.planes.shape[1], gbuffer.planes.shape[2] - 2 * MARGIN
+    planes, split = gbuffer.planes, gbuffer.split
+    height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
     for row in range(start, stop):
-        top, bottom = row * BLOCK, min(row * BLOCK + BLOCK, height)
+        top, rows = row * BLOCK, min(BLOCK, height - row * BLOCK)
         for column in range(widest.shape[1]):
-            left, right = MARGIN + column * BLOCK, MARGIN + min(column * BLOCK + BLOCK, width)
-            is_split = gbuffer.is_split[row, column]
-            planes = gbuffer.split if is_split else gbuffer.planes
-            low, high = splat(np.inf), splat(-np.inf)
-            for y in range(top, bottom):
-                for x in range(left, right, LANES):
-                    defocus = load(planes, DEFOCUS, y, x)
-                    defocus = defocus if gbuffer.occlusion else absolute(defocus)
-                    low, high = minimum(low, defocus), maximum(high, defocus)
-                    if is_split:
-                        back = load(planes, BACK_DEFOCUS, y, x)
-                        low, high = minimum(low, back), maximum(high, back)
+            left, columns = MARGIN + column * BLOCK, min(BLOCK, width - column * BLOCK)
+            line, low, high = gbuffer.starts[row, column], splat(np.inf), splat(-np.inf)
+            for y in range(rows):
+                for x in range(0, columns, LANES):
+                    if line >= 0:
+                        front = load(split, line + y, DEFOCUS, x)
+                        back = load(split, line + y, BACK_DEFOCUS, x)
+                    else:
+                        front = load(planes, DEFOCUS, top + y, left + x)
+                        front = back = front if gbuffer.occlusion else absolute(front)
+                    low = minimum(low, minimum(front, back))
+                    high = maximum(high, maximum(front, back))
             lowest, highest = least(low), most(high)
             widest[row, column] = max(highest, -lowest)
             for layer in range(len(layers)):
                 found = False
                 if highest > layers[layer, IN] and lowest < layers[layer, OUT]:
                     fade, shares = fade_of(layers, layer), splat(0)
-                    for y in range(top, bottom):
-                        for x in range(left, right, LANES):
-                            if is_split:
-                                front, back = _two_shares(planes, fade, y, x)
-                                shares += front * load(planes, ALPHA, y, x) + back
+                    for y in range(rows):
+                        for x in range(0, columns, LANES):
+                            if line >= 0:
+                                front, back = _two_shares(split, fade, line + y, x)
+                                shares += front * load(split, line + y, ALPHA, x) + back
                             else:
-                                defocus = load(planes, DEFOCUS, y, x)
-                                shares += share(
-                                    defocus if gbuffer.occlusion else absolute(defocus), fade
-                                )
+                                own = load(planes, DEFOCUS, top + y, left + x)
+                                shares += share(own if gbuffer.occlusion else absolute(own), fade)
                         found = any_above(shares, 0)
                         if found:
                             break

@@ -23,7 +23,7 @@ from ...occlusion import CELL
 from ...tables import BLOCK
 from ..gamma import DEFOCUS, MARGIN
 from .hidden import SURE
-from .sources import ALPHA, BACK, BACK_DEFOCUS, HIDDEN, GBuffer
+from .sources import ALPHA, BACK, BACK_DEFOCUS, HIDDEN, GBuffer, in_split
 from .unmix import unmix
 
 
@@ -41,32 +41,37 @@ def enlarged(guess: np.ndarray, plane: int, y: int, x: int) -> Lanes:
 
 
 @kernel
-def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> None:
-    """Fill rows of blocks of `gbuffer.split`, and add to `gbuffer.is_split`."""
-    planes, split = gbuffer.planes, gbuffer.split
-    height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
+def mark_hiding(guess: np.ndarray, wanted: np.ndarray) -> None:
+    """Add to `wanted` the blocks that hide any surface."""
     cells = BLOCK // CELL
-    for row in range(start, stop):
-        for column in range(gbuffer.is_split.shape[1]):
+    for row in range(len(wanted)):
+        for column in range(wanted.shape[1]):
             sure = splat(0)
             for y in range(max(row * cells - 1, 0), min(row * cells + cells + 1, guess.shape[1])):
                 sure += load(guess, SURE, y, MARGIN + column * cells - 1)
                 sure += load(guess, SURE, y, MARGIN + column * cells + 1)
-            gbuffer.is_split[row, column] |= any_above(sure, 0)
-        for y in range(row * BLOCK, min(row * BLOCK + BLOCK, height)):
-            for x in range(0, width, LANES):
-                if not gbuffer.is_split[row, x // BLOCK]:
-                    continue
-                at = MARGIN + x
-                own = load(planes, DEFOCUS, y, at)
-                sure = enlarged(guess, np.intp(SURE), y, x)
-                scale = 1 / maximum(sure, 1e-20)
-                for plane in range(3):
-                    store(split, load(planes, plane, y, at), plane, y, at)
-                    store(split, enlarged(guess, plane, y, x) * scale, BACK + plane, y, at)
-                behind = enlarged(guess, np.intp(DEFOCUS), y, x) * scale
-                store(split, own, DEFOCUS, y, at)
-                store(split, 1, ALPHA, y, at)
-                store(split, if_above(sure, 1e-6, behind, own), BACK_DEFOCUS, y, at)
-                store(split, sure, HIDDEN, y, at)
-                unmix(planes, split, y, at)
+            wanted[row, column] |= any_above(sure, 0)
+
+
+@kernel
+def split_pixels(gbuffer: GBuffer, guess: np.ndarray, start: int, stop: int) -> None:
+    """Fill `gbuffer.split` for those rows of blocks."""
+    planes, split = gbuffer.planes, gbuffer.split
+    height, width = planes.shape[1], planes.shape[2] - 2 * MARGIN
+    for y in range(start * BLOCK, min(stop * BLOCK, height)):
+        for x in range(0, width, LANES):
+            line, column = in_split(gbuffer, y, x)
+            if line < 0:
+                continue
+            at = MARGIN + x
+            own, sure = load(planes, DEFOCUS, y, at), enlarged(guess, np.intp(SURE), y, x)
+            scale = 1 / maximum(sure, 1e-20)
+            for plane in range(3):
+                store(split, load(planes, plane, y, at), line, plane, column)
+                store(split, enlarged(guess, plane, y, x) * scale, line, BACK + plane, column)
+            behind = enlarged(guess, np.intp(DEFOCUS), y, x) * scale
+            store(split, own, line, DEFOCUS, column)
+            store(split, 1, line, ALPHA, column)
+            store(split, if_above(sure, 1e-6, behind, own), line, BACK_DEFOCUS, column)
+            store(split, sure, line, HIDDEN, column)
+            unmix(planes, split, y, at, line, column)

@@ -43,7 +43,7 @@ from ...occlusion import (
 from ...tables import BLOCK
 from ..gamma import DEFOCUS, MARGIN
 from .hidden import FARTHEST, NEAREST, SURE, detail_kept
-from .sources import ALPHA, BACK, GBuffer
+from .sources import ALPHA, BACK, GBuffer, in_split
 from .split import enlarged
 
 
@@ -76,13 +76,14 @@ def _borrow(
         x = place[1] * CELL + step
         for y in range(top, min(top + CELL, planes.shape[1])):
             y0, x0 = y + offset[0] * CELL, x + offset[1] * CELL
-            hidden = gain * clamp(2 * load(split, ALPHA, y, MARGIN + x) - 1)
+            line, column = in_split(gbuffer, y, x)
+            hidden = gain * clamp(2 * load(split, line, ALPHA, column) - 1)
             for plane in range(3):
                 detail = load(planes, plane, y0, MARGIN + x0) - enlarged(patches, plane, y0, x0)
-                back = load(split, BACK + plane, y, MARGIN + x)
+                back = load(split, line, BACK + plane, column)
                 # Detail makes no lamp, and no light below black.
                 light = minimum(maximum(back + hidden * detail, minimum(back, 0)), maximum(back, 1))
-                store(split, light, BACK + plane, y, MARGIN + x)
+                store(split, light, line, BACK + plane, column)
 
 
 @inline

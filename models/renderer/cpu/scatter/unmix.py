@@ -59,8 +59,8 @@ def _mean(sums: tuple[Lanes, ...]) -> tuple[tuple[Lanes, ...], Lanes]:
 
 
 @inline
-def unmix(planes: np.ndarray, split: np.ndarray, y: int, x: int) -> None:
-    """Rewrite the eight split pixels from (x, y), where they touch a step in defocus."""
+def unmix(planes: np.ndarray, split: np.ndarray, y: int, x: int, line: int, column: int) -> None:
+    """Rewrite the split of the eight pixels from (x, y), where they touch a step in defocus."""
     low, high = span(planes, CROSS_TAPS, y, x)
     if not any_above(high - low, UNMIX_STEP):
         return
@@ -101,15 +101,16 @@ def unmix(planes: np.ndarray, split: np.ndarray, y: int, x: int) -> None:
         back = far[plane] + (light - alpha * near[plane] - rest * far[plane]) * rest
         whole = light / maximum(rest, 1e-6)
         shown = minimum(maximum(back, minimum(whole, 0)), maximum(whole, 0))
-        store(split, light - rest * shown, plane, y, x)
+        store(split, light - rest * shown, line, plane, column)
         # What the front hides may well be brighter than the pixel.
         back = if_above(
             strength,
             0,
             rest * shown + alpha * maximum(back, shown),
-            load(split, BACK + plane, y, x),
+            load(split, line, BACK + plane, column),
         )
-        store(split, back, BACK + plane, y, x)
-    store(split, alpha, ALPHA, y, x)
-    store(split, if_above(strength, 0, high, own), DEFOCUS, y, x)
-    store(split, if_above(strength, 0, low, load(split, BACK_DEFOCUS, y, x)), BACK_DEFOCUS, y, x)
+        store(split, back, line, BACK + plane, column)
+    store(split, alpha, line, ALPHA, column)
+    store(split, if_above(strength, 0, high, own), line, DEFOCUS, column)
+    behind = load(split, line, BACK_DEFOCUS, column)
+    store(split, if_above(strength, 0, low, behind), line, BACK_DEFOCUS, column)
