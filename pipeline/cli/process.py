@@ -28,7 +28,7 @@ def tune() -> None:
         libc = ctypes.CDLL("libc.so.6")
         mallopt, trim = libc.mallopt, libc.malloc_trim
         mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 26 << 20)  # Just over a 2K frame as floats.
         mallopt(_M_TRIM_THRESHOLD, 160 << 20)
         threading.Thread(target=_trim_now_and_then, args=[trim], name="trim", daemon=True).start()
 

@@ -85,7 +85,9 @@ class MaskMaker:
 
     def foresee(self, index: int) -> None:
         """The detector's look at a frame that is about to be picked on, which needs no depth."""
-        detect(self.footage.readers.thumb(index), self.device)
+        thumb = self.footage.readers.thumb(index)
+        self.footage.readers.close()  # A decoder holds several frames.
+        detect(thumb, self.device)
 
     def required(self, subject: NamedSubject) -> Sighting:
         """A named subject's outline on the frame on which it is picked."""
