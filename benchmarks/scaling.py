@@ -128,7 +128,7 @@ def recorded(plan: Plan) -> Recorder:
         patch.object(Network, "run", recorder.threaded(Network.run)),
         patch.object(Encoder, "encode", recorder.threaded(lambda *a, f=Encoder.encode: [*f(*a)])),
     ):
-        frames = Chain(plan, recorder.stage).pictures(range(plan.stop))
+        frames = Chain(plan, recorder.stage, signal=output.spec.signal).pictures(range(plan.stop))
         deque(recorder.stage("encode", encode(frames, output)), maxlen=0)
     Path(output.path).unlink()
     return recorder

@@ -86,7 +86,7 @@ class Frame:
     image: np.ndarray | None = None
     """The picture as far as it has been drawn, laid out like `picture.rgb()`."""
     coded: Planes | None = None
-    """In place of `image`, where a GPU has finished it as the encoder's planes."""
+    """In place of `image`, where the render has finished it as the encoder's planes."""
 
     def pixels(self) -> np.ndarray:
         """`image`, which the first stage to ask for converts from the picture."""

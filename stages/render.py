@@ -94,8 +94,20 @@ def _through_lens(
 ) -> Iterator[Frame]:
     work_alone(False)  # A frame that is rendered by itself has every core.
     if device == "cpu":
-        return each_frame(lambda one: next(_in_order([one], lens, engine, device)), frames)
+        return each_frame(
+            lambda one: _coded(*_in_order([one], lens, engine, device), signal), frames
+        )
     return _in_order(frames, lens, engine, device, None if lens.breathing else signal)
+
+
+def _coded(frame: Frame, signal: Signal | None) -> Frame:
+    """As the encoder's planes, which are a tenth of the size, while other frames are drawn."""
+    from .media.pixels.planes import Planes, from_rgb
+
+    if signal and isinstance(frame.picture, Planes):
+        frame.coded = from_rgb(frame.pixels(), signal, frame.picture)
+        frame.image = frame.layers = None
+    return frame
 
 
 def _in_order(
@@ -144,7 +156,7 @@ def render(
 ) -> Iterator[Frame]:
     """Set each frame's `image`, which depends on that frame alone.
 
-    A GPU that is told the encoder's `signal` sets `coded` instead, where it can.
+    Told the encoder's `signal`, it sets `coded` instead where it can.
     """
     settings.validate()
     device = resolve_device(settings.device)
