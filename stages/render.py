@@ -94,9 +94,8 @@ def _through_lens(
 ) -> Iterator[Frame]:
     work_alone(False)  # A frame that is rendered by itself has every core.
     if device == "cpu":
-        return each_frame(
-            lambda one: _coded(*_in_order([one], lens, engine, device), signal), frames
-        )
+        drawn = partial(_in_order, lens=lens, engine=engine, device=device)
+        return each_frame(lambda one: _coded(next(drawn([one])), signal), frames)
     return _in_order(frames, lens, engine, device, None if lens.breathing else signal)
 
 

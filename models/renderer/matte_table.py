@@ -42,7 +42,7 @@ def listed(disparity: np.ndarray, matte: Matte | Mixed) -> tuple[np.ndarray, Mix
     colour = matte.colour.reshape(-1, 3).take(places, axis=0)
     mixed = Mixed(places, matte.alpha.take(places), colour, matte.far.take(places))
     near, far = (cv2.dilate(any_in_cells(has, CELL), _NEXT) for has in (has_near, has_far))
-    return np.where(has_near, disparity, matte.far), mixed, near & far
+    return np.where(has_near, disparity, matte.far), mixed, np.minimum(near, far)
 
 
 @kernel

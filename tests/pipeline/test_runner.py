@@ -2,11 +2,13 @@ import itertools
 import json
 import threading
 import time
+from contextlib import closing
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
-from focuspull.models.runtime.threads import frames_at_once, parallel, side_by_side
+from focuspull.models.runtime.threads import frames_at_once, parallel, side_by_side, together
 from focuspull.pipeline.report import Report
 from focuspull.pipeline.run import Options
 from focuspull.pipeline.runner import QUEUE_LENGTH, Runner, Stopped
@@ -67,17 +69,72 @@ def test_cancelling_stops_an_endless_run():
     assert "endless" not in [thread.name for thread in threading.enumerate()]
 
 
-def test_side_by_side_overlaps_two_items_and_keeps_their_order(monkeypatch):
+def test_side_by_side_overlaps_items_within_its_window_and_keeps_their_order(monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
-    together, drawn = threading.Barrier(2, timeout=30), []
+    pair, drawn = threading.Barrier(2, timeout=30), []
 
     def work(item):
-        together.wait()
+        if item:
+            pair.wait()
         return -item
 
-    results = side_by_side(work, (drawn.append(n) or n for n in range(10)), width=2)
-    assert (next(results), len(drawn)) == (0, 3)
-    assert list(results) == [-n for n in range(1, 10)]
+    items = (drawn.append(n) or n for n in range(11))
+    for count, result in enumerate(side_by_side(work, items, width=2)):
+        time.sleep(0.01)
+        assert result == -count and len(drawn) <= count + 3
+    assert len(drawn) == 11
+
+
+def test_no_result_waits_for_a_later_item(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "4")
+    taken = threading.Semaphore(0)
+
+    def items():
+        for item in range(4):
+            yield item
+            assert taken.acquire(timeout=30)
+
+    assert [taken.release() or each for each in side_by_side(abs, items(), 4)] == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("failing", ["source", "work", "reader"])
+def test_a_failure_side_by_side_comes_in_its_turn_and_leaves_no_thread(monkeypatch, failing):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "4")
+
+    def passed(where, item):
+        if (where, item) == (failing, 5):
+            raise KeyError(where)
+        return item
+
+    before, done = set(threading.enumerate()), []
+    source = (passed("source", item) for item in itertools.count())
+    with (
+        pytest.raises(KeyError, match=failing),
+        closing(side_by_side(partial(passed, "work"), source, 4)) as results,
+    ):
+        done.extend(passed("reader", item) for item in results)
+    assert done == [0, 1, 2, 3, 4] and set(threading.enumerate()) <= before
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_work_done_together_takes_every_core_and_no_more_however_it_nests(monkeypatch, count):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", str(count))
+    everyone, threads = threading.Barrier(count, timeout=30), set()
+    assert sorted(together(*[everyone.wait] * count)) == list(range(count))
+
+    def leaves(depth):
+        threads.add(threading.current_thread())
+        return sum(together(*[partial(leaves, depth - 1)] * 3)) if depth else 1
+
+    assert leaves(4) == 81 and len(threads) <= count
+
+
+def test_a_failure_together_waits_for_the_work_under_way(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    ended = []
+    with pytest.raises(ZeroDivisionError):
+        together(lambda: ended.append(time.sleep(0.1)), lambda: 1 / 0)
+    assert ended
 
 
 @pytest.mark.parametrize(

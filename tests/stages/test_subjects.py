@@ -25,7 +25,7 @@ from focuspull.stages.subjects import footage, readers
 from focuspull.stages.subjects.targets import Choice, reconciled
 from tests.support.clips import write_clip
 from tests.support.jobs import run
-from tests.support.segmenters import DISPARITIES, SIZE, cards, seen
+from tests.support.segmenters import DISPARITIES, SIZE, ColourModels, cards, seen
 
 pytestmark = pytest.mark.usefixtures("by_colour")
 
@@ -69,6 +69,21 @@ def test_every_kind_of_target_is_one_sharp_body_and_its_halo_is_gone(analysed, t
         assert (
             np.quantile(frame.record.disparity[grown[1] & ~grown[0]], 0.95) < frame.lens.focus - 0.4
         )
+
+
+def test_the_analysis_is_the_same_on_any_number_of_cores(analysed, monkeypatch, tmp_path):
+    found, encode, threads = [], ColourModels.encode, set()
+    monkeypatch.setattr(
+        ColourModels, "encode", lambda *a: threads.add(threading.current_thread()) or encode(*a)
+    )
+    for count in 1, 8:
+        monkeypatch.setenv("NUMBA_NUM_THREADS", str(count))
+        monkeypatch.setenv("FOCUSPULL_CACHE_DIR", str(tmp_path / f"cache-{count}"))
+        frames = analysed(CROSSING, focus=[{"to": at(10)}, {"at": "12f", "to": at(120)}])
+        found.append([[frame.record.disparity, frame.record.mask] for frame in frames])
+        assert (len(threads) > 1) == (count > 1)
+    for one, many in zip(*found, strict=True):
+        assert all(map(np.array_equal, one, many))
 
 
 def test_a_later_cues_subject_has_its_mask_from_the_start_and_through_an_occlusion(analysed):
@@ -245,19 +260,20 @@ def test_a_frame_is_drawn_from_its_picture_record_and_lens_alone(analysed, tmp_p
 def test_many_cores_outline_and_render_many_frames_and_give_the_same_pictures(
     analysed, tmp_path, monkeypatch
 ):
-    analysed(CROSSING[:8], focus="person", blur=200)
+    def after_the_first(count, work):
+        together, first = threading.Barrier(count, timeout=120), [True]
+        return lambda *a, **k: (first.pop() if first else together.wait(), work(*a, **k))[1]
+
+    analysed(CROSSING[:9], focus="person", blur=200)
     plan = plans.make_plan(load_job(tmp_path / "job.yaml"))
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
-    alone = [frame.image for frame in Chain(plan).pictures(range(8))]
+    alone = [frame.image for frame in Chain(plan).pictures(range(9))]
     for file in depth_folder().glob("*/*.matte"):
         file.unlink()
     monkeypatch.setenv("NUMBA_NUM_THREADS", "8")
     for module, name, count in ((chain, "outline", 4), (render, "_in_order", 8)):
-        together, work = threading.Barrier(count, timeout=120), getattr(module, name)
-        monkeypatch.setattr(
-            module, name, lambda *a, b=together, f=work, **k: (b.wait(), f(*a, **k))[1]
-        )
-    assert np.array_equal([frame.image for frame in Chain(plan).pictures(range(8))], alone)
+        monkeypatch.setattr(module, name, after_the_first(count, getattr(module, name)))
+    assert np.array_equal([frame.image for frame in Chain(plan).pictures(range(9))], alone)
 
 
 def test_a_job_has_one_decoder_a_pass_and_a_warm_one_makes_no_scene(analysed, monkeypatch):

@@ -7,6 +7,11 @@ from safetensors.torch import load_file
 
 from focuspull.models import Renderer
 from focuspull.models.lens import lights, lights_network
+from focuspull.models.renderer.cpu.backend import render_on_cpu
+from focuspull.models.renderer.cpu.relight import relit
+from focuspull.models.renderer.framing import framed
+from focuspull.models.renderer.relighting import relighting
+from focuspull.models.renderer.render_input import make_input
 from tests.support.lamps import clipped, lamp
 from tests.support.optics import ENGINES, flat, grey
 
@@ -32,6 +37,20 @@ def test_a_clipped_lamp_becomes_an_even_disc(engine):
     assert light.sum() > 1.5 * (image[..., 0] ** 2.2 - 0.004).sum()
     assert light[68, 98] == pytest.approx(light[68, 90], rel=0.1)
     assert light[68, 114] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("width", [160, 155])
+def test_a_picture_is_written_over_only_if_it_is_spare(width):
+    image = np.ascontiguousarray(clipped(lamp(149, 68, 2, 30))[:, :width])
+    given = make_input(image.copy(), flat(len(image), width, 0), 14, 1, highlights=0.4)
+    rendered = render_on_cpu(given, "hybrid")
+    assert np.array_equal(given.image, image)
+    assert np.array_equal(render_on_cpu(given._replace(spare=True), "hybrid"), rendered)
+    # Where the last eight pixels overlap those before, none takes its light twice.
+    gains = np.ones((3, *image.shape[:2]), np.float32)
+    given = given._replace(image=image, gains=gains)
+    lit = relit(framed(given, True), 1, relighting(given)._replace(border=1e-3))
+    assert np.ptp((lit / image)[68, 1:-1]) < 1e-4 < lit[68, 80, 0] / image[68, 80, 0] - 1
 
 
 @pytest.mark.parametrize("peak", [3, 10, 40])

@@ -66,7 +66,7 @@ def _snap_edges(planes: np.ndarray, unmatted: np.ndarray, sides: np.ndarray) -> 
 
 def _with_room(gbuffer: GBuffer, wanted: np.ndarray) -> GBuffer:
     """For the `wanted` blocks to be split."""
-    count = np.count_nonzero(wanted)
+    count = int(np.count_nonzero(wanted))
     gbuffer.starts[wanted] = BLOCK * np.arange(count)
     return gbuffer._replace(split=_buffer("split", count * BLOCK, HIDDEN + 1, BLOCK))
 
