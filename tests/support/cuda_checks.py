@@ -218,7 +218,7 @@ class BackEnd:
         def planes(device):
             lens, settings = LensSettings(breathing=breathing), RenderSettings("hybrid", device)
             for frame in render(video([6, 12, 0, 9]), lens, settings, VIDEO):
-                assert bool(frame.coded) == ((as_planes or device == "cpu") and frame.index != 2)
+                assert bool(frame.coded) == (frame.index != 2 if as_planes else device == "cpu")
                 yield from (frame.coded or from_rgb(frame.image, VIDEO, frame.picture)).colours
 
         for on_gpu, on_cpu in zip(planes("cuda"), planes("cpu"), strict=True):

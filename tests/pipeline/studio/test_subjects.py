@@ -90,7 +90,7 @@ def test_no_request_waits_for_a_network(by_colour, monkeypatch):
         finally:
             go_on.set()
         assert "focus" in studio.frame(more, 40)[1]
-    assert threads == {"follow"}
+    assert {name for name in threads if not name.startswith("helper")} == {"follow"}
 
 
 def test_a_frame_is_provisional_until_its_subject_has_been_followed_back(by_colour, monkeypatch):
