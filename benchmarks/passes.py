@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 
 from focuspull.models import Renderer
-from focuspull.models.matting import layers, on_cpu
+from focuspull.models.matting import layers, on_cpu, opacity
 from focuspull.models.matting.shrink import shrink, small_size
 from focuspull.models.renderer import framing
 from focuspull.models.renderer.cpu import backend
@@ -41,13 +41,17 @@ def _nothing(*_: Any, **__: Any) -> None:
 
 def _coarse_only(_: Any, tiles: Any, found: Any, prior: np.ndarray) -> tuple[np.ndarray, ...]:
     logit = found[0][: len(prior), : prior.shape[1], 0] + prior
-    alpha = 0.5 + 0.5 * np.tanh(0.5 * tiles.sample(logit[None], prior.shape)[:, 0])
+    alpha = opacity._sigmoid(tiles.sample(logit[None], prior.shape)[:, 0])
     return alpha, np.zeros((*alpha.shape, 3), np.float32)
 
 
 def _no_colour(*given: Any, run: Any = on_cpu.fine) -> tuple[np.ndarray, ...]:
     alpha, tint = run(*given)
     return alpha, 0 * tint
+
+
+def _one_surface(*given: Any, run: Any = framing.mixed_pixels) -> None:
+    run(*given)  # It also gives each pixel the defocus of its larger part.
 
 
 def _no_guess(gbuffer: Any, guess: np.ndarray, *band: int, run: Any = scatter.split_pixels) -> None:
@@ -80,7 +84,7 @@ MATTE: Switches = {
     "Fine network": (on_cpu, "fine", _coarse_only),
     "Freed colour": (on_cpu, "fine", _no_colour),
     "Freed colour, own matte": (layers, "freed_colour", lambda image, _: image),
-    "Two surfaces": (framing, "mixed_pixels", _nothing),
+    "Two surfaces": (framing, "mixed_pixels", _one_surface),
 }
 
 

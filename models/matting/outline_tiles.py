@@ -57,18 +57,18 @@ class OutlineTiles:
         bottom, right = np.minimum(-(-(self.corners + SIDE) * small // self.shape), small).T
         return sums[bottom, right] - sums[top, right] > sums[bottom, left] - sums[top, left]
 
-    def cut(self, image: np.ndarray, halo: int = 0) -> np.ndarray:
+    def cut(self, image: np.ndarray) -> np.ndarray:
         """(n, side, side, ...). Beyond the picture, its border is repeated."""
-        lines = self.corners[..., None] + np.arange(-halo, SIDE + halo)
+        lines = self.corners[..., None] + np.arange(SIDE)
         lines = lines.clip(0, np.array(self.shape)[:, None] - 1)
         index = self.shape[1] * lines[:, 0, :, None] + lines[:, 1, None]
         return image.reshape(-1, *image.shape[2:]).take(index, axis=0)
 
-    def sample(self, planes: np.ndarray, covers: tuple[float, ...], halo: int = 0) -> np.ndarray:
+    def sample(self, planes: np.ndarray, covers: tuple[float, ...]) -> np.ndarray:
         """(n, planes, side, side), bilinear. The picture `covers` so many rows and columns."""
-        out = np.empty((len(self.corners), len(planes), *(SIDE + 2 * halo,) * 2), np.float32)
+        out = np.empty((len(self.corners), len(planes), SIDE, SIDE), np.float32)
         down, across = covers[0] / self.shape[0], covers[1] / self.shape[1]
-        _sample(out, planes, self.corners - halo, down, across)
+        _sample(out, planes, np.ascontiguousarray(self.corners), down, across)
         return out
 
     def paste(self, tiles: np.ndarray, image: np.ndarray) -> None:

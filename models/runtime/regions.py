@@ -18,9 +18,8 @@ def box_round(planes: np.ndarray, margin: int = 0) -> tuple[slice, slice]:
     if not width:
         return slice(0, 0), slice(0, 0)
     left, right = x // planes.shape[2], (x + width - 1) // planes.shape[2] + 1
-    return slice(max(y - margin, 0), y + height + margin), slice(
-        max(left - margin, 0), right + margin
-    )
+    rows = slice(max(y - margin, 0), y + height + margin)
+    return rows, slice(max(left - margin, 0), right + margin)
 
 
 def boxes_apart(cells: np.ndarray) -> np.ndarray:

@@ -89,15 +89,18 @@ class DepthCache:
         except (OSError, zlib.error, ValueError, KeyError, TypeError):  # pyright: ignore[reportGeneralTypeIssues]
             return None
 
+    def has_frame(self, index: int) -> bool:
+        return self.has(_frame_name(index))
+
     def read_frame(self, index: int) -> tuple[np.ndarray, Motion] | None:
-        return self.read(f"{index:08d}.z", _unpack)
+        return self.read(_frame_name(index), _unpack)
 
     def write_frame(self, frame: SmallFrame) -> None:
         """Keep the frame's analysis, and round it as stored, so that a warm run equals a cold."""
         packed = _pack(frame.disparity, frame.motion)
         frame.disparity, frame.motion = _unpack(packed)
         if self._writable:
-            self.write(f"{frame.index:08d}.z", zlib.compress(packed, 1))
+            self.write(_frame_name(frame.index), zlib.compress(packed, 1))
 
     def write(self, name: str, data: bytes) -> None:
         """Add a zlib stream to the entry as a file, if there is room."""
@@ -146,6 +149,10 @@ class ArrayCache:
 
     def write(self, key: str, arrays: dict[str, np.ndarray]) -> None:
         self._entry.write_extra(f"{key}.{self._kind}", zlib.compress(pack_arrays(arrays), 1))
+
+
+def _frame_name(index: int) -> str:
+    return f"{index:08d}.z"
 
 
 def _pack(disparity: np.ndarray | None, motion: Motion) -> bytes:

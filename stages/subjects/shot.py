@@ -61,7 +61,7 @@ def _opens_with_a_pick(maker: MaskMaker, plan: SubjectPlan) -> bool:
     """And with nothing analysed, so that the detector has yet to look."""
     footage = maker.footage
     picks = any(cue.to.kind in PICKS for cue in plan.cues) or not plan.cues
-    fresh = not footage.readers.own and not footage.cache.read_frame(footage.start)
+    fresh = not footage.readers.own and not footage.cache.has_frame(footage.start)
     return maker.outlines and plan.cues_outline and picks and fresh
 
 
